@@ -1,0 +1,1 @@
+"""The Hydra configs of mtt; installed as `mtt_conf`."""

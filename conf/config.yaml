@@ -1,0 +1,50 @@
+defaults:
+  - _self_
+  - scene: default
+  - ball: default
+  - robot: sim
+  - ball_source: hysr
+  - rebound: normal
+  - reward: return
+  - agent: ppo
+  - mode: train
+  - task: return
+  - experiment: null
+  - override hydra/job_logging: none
+  - override hydra/hydra_logging: default
+
+seed: 0
+steps: 6_000_000  # control steps of training, summed over all arms
+threads: 1  # for matrix products; the networks are too small to gain from more
+device: cpu  # where the learner's updates run; cuda and mps are untested
+
+run: null  # a saved run to evaluate, report, render or export
+resume: null  # a saved run to continue, in its own folder
+init: null  # a saved run whose policy a new run starts from
+
+observation: [ball_position, ball_velocity, joint_angles, joint_speeds, pressures, desired_pressures]
+
+eval:
+  episodes: null  # null: 500 (100 in real time), rounded up so that all throws are used equally often
+  every: null  # also evaluate during training, after this many steps
+  target: null  # [x, y]: aim here instead of at the task's targets
+  grid: null  # [columns, rows]: aim in turn at the points of a grid over the opponent's half
+
+wandb:
+  mode: auto  # auto (online if logged in, otherwise offline), online, offline or disabled
+  project: mtt
+  entity: null
+  group: null  # null: the sweep's name, in a multirun
+  name: null  # null: the name of the run's folder
+  tags: []
+
+hydra:
+  run:
+    dir: outputs/${now:%Y-%m-%d}/${now:%H-%M-%S-%f}
+  sweep:
+    dir: multirun/${now:%Y-%m-%d}/${now:%H-%M-%S-%f}
+  # Hydra writes nothing into the folder itself, because mtt first has to check that no other run lives there.
+  output_subdir: null
+  job:
+    name: mtt
+    chdir: false

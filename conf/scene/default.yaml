@@ -1,0 +1,10 @@
+# Metres, in the world frame: origin at the centre of the table top, x across, y towards the opponent, z up.
+table_length: 2.74
+table_width: 1.525
+net_height: 0.1525
+net_width: 1.83
+ball_radius: 0.02
+racket_radius: 0.075
+shoulder: [-0.365, -1.5825, 0.5275]  # inferred from the lab's public set-up; good to about 0.1 m in y
+upper_arm: 0.405
+forearm: 0.345  # from the elbow to the racket's centre

@@ -1,0 +1,62 @@
+"""What a factory may know about the run that it is built for."""
+
+import functools
+import zlib
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
+from pathlib import Path
+from typing import Any, Literal, TypeAlias
+
+import numpy as np
+
+from mtt.observation import observation_size
+from mtt.registry import Registry, installed
+from mtt.scene import Scene
+from mtt.settings import configure
+
+Purpose: TypeAlias = Literal["train", "holdout", "eval"]
+
+
+@dataclass(frozen=True)
+class Context:
+    """Builds plugins from a resolved config. `dataclasses.replace` gives a variant, such as another purpose."""
+
+    config: Mapping[str, Any]
+    # "train": randomise freely. "holdout": evaluate on what "train" set aside. "eval": evaluate on everything.
+    purpose: Purpose = "train"
+    num_arms: int = 1  # of the robot in use; a robot takes its own number from its settings
+    folder: Path | None = None  # the run's folder; None in a Gymnasium environment
+    registry: Registry = field(default_factory=installed)
+    cache: dict[Any, Any] = field(default_factory=dict)  # shared by all plugins of a run; not saved
+    generators: dict[str, np.random.Generator] = field(default_factory=dict)  # all streams; saved in checkpoints
+    kind: str = "core"
+
+    @functools.cached_property
+    def scene(self) -> Scene:
+        return configure(Scene, self.config["scene"], "scene")
+
+    @property
+    def seed(self) -> int:
+        return int(self.config["seed"])
+
+    @property
+    def observation_size(self) -> int:
+        return observation_size(self.config["observation"])
+
+    @property
+    def rng(self) -> np.random.Generator:
+        """This kind of plugin's own random stream for this purpose, derived from the run's seed."""
+        key = f"{self.purpose}/{self.kind}"
+        if key not in self.generators:
+            self.generators[key] = np.random.default_rng([self.seed, zlib.crc32(key.encode())])
+        return self.generators[key]
+
+    def build(self, kind: str, settings: Mapping[str, Any] | None = None) -> Any:
+        """Build the plugin that `settings` name; by default, those are the config's section for `kind`."""
+        settings = dict(self.config[kind] if settings is None else settings)
+        factory = self.registry.factory(kind, settings.pop("name"))
+        return configure(factory, settings, kind, context=replace(self, kind=kind))
+
+    def describe(self, kind: str) -> str:
+        """Name the configured plugin of this kind, and its package, for a message."""
+        return self.registry.describe(kind, self.config[kind]["name"])

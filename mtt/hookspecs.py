@@ -1,0 +1,98 @@
+# mypy: disable-error-code="empty-body"
+"""The hooks of mtt. A plugin is a module with an entry point in the group "mtt" and functions marked `@mtt.hookimpl`.
+
+The hooks that return factories are called once, at start-up; two plugins offering one name is an error.
+`<kind>.name` in the config picks a factory, which gets the other `<kind>` keys as keyword arguments, checked against
+its annotations. A factory with a parameter named `context` also gets an `mtt.Context`.
+"""
+
+from collections.abc import Callable
+from contextlib import AbstractContextManager
+from typing import TYPE_CHECKING, Any, TypeAlias
+
+import pluggy
+
+if TYPE_CHECKING:
+    from mtt.run import Run
+
+hookspec = pluggy.HookspecMarker("mtt")
+hookimpl = pluggy.HookimplMarker("mtt")
+
+Factories: TypeAlias = dict[str, Callable[..., Any]]
+
+
+@hookspec
+def mtt_robots() -> Factories:
+    """Offer factories of `mtt.Robot`, keyed by `robot.name`."""
+
+
+@hookspec
+def mtt_ball_sources() -> Factories:
+    """Offer factories of `mtt.BallSource`, keyed by `ball_source.name`.
+
+    When `context.purpose` is "holdout", deal only throws that "train" does not, where that can be done.
+    Outside "train", deal throws in turn and unchanged.
+    """
+
+
+@hookspec
+def mtt_rebound_models() -> Factories:
+    """Offer factories of `mtt.ReboundModel`, keyed by `rebound.name`."""
+
+
+@hookspec
+def mtt_rewards() -> Factories:
+    """Offer factories of `mtt.Reward`, keyed by `reward.name`.
+
+    A hit has a NaN landing point under a ball source that simulates no flight. A reward that copes with that sets
+    the attribute `needs_landing = False`; under such a source, any other is replaced by the reward named "hit".
+    """
+
+
+@hookspec
+def mtt_agents() -> Factories:
+    """Offer factories of `mtt.Agent`, keyed by `agent.name`. Draw all randomness from `context.rng`."""
+
+
+@hookspec
+def mtt_modes() -> Factories:
+    """Offer factories of `mtt.Mode`, keyed by `mode.name`."""
+
+
+@hookspec
+def mtt_throw_readers() -> Factories:
+    """Offer factories of `mtt.ThrowReader`, keyed by the name of a file format. They take no settings."""
+
+
+@hookspec
+def mtt_config_packages() -> list[str]:
+    """Name importable packages that hold Hydra config groups (`reward/mine.yaml`), each with an `__init__.py`.
+
+    A plugin without a config file can still be chosen by name; its keys are then its factory's defaults.
+    """
+
+
+@hookspec
+def mtt_run_services(run: "Run") -> AbstractContextManager[Any] | None:
+    """Return something to enter before the mode is built and to leave after it, such as a helper process."""
+
+
+@hookspec
+def mtt_run_started(run: "Run") -> None:
+    """The input has passed its checks, and `config.yaml` is written.
+
+    This and the next two hooks only observe: an exception in them is reported, and the run goes on.
+    """
+
+
+@hookspec
+def mtt_metrics(run: "Run", metrics: dict[str, Any]) -> None:
+    """A line was added to `metrics.jsonl`; `metrics["steps"]` is its x value. Never called during a real stroke."""
+
+
+@hookspec
+def mtt_run_finished(run: "Run", summary: dict[str, Any] | None) -> None:
+    """A started run is over, whatever the cause. `summary` is None if it failed or was stopped.
+
+    An observer that adds files to the folder goes first with `@hookimpl(tryfirst=True)`, so that others see them.
+    """

@@ -1,0 +1,218 @@
+"""What the stroke loop and the plugins hand to each other.
+
+Everything is a batch of N arms on the first axis (a real arm is N = 1), in SI units, in the world frame.
+Pressures are shares of each muscle's allowed range, so that one policy fits any arm's limits.
+A plugin may reuse the arrays that it returns: copy what you keep beyond the next call.
+"""
+
+from abc import ABC, abstractmethod
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any, Literal, Protocol, Self, TypeAlias
+
+import numpy as np
+from numpy.typing import NDArray
+
+if TYPE_CHECKING:
+    from mtt.run import Run
+
+Floats: TypeAlias = NDArray[np.floating[Any]]
+Flags: TypeAlias = NDArray[np.bool_]
+Indices: TypeAlias = NDArray[np.int64]
+State: TypeAlias = dict[str, Any]
+
+
+@dataclass(slots=True)
+class ArmState:
+    """The arms at the end of a control step."""
+
+    angles: Floats  # (N, 4) rad
+    speeds: Floats  # (N, 4) rad/s
+    pressures: Floats  # (N, 8) measured
+    desired: Floats  # (N, 8) the command in force, after the backend's own clipping
+    racket_path: Floats  # (N, K, 3) m: the racket's centre at K >= 2 even times, from the step's start to its end
+    racket_normals: Floats  # (N, K, 3) unit normal of one face at the same times
+    spoiled: bool = False  # a real-time backend missed a deadline or lost contact during this stroke
+
+
+@dataclass(slots=True)
+class Outcome:
+    """How M strokes ended."""
+
+    arms: Indices  # (M,) which arms of the batch
+    throws: list[str]  # (M,) the name of each stroke's throw
+    hit: Flags  # (M,)
+    returned: Flags  # (M,) cleared the net and first landed on the opponent's half
+    landing: Floats  # (M, 2) m; NaN for a miss, or where no flight follows the hit
+    ball_speed: Floats  # (M,) m/s, the top speed after contact; NaN where `landing` is
+    miss_distance: Floats  # (M,) m, the least distance between the centres of ball and racket
+    spoiled: bool = False  # a live source lost the ball, so the stroke cannot be judged
+
+
+@dataclass(slots=True)
+class Goal:
+    """What M finished strokes were meant to do."""
+
+    target: Floats  # (M, 2) m, on the table
+    racket_start: Floats  # (M, 3) m, the racket's centre when the stroke began
+
+
+@dataclass(slots=True)
+class Impact:
+    """M contacts of ball and racket, just before the ball rebounds."""
+
+    ball_velocity: Floats  # (M, 3) m/s
+    ball_spin: Floats  # (M, 3) rad/s
+    racket_velocity: Floats  # (M, 3) m/s, at the point of contact
+    normal: Floats  # (M, 3) unit vector from the point of contact to the ball's centre
+
+
+@dataclass(slots=True)
+class Transition:
+    """One control step of all arms. Its own arrays are never reused."""
+
+    observation: Floats  # (N, D) float32
+    action: Floats  # (N, 8) float32
+    reward: Floats  # (N,) zero until a stroke ends
+    next_observation: Floats  # (N, D) the last one of a finished stroke, not the first of the next
+    terminated: Flags  # (N,) the stroke ended: nothing more can be earned
+    truncated: Flags  # (N,) the stroke ran out of time: bootstrap from `next_observation`
+    arm_before: ArmState | None = None  # copies, filled only for an agent that sets `wants_arm_states`
+    arm_after: ArmState | None = None
+
+
+class Stateful:
+    """Something that a checkpoint restores. The state of `context.rng` is saved for you."""
+
+    def state_dict(self) -> State:
+        """Return dicts and lists of arrays, tensors, numbers and strings."""
+        return {}
+
+    def load_state_dict(self, state: State) -> None:
+        """Take back what `state_dict` gave. Raise `ConfigError` if it does not fit the present settings."""
+
+
+class Device(Stateful):
+    """Something that may hold a socket. Building it must not touch hardware; `connect` does."""
+
+    realtime: bool = False  # runs on the wall clock: N is 1, and learning waits for the end of a stroke
+
+    def connect(self) -> None:
+        """Open the device, or raise `HardwareError` and leave nothing open."""
+
+    def disconnect(self) -> None:
+        """Leave the device safe. Called on every way out: success, error, Ctrl-C and SIGTERM."""
+
+    def statistics(self) -> dict[str, Any]:
+        """Return figures for `summary.json`, such as latencies. May be called after `disconnect`."""
+        return {}
+
+    def __enter__(self) -> Self:
+        self.connect()
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self.disconnect()
+
+
+class Robot(Device, ABC):
+    """A backend for N arms. It enforces the pressure limits; nothing upstream filters the actions."""
+
+    num_arms: int
+    simulated: bool = True  # every rate measured on this robot is labelled simulated
+
+    @abstractmethod
+    def reset(self, arms: Indices) -> ArmState:
+        """Bring `arms` to the start posture and return the state of all N. Their racket paths stand still."""
+
+    @abstractmethod
+    def step(self, desired: Floats) -> ArmState:
+        """Apply (N, 8) desired pressures for one control step. A real arm returns when the step's time is up."""
+
+    def rest(self) -> None:
+        """Called on a real-time robot after each stroke, before any learning. Return with the arm at rest."""
+
+    def begin_stroke(self) -> ArmState | None:
+        """Called on a real-time robot once the ball flies: start the step clock, and return a fresh state."""
+        return None
+
+
+class BallSource(Device, ABC):
+    """One ball for each of `context.num_arms` arms. Ball states are (N, 6): position, m, and velocity, m/s."""
+
+    origin: Literal["synthetic", "recorded", "live"]
+    throw_count: int | None = None  # how many different throws are dealt in turn; None if each is new
+    lands: bool = True  # False if nothing follows a hit, so that only hitting can be scored
+
+    @abstractmethod
+    def reset(self, arms: Indices) -> Floats:
+        """Give `arms` a new ball and return all N as observed. A live source returns once its ball flies."""
+
+    @abstractmethod
+    def step(self, arm: ArmState, expired: Flags) -> tuple[Floats, Outcome | None]:
+        """Advance one control step beside the racket's path; return the observed balls and the strokes that ended.
+
+        Strokes marked in `expired`, (N,), have run out of time and must end now.
+        """
+
+
+class ReboundModel(Protocol):
+    def __call__(self, impact: Impact) -> tuple[Floats, Floats]:
+        """Return the ball's velocity, (M, 3) m/s, and spin, (M, 3) rad/s, after the impact. Rows are independent."""
+
+
+class Reward(Protocol):
+    def __call__(self, outcome: Outcome, goal: Goal) -> Floats:
+        """Return the (M,) finite scores of finished strokes. Rows are independent."""
+
+
+@dataclass(frozen=True)
+class MlpPolicy:
+    """A policy's mean action as plain arrays: normalise, clip, then dense layers with an activation between."""
+
+    mean: Floats  # (D,)
+    std: Floats  # (D,)
+    clip: float
+    layers: list[tuple[Floats, Floats]]  # weight (inputs, outputs) and bias (outputs,)
+    activation: Literal["relu", "tanh"]
+    output_limit: float | None = None  # if set, the action is output_limit * tanh(last layer)
+
+
+class Agent(Stateful, ABC):
+    """A learner. `act` runs inside the 10 ms control step; `learn` may take its time."""
+
+    wants_arm_states: bool = False
+
+    @abstractmethod
+    def act(self, observation: Floats, explore: bool) -> Floats:
+        """Map (N, D) observations to (N, 8) actions, for any N; the mean action unless `explore`."""
+
+    @abstractmethod
+    def record(self, transition: Transition) -> None:
+        """Keep a step of training. A real arm's steps arrive together after the stroke, and never if it is spoiled."""
+
+    @abstractmethod
+    def ready(self) -> bool:
+        """Say whether enough has been recorded for `learn`. On a real arm, a stroke's more may arrive before it."""
+
+    @abstractmethod
+    def learn(self, progress: float) -> dict[str, float]:
+        """Update from what was recorded, which may be little at the end of a run, and return metrics.
+
+        `progress` is the share of the step budget that was spent at the previous update, in [0, 1).
+        """
+
+    def load_policy(self, state: State) -> None:
+        """Take only what acting needs (weights, normalisation) from a `state_dict`: for `mode=eval` and `init=`."""
+        self.load_state_dict(state)
+
+    def mlp_policy(self) -> MlpPolicy | None:
+        """Describe the policy for export, or return None if it is no plain network."""
+        return None
+
+
+class Mode(Protocol):
+    def __call__(self, run: "Run") -> dict[str, Any] | None:
+        """Check the input, call `run.begin()`, do the job, and return the entries of `summary.json`.
+
+        A mode that writes nothing skips `begin` and returns None.
+        """

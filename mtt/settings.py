@@ -1,0 +1,85 @@
+"""Check config values against the annotations of the function or class that takes them."""
+
+import difflib
+import functools
+import inspect
+import math
+from collections.abc import Callable, Iterable, Mapping
+from typing import Annotated, Any, TypeVar
+
+from pydantic import Field, TypeAdapter, ValidationError
+
+from mtt.errors import ConfigError
+
+T = TypeVar("T")
+
+Share = Annotated[float, Field(ge=0.0, le=1.0)]
+
+
+def configure(factory: Callable[..., T], settings: Mapping[str, Any], section: str, /, **given: Any) -> T:
+    """Call `factory` with checked and converted `settings`.
+
+    Args:
+        factory: Its annotations may carry pydantic constraints, such as `PositiveInt`.
+        settings: The user's values.
+        section: Their place in the config, for messages: "robot" for `robot.num_arms`; "" for the top level.
+        given: Further arguments, passed unchecked where the factory names them.
+    """
+    prefix = f"{section}." if section else ""
+    signature = inspect.signature(factory, eval_str=True).parameters.values()
+    takes_any = any(parameter.kind is parameter.VAR_KEYWORD for parameter in signature)
+    named = {p.name: p for p in signature if p.kind not in (p.VAR_KEYWORD, p.VAR_POSITIONAL)}
+    arguments = {name: value for name, value in given.items() if name in named}
+    for key, value in settings.items():
+        if key in named and key not in given:
+            arguments[key] = _checked(value, named[key].annotation, prefix + key)
+        elif takes_any and key not in given:
+            arguments[key] = value
+        else:
+            raise ConfigError(f"{prefix}{key} is not a setting. {suggest(key, named.keys() - given.keys())}")
+    for name, parameter in named.items():
+        if name not in arguments and parameter.default is parameter.empty:
+            raise ConfigError(f"{prefix}{name} has no value. Add +{prefix}{name}=VALUE to the command.")
+    return factory(**arguments)
+
+
+def suggest(wrong: str, choices: Iterable[str]) -> str:
+    """Return a remedy that lists `choices`, led by the one that `wrong` looks like."""
+    choices = sorted(choices)
+    close = difflib.get_close_matches(str(wrong), choices, n=1)
+    guess = f"Did you mean {close[0]}? " if close else ""
+    return f"{guess}Choose from: {', '.join(choices)}." if choices else "Remove it."
+
+
+def _checked(value: Any, annotation: Any, key: str) -> Any:
+    if annotation is inspect.Parameter.empty:
+        return value
+    try:
+        checked = _adapter(annotation).validate_python(value)
+    except ValidationError as error:
+        problem = error.errors()[0]
+        # A location also names the branches of a union; keep only the parts that are keys of the user's value.
+        found = value
+        for part in problem["loc"]:
+            if isinstance(found, dict) and (part in found or problem["type"] == "missing"):
+                key, found = f"{key}.{part}", found.get(part)
+        reason = problem["msg"].removeprefix("Value error, ").replace("Input should", "it should")
+        if problem["type"] == "missing" and isinstance(found, list):
+            reason = "it has too few items"
+        raise ConfigError(f"{key} is {found!r}, which cannot be used: {reason}. Set {key} accordingly.") from None
+    if not _finite(value):
+        raise ConfigError(f"{key} is {value!r}, which cannot be used: it should be finite. Set {key} accordingly.")
+    return checked
+
+
+@functools.cache
+def _adapter(annotation: Any) -> TypeAdapter[Any]:
+    return TypeAdapter(annotation)
+
+
+def _finite(value: Any) -> bool:
+    if isinstance(value, dict):
+        return all(map(_finite, value.values()))
+    if isinstance(value, list | tuple):
+        return all(map(_finite, value))
+    return not isinstance(value, float) or math.isfinite(value)

@@ -1,0 +1,1 @@
+"""Ball physics that ball sources, readers and the virtual lab share."""

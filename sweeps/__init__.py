@@ -1,0 +1,1 @@
+"""Multirun definitions; installed as `mtt_sweeps`."""
