@@ -11,8 +11,8 @@ defaults:
   - task: return
   - experiment: null
   - override hydra/job_logging: none
-  - override hydra/hydra_logging: default
 
+format: 1  # of the config.yaml that a run saves
 seed: 0
 steps: 6_000_000  # control steps of training, summed over all arms
 threads: 1  # for matrix products; the networks are too small to gain from more
@@ -48,3 +48,10 @@ hydra:
   job:
     name: mtt
     chdir: false
+  hydra_logging:  # Hydra's prefix is for its own lines, such as a launcher's
+    root:
+      level: WARNING
+      handlers: []
+    loggers:
+      hydra: {level: INFO, handlers: [console]}
+      hydra_plugins: {level: INFO, handlers: [console]}

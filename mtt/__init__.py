@@ -1,7 +1,15 @@
 """mtt: teach a pneumatic-muscle arm table tennis. The names here are the public surface; see docs/reference.md."""
 
+import logging
+
+import gymnasium
+
+from mtt.api import Policy, Result, load_config, load_policy, run_experiment
+from mtt.checkpoint import check_format, load_checkpoint, restore_generators, save_checkpoint
 from mtt.context import Context
 from mtt.errors import ConfigError, DataError, HardwareError, MttError, PluginError
+from mtt.evaluation import Evaluation
+from mtt.files import UserPath, absolute_path, atomic_write, write_csv, write_json
 from mtt.hookspecs import Factories, hookimpl
 from mtt.interfaces import (
     Agent,
@@ -21,8 +29,83 @@ from mtt.interfaces import (
     State,
     Transition,
 )
+from mtt.loop import StrokeLoop
+from mtt.modes import evaluate, summarise
+from mtt.readers import ThrowReader, Track
 from mtt.registry import Lazy
+from mtt.run import Run
+from mtt.saved_config import read_config
 from mtt.scene import JOINTS, MUSCLES, STEP_S, Scene
 from mtt.settings import Share, configure
-import logging
+from mtt.stopping import uninterrupted
+from mtt.training import Trainer, robot_minutes
+
 log = logging.getLogger("mtt")
+
+for _task in ("return", "smash"):
+    gymnasium.register(
+        f"mtt/{_task.title()}-v0",
+        entry_point="mtt.environments:StrokeEnv",
+        vector_entry_point="mtt.environments:StrokeVectorEnv",
+        kwargs={"task": _task},
+    )
+
+__all__ = [
+    "JOINTS",
+    "MUSCLES",
+    "STEP_S",
+    "Agent",
+    "ArmState",
+    "BallSource",
+    "ConfigError",
+    "Context",
+    "DataError",
+    "Evaluation",
+    "Factories",
+    "Flags",
+    "Floats",
+    "Goal",
+    "HardwareError",
+    "Impact",
+    "Indices",
+    "Lazy",
+    "MlpPolicy",
+    "Mode",
+    "MttError",
+    "Outcome",
+    "PluginError",
+    "Policy",
+    "ReboundModel",
+    "Result",
+    "Reward",
+    "Robot",
+    "Run",
+    "Scene",
+    "Share",
+    "State",
+    "StrokeLoop",
+    "ThrowReader",
+    "Track",
+    "Trainer",
+    "Transition",
+    "UserPath",
+    "absolute_path",
+    "atomic_write",
+    "check_format",
+    "configure",
+    "evaluate",
+    "hookimpl",
+    "load_checkpoint",
+    "load_config",
+    "load_policy",
+    "log",
+    "read_config",
+    "restore_generators",
+    "robot_minutes",
+    "run_experiment",
+    "save_checkpoint",
+    "summarise",
+    "uninterrupted",
+    "write_csv",
+    "write_json",
+]

@@ -5,14 +5,16 @@ import zlib
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from pathlib import Path
-from typing import Any, Literal, TypeAlias
+from typing import Any, Literal, NoReturn, TypeAlias
 
 import numpy as np
 
+from mtt.errors import PluginError
+from mtt.files import plain
 from mtt.observation import observation_size
 from mtt.registry import Registry, installed
 from mtt.scene import Scene
-from mtt.settings import configure
+from mtt.settings import check_settings, configure
 
 Purpose: TypeAlias = Literal["train", "holdout", "eval"]
 
@@ -53,10 +55,23 @@ class Context:
 
     def build(self, kind: str, settings: Mapping[str, Any] | None = None) -> Any:
         """Build the plugin that `settings` name; by default, those are the config's section for `kind`."""
-        settings = dict(self.config[kind] if settings is None else settings)
-        factory = self.registry.factory(kind, settings.pop("name"))
-        return configure(factory, settings, kind, context=replace(self, kind=kind))
+        section = self.config[kind] if settings is None else dict(settings)
+        factory = self.registry.factory(kind, section["name"])
+        values = {key: value for key, value in section.items() if key != "name"}
+        arguments = check_settings(factory, values, kind, context=replace(self, kind=kind))
+        # Paths go back into the config in full, so that the saved run opens from any folder.
+        section.update({key: plain(value) for key, value in arguments.items() if key in values and _is_path(value)})
+        return factory(**arguments)
 
     def describe(self, kind: str) -> str:
         """Name the configured plugin of this kind, and its package, for a message."""
         return self.registry.describe(kind, self.config[kind]["name"])
+
+    def refuse(self, kind: str, what: str, values: Any, shape: tuple[int, ...]) -> NoReturn:
+        """Raise the error for a plugin that returned `values` where finite numbers of `shape` were due."""
+        fault = "that are not finite" if np.shape(values) == shape else f"of shape {np.shape(values)}, not {shape}"
+        raise PluginError(f"{self.describe(kind)} gave {what} {fault}. Check that plugin and its settings.")
+
+
+def _is_path(value: Any) -> bool:
+    return isinstance(value, Path) or (isinstance(value, list) and any(isinstance(item, Path) for item in value))

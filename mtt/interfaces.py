@@ -45,6 +45,7 @@ class Outcome:
     landing: Floats  # (M, 2) m; NaN for a miss, or where no flight follows the hit
     ball_speed: Floats  # (M,) m/s, the top speed after contact; NaN where `landing` is
     miss_distance: Floats  # (M,) m, the least distance between the centres of ball and racket
+    struck: Floats | None = None  # (M, 9) position, velocity and spin just after the hit, if known; NaN for a miss
     spoiled: bool = False  # a live source lost the ball, so the stroke cannot be judged
 
 
@@ -153,6 +154,9 @@ class BallSource(Device, ABC):
 
         Strokes marked in `expired`, (N,), have run out of time and must end now.
         """
+
+    def rewind(self) -> None:
+        """Forget which throws were dealt, so that every evaluation meets them in the same order."""
 
 
 class ReboundModel(Protocol):

@@ -25,6 +25,15 @@ def configure(factory: Callable[..., T], settings: Mapping[str, Any], section: s
         section: Their place in the config, for messages: "robot" for `robot.num_arms`; "" for the top level.
         given: Further arguments, passed unchecked where the factory names them.
     """
+    return factory(**check_settings(factory, settings, section, **given))
+
+
+def check_settings(
+    factory: Callable[..., Any], settings: Mapping[str, Any], section: str, /, **given: Any
+) -> dict[str, Any]:
+    """Return the arguments that `configure` calls `factory` with."""
+    if not isinstance(settings, Mapping):
+        raise ConfigError(f"{section} is {settings!r}, but it is a group. Set its keys: {section}.KEY=VALUE.")
     prefix = f"{section}." if section else ""
     signature = inspect.signature(factory, eval_str=True).parameters.values()
     takes_any = any(parameter.kind is parameter.VAR_KEYWORD for parameter in signature)
@@ -32,7 +41,7 @@ def configure(factory: Callable[..., T], settings: Mapping[str, Any], section: s
     arguments = {name: value for name, value in given.items() if name in named}
     for key, value in settings.items():
         if key in named and key not in given:
-            arguments[key] = _checked(value, named[key].annotation, prefix + key)
+            arguments[key] = checked(value, named[key].annotation, prefix + key)
         elif takes_any and key not in given:
             arguments[key] = value
         else:
@@ -40,7 +49,7 @@ def configure(factory: Callable[..., T], settings: Mapping[str, Any], section: s
     for name, parameter in named.items():
         if name not in arguments and parameter.default is parameter.empty:
             raise ConfigError(f"{prefix}{name} has no value. Add +{prefix}{name}=VALUE to the command.")
-    return factory(**arguments)
+    return arguments
 
 
 def suggest(wrong: str, choices: Iterable[str]) -> str:
@@ -51,7 +60,8 @@ def suggest(wrong: str, choices: Iterable[str]) -> str:
     return f"{guess}Choose from: {', '.join(choices)}." if choices else "Remove it."
 
 
-def _checked(value: Any, annotation: Any, key: str) -> Any:
+def checked(value: Any, annotation: Any, key: str) -> Any:
+    """Return the value of config key `key` converted to `annotation`, or raise `ConfigError`."""
     if annotation is inspect.Parameter.empty:
         return value
     try:

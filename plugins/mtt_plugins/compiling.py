@@ -12,7 +12,7 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 
 # numba notices a change only in the file that defines a kernel, not in the kernels that it calls. So the cache is
 # keyed on the files whose kernels are called from other files. List a file here when it becomes one.
-_SHARED_KERNELS = ("ball/flight.py", "robots/kinematics.py")
+_SHARED_KERNELS = ("ball/flight.py", "ball_sources/contact.py", "robots/kinematics.py")
 
 
 def _cache_folder() -> str:
@@ -31,3 +31,8 @@ def compiled(function: Function, **options: Any) -> Function:
         return cast(Function, numba.njit(cache=True, nogil=True, error_model="numpy", **options)(function))
     finally:
         numba.config.CACHE_DIR = others_folder
+
+
+def inlined(function: Function) -> Function:
+    """Compile `function` into its callers. A call that passes arrays otherwise costs more than a short body."""
+    return compiled(function, inline="always")

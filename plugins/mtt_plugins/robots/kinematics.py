@@ -9,7 +9,7 @@ import math
 import numpy as np
 
 from mtt import Floats, Scene
-from mtt_plugins.compiling import compiled
+from mtt_plugins.compiling import compiled, inlined
 
 
 def arm_geometry(scene: Scene) -> Floats:
@@ -26,7 +26,7 @@ def racket_pose(angles: Floats, scene: Scene) -> tuple[Floats, Floats]:
     return centres.reshape(shape), normals.reshape(shape)
 
 
-@compiled
+@inlined
 def racket_at(q1: float, q2: float, q3: float, q4: float, geometry: Floats) -> tuple[float, ...]:
     """Return the racket's centre and unit normal as six numbers."""
     upper_tilt, fore_tilt = -q2, -q2 - q3  # from the vertical

@@ -1,0 +1,19 @@
+# Proximal policy optimisation, tuned for the simulated arm. experiment=paper holds the paper's settings.
+name: ppo
+hidden: [64, 64]  # policy and value each have a network of these layers
+activation: relu  # or tanh
+batch_steps: 16384  # steps, summed over all arms, between updates
+minibatches: 16
+epochs: 4
+learning_rate: 2.0e-3  # falls linearly to zero at the end of the run
+log_std_rate_factor: 5.0  # the action noise learns this many times faster
+initial_log_std: 0.0
+discount: 0.9999
+gae_lambda: 0.97
+clip: 0.2
+clip_value: false  # also clip the value's change, as PPO2 does
+value_weight: 0.5
+entropy_weight: 0.0
+max_grad_norm: 0.5
+reward_scale: ${task.reward_scale}
+gradients: fast  # hand-derived, on the CPU; or autograd, the reference, which a GPU always uses

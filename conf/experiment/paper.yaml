@@ -1,0 +1,29 @@
+# @package _global_
+# The paper's experiment: its table of PPO2 settings, its 22 observed values, one arm, and throws as recorded.
+steps: 1_500_000
+observation: [ball_position, ball_velocity, joint_angles, joint_speeds, pressures]
+
+robot:
+  num_arms: 1
+
+ball_source:
+  augment:
+    amount: 0.0
+
+agent:
+  hidden: [512]
+  activation: tanh
+  batch_steps: 4096
+  minibatches: 8
+  epochs: 32
+  learning_rate: 1.0e-3
+  log_std_rate_factor: 1.0
+  initial_log_std: 0.0
+  discount: 0.9999
+  gae_lambda: 0.98438
+  clip: 0.4
+  clip_value: true
+  value_weight: 0.66023
+  entropy_weight: 0.001
+  max_grad_norm: 0.05
+  reward_scale: 1.0

@@ -1,0 +1,2 @@
+# Evaluate the policy of run=FOLDER on every throw given.
+name: eval

@@ -1,0 +1,2 @@
+# Minus the least distance between ball and racket; 0 for a touch.
+name: hit

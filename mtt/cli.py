@@ -1,0 +1,77 @@
+"""The command line: `python -m mtt` and `mtt`."""
+
+import os
+import signal
+import sys
+from contextlib import suppress
+from pathlib import Path
+from typing import NoReturn
+
+import hydra
+from hydra.core.hydra_config import HydraConfig
+from hydra.types import RunMode
+from omegaconf import DictConfig
+
+from mtt.api import run_folder
+from mtt.composition import CONFIG_PACKAGE, explained_errors, forgiving, register_configs
+from mtt.errors import MttError
+from mtt.execution import execute
+from mtt.files import absolute_path
+from mtt.saved_config import final_config, implied_overrides
+from mtt.stopping import Stopped
+
+# Hydra's flags that take a value, which must not be mistaken for an override.
+_FLAGS_WITH_VALUE = (
+    *("-c", "--cfg", "-p", "--package", "-i", "--info", "--experimental-rerun"),
+    *("-cp", "--config-path", "-cn", "--config-name", "-cd", "--config-dir"),
+)
+
+
+def main() -> None:
+    # Hydra then hands errors on instead of printing them. It also means that a real bug keeps its traceback.
+    os.environ["HYDRA_FULL_ERROR"] = "1"
+    try:
+        register_configs()
+        flags, overrides = _split(sys.argv[1:])
+        sys.argv[1:] = [*implied_overrides(overrides), *overrides, *flags]
+        with explained_errors():
+            _job()
+    except KeyboardInterrupt as stop:
+        number = stop.signal_number if isinstance(stop, Stopped) else signal.SIGINT
+        _leave(f"Stopped by {Stopped(number)}.", stop, 128 + number)
+    except MttError as error:
+        _leave(f"Error: {error}", error, 1)
+    except OSError as error:
+        _leave(f"Error: {error}. Check that path, its permissions and the free disk space.", error, 1)
+
+
+@hydra.main(config_path=f"pkg://{CONFIG_PACKAGE}", config_name="config", version_base="1.3")
+def _job(composed: DictConfig) -> None:
+    job = HydraConfig.get()
+    folder = Path(job.runtime.output_dir)
+    try:
+        config = final_config(composed, list(job.overrides.task))
+        sweep = absolute_path(job.sweep.dir) if job.mode == RunMode.MULTIRUN else None
+        execute(config, run_folder(config, folder), sweep=sweep)
+    finally:
+        # Hydra has made the folder already. A mistake, or a mode that only prints, should leave no empty one behind.
+        if not any(override.startswith("hydra.run.dir=") for override in job.overrides.hydra):
+            with suppress(OSError):
+                for empty in (folder, *folder.parents[:2]):
+                    empty.rmdir()
+
+
+def _split(arguments: list[str]) -> tuple[list[str], list[str]]:
+    """Return Hydra's flags and the overrides apart; Hydra itself needs the overrides in one unbroken row."""
+    flags, overrides = [], []
+    for previous, argument in zip(["", *arguments], arguments, strict=False):
+        if argument.startswith("-") or previous in _FLAGS_WITH_VALUE:
+            flags.append(argument)
+        else:
+            overrides.append(forgiving(argument))
+    return flags, overrides
+
+
+def _leave(message: str, error: BaseException, status: int) -> NoReturn:
+    print(message, *getattr(error, "__notes__", []), sep="\n", file=sys.stderr)
+    sys.exit(status)

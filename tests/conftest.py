@@ -1,0 +1,26 @@
+import os
+from pathlib import Path
+
+import pytest
+
+import mtt
+
+# No test may reach the network, whoever is logged in on this machine.
+os.environ.update(WANDB_MODE="offline", WANDB_ERROR_REPORTING="false", WANDB_BASE_URL="http://127.0.0.1:9")
+os.environ.pop("WANDB_API_KEY", None)
+
+QUICK = ["steps=4096", "robot.num_arms=16", "agent.batch_steps=2048", "eval.episodes=16", "wandb.mode=disabled"]
+
+
+@pytest.fixture(scope="session")
+def lab_data():
+    """The folder of the lab's public recordings."""
+    if not os.environ.get("MTT_LAB_DATA"):
+        pytest.skip("MTT_LAB_DATA does not name a folder with the lab's recordings")
+    return Path(os.environ["MTT_LAB_DATA"])
+
+
+@pytest.fixture(scope="session")
+def quick_run(tmp_path_factory):
+    """A finished training run with a tiny budget. Tests share it, so copy it before changing anything."""
+    return mtt.run_experiment([*QUICK, f"hydra.run.dir={tmp_path_factory.mktemp('quick') / 'run'}"])
