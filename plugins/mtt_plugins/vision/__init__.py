@@ -1,0 +1,1 @@
+"""Find the ball with colour cameras: calibration, segmentation, triangulation and tracking."""
