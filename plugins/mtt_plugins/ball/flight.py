@@ -1,42 +1,59 @@
-"""The ball in the air: gravity, drag and the Magnus force, and where a struck ball comes down.
+"""The ball in the air: gravity, drag and the Magnus force, the table and the net, and where a struck ball comes down.
 
 A ball's state is 9 numbers in the world frame: position (m), velocity (m/s) and spin (rad/s).
 """
 
 import math
 from dataclasses import asdict, dataclass
-from typing import Any, TypeAlias
+from typing import Annotated, Any, TypeAlias
 
 import numpy as np
-from pydantic import NonNegativeFloat
+from pydantic import Field, NonNegativeFloat, PositiveFloat
 
 import mtt
 from mtt import Flags, Floats
-from mtt_plugins.compiling import compiled
+from mtt_plugins.compiling import compiled, inlined
 
 GRAVITY = 9.81  # m/s²
 FLIGHT_STEP_S = 0.005  # midpoint steps of this length land within a millimetre of the exact flight
 LONGEST_FLIGHT_S = 10.0
+INERTIA = 2 / 3  # of a thin shell, in units of mass times radius²
+ROLLING_SHARE = INERTIA / (1 + INERTIA)  # friction that stops a slip changes the ball's velocity by this share of it
+NET_SPEED_KEPT = 0.1  # the net is slack: a ball drops from it
 
 Physics: TypeAlias = Any  # a numpy record, which kernels take cheaply: the `ball` config and the scene's sizes
 
 
 @dataclass(frozen=True)
 class BallSettings:
-    drag: NonNegativeFloat
-    magnus: NonNegativeFloat
+    drag: Annotated[float, Field(ge=0.0, le=2.0)]
+    magnus: Annotated[float, Field(ge=0.0, le=0.1)]
     table_restitution: mtt.Share
-    table_speed_kept: mtt.Share
+    table_friction: NonNegativeFloat
+    table_speed_kept: mtt.Share | None
+    spin: tuple[float, float, float]
+    spin_spread: PositiveFloat
 
 
 def ball_physics(context: mtt.Context) -> Physics:
     values = asdict(mtt.configure(BallSettings, context.config["ball"], "ball"))
+    values["spin_x"], values["spin_y"], values["spin_z"] = values.pop("spin")
+    if values["table_speed_kept"] is None:
+        values["table_speed_kept"] = math.nan
     for name in ("ball_radius", "table_length", "table_width", "net_height", "net_width"):
         values[name] = getattr(context.scene, name)
     return np.rec.array([tuple(values.values())], dtype=[(name, np.float64) for name in values])[0]
 
 
-@compiled
+def changed(physics: Physics, **values: float) -> Physics:
+    """Return a copy of `physics` with other values."""
+    copy = np.rec.array([physics.item()], dtype=physics.dtype)[0]
+    for name, value in values.items():
+        copy[name] = value
+    return copy
+
+
+@inlined
 def _acceleration(vx: float, vy: float, vz: float, state: Floats, physics: Physics) -> tuple[float, float, float]:
     drag = physics.drag * math.sqrt(vx * vx + vy * vy + vz * vz)
     wx, wy, wz = state[6], state[7], state[8]
@@ -61,8 +78,64 @@ def glide(state: Floats, duration: float, physics: Physics) -> None:
 
 
 @compiled
-def _over_table(x: float, y: float, physics: Physics) -> bool:
+def over_table(x: float, y: float, physics: Physics) -> bool:
     return abs(x) <= physics.table_width / 2 and abs(y) <= physics.table_length / 2
+
+
+@compiled
+def bounce(state: Floats, physics: Physics) -> None:
+    """Rebound one (9,) state from the table, in place. Friction acts on the contact point's slip until that stops."""
+    radius, falling = physics.ball_radius, -state[5]
+    state[5] = physics.table_restitution * falling
+    if not math.isnan(physics.table_speed_kept):
+        state[3] *= physics.table_speed_kept
+        state[4] *= physics.table_speed_kept
+        return
+    slip_x, slip_y = state[3] - radius * state[7], state[4] + radius * state[6]
+    most = physics.table_friction * (1.0 + physics.table_restitution) * falling
+    share = min(ROLLING_SHARE, most / (math.hypot(slip_x, slip_y) + 1e-12))
+    state[3] -= share * slip_x
+    state[4] -= share * slip_y
+    state[6] -= share * slip_y / (INERTIA * radius)
+    state[7] += share * slip_x / (INERTIA * radius)
+
+
+@compiled
+def fly(state: Floats, duration: float, physics: Physics, with_net: bool) -> float:
+    """Do what `advance` does, with or without the net. Return the time of the last table bounce, s, or -1."""
+    steps = max(math.ceil(duration / (2 * FLIGHT_STEP_S) - 1e-6), 1)
+    step, radius, bounced = duration / steps, physics.ball_radius, -1.0
+    for index in range(steps):
+        x, y, z, vx, vy, vz = state[0], state[1], state[2], state[3], state[4], state[5]
+        glide(state, step, physics)
+        if with_net and (y < 0.0) != (state[1] < 0.0):
+            share = y / (y - state[1])
+            net_x, net_z = x + share * (state[0] - x), z + share * (state[2] - z)
+            if 0.0 < net_z < physics.net_height + radius and abs(net_x) < physics.net_width / 2 + radius:
+                state[1] = math.copysign(1e-6, y)
+                state[3] *= NET_SPEED_KEPT
+                state[4] *= -NET_SPEED_KEPT
+                state[6:] = 0.0
+        # An estimated state may already lie a little below the top.
+        if state[2] < radius and state[5] < 0.0 and z > -radius:
+            share = max(z - radius, 0.0) / max(z - state[2], 1e-12)
+            if over_table(x + share * (state[0] - x), y + share * (state[1] - y), physics):
+                if state[4] * vy >= 0.0:  # unless the net has just turned it, go back to the moment of contact
+                    state[0], state[1], state[2], state[3], state[4], state[5] = x, y, z, vx, vy, vz
+                    glide(state, share * step, physics)
+                state[2], state[5] = radius, min(state[5], 0.0)
+                bounce(state, physics)
+                glide(state, (1.0 - share) * step, physics)
+                if state[2] < radius:  # it rolls
+                    state[2], state[5] = radius, 0.0
+                bounced = (index + share) * step
+    return bounced
+
+
+@compiled
+def advance(state: Floats, duration: float, physics: Physics) -> None:
+    """Advance one (9,) state in place by any duration, s. The table and the net are swept, so neither is missed."""
+    fly(state, duration, physics, True)
 
 
 @compiled
@@ -82,7 +155,7 @@ def land(states: Floats, physics: Physics) -> tuple[Floats, Flags, Floats]:
             x, y, z = state[0], state[1], state[2]
             landing[row, 0], landing[row, 1] = x, y
             top_speed[row] = max(top_speed[row], math.sqrt(state[3] ** 2 + state[4] ** 2 + state[5] ** 2))
-            if z < radius and (state[5] <= 0.0 or _over_table(x, y, physics)):
+            if z < radius and (state[5] <= 0.0 or over_table(x, y, physics)):
                 break  # struck below the table top and never rose above it
             glide(state, FLIGHT_STEP_S, physics)
             dx, dy, dz = state[0] - x, state[1] - y, state[2] - z
@@ -96,6 +169,6 @@ def land(states: Floats, physics: Physics) -> tuple[Floats, Flags, Floats]:
                     break
             if down <= 1.0:
                 landing[row, 0], landing[row, 1] = x + down * dx, y + down * dy
-                returned[row] = landing[row, 1] > 0.0 and _over_table(landing[row, 0], landing[row, 1], physics)
+                returned[row] = landing[row, 1] > 0.0 and over_table(landing[row, 0], landing[row, 1], physics)
                 break
     return landing, returned, top_speed

@@ -1,0 +1,88 @@
+"""Checks and repairs of raw samples that all formats need."""
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+import mtt
+from mtt import Floats, Track
+from mtt_plugins.compiling import compiled
+
+TIME_UNITS = {"s": 1.0, "ms": 1e-3, "us": 1e-6, "ns": 1e-9}
+LENGTH_UNITS = {"m": 1.0, "cm": 0.01, "mm": 0.001}
+LONGEST_STEP_S = 0.2  # with it, trackers from 5 Hz to 5 kHz each fit one unit of time
+RESTART_S = 0.15  # a clock that goes back further has started again, for another throw
+SPIKE_MPS = 3.0
+
+
+def require_finite(values: Floats, where: object) -> None:
+    finite = np.isfinite(values)
+    if not finite.all():
+        row = np.argwhere(~finite)[0, 0]
+        raise mtt.DataError(f"{where} has a value that is not finite in row {row + 1}. Repair or remove that throw.")
+
+
+def velocity_notes(velocities: Floats) -> tuple[str, ...]:
+    """Stored (N, 3) velocities are never used, as each format filters them differently. Say if they had spikes."""
+    spikes = _count_spikes(np.ascontiguousarray(velocities, dtype=np.float64))
+    return (f"spikes in the stored velocity ignored: {spikes}",) if spikes else ()
+
+
+@compiled
+def _count_spikes(velocities: Floats) -> int:
+    speeds, mean = np.empty(len(velocities)), 0.0
+    for row in range(len(speeds)):
+        speeds[row] = (velocities[row, 0] ** 2 + velocities[row, 1] ** 2 + velocities[row, 2] ** 2) ** 0.5
+        mean += speeds[row] / len(speeds)
+    count = 0
+    for speed in speeds:
+        count += speed > max(2.0 * mean, mean + SPIKE_MPS)
+    return count
+
+
+def validated(track: Track, where: str) -> Track:
+    """Return a reader's track with arrays that the kernels can take, or raise `DataError`."""
+    arrays: dict[str, Any] = {}
+    count = np.size(track.times)
+    if count == 0:
+        raise mtt.DataError(f"{where} has no samples. Remove that throw.")
+    for name, shape in (("times", (count,)), ("positions", (count, 3)), ("velocity", (3,)), ("spin", (3,))):
+        if getattr(track, name) is not None:
+            arrays[name] = np.require(getattr(track, name), np.float64, "CW")
+            if arrays[name].shape != shape:
+                raise mtt.DataError(f"{where} has {name} of shape {arrays[name].shape}, not {shape}. Repair it.")
+            require_finite(
+                arrays[name].reshape(count, -1) if len(shape) > 1 or name == "times" else arrays[name], where
+            )
+    return replace(track, **arrays)
+
+
+def in_order(track: Track, time_unit_s: float | None) -> list[Track]:
+    """Return the track in seconds and in order of time: as several, if its clock starts again."""
+    steps = track.times[1:] - track.times[:-1]
+    unit = time_unit_s or track.time_unit_s or _time_unit(steps)
+    track = replace(track, times=(track.times - track.times[0]) * unit, time_unit_s=1.0)
+    if (steps >= 0).all():
+        return [track]
+    times = track.times
+    # A stale line is one whose neighbours follow each other without it.
+    before, middle, after = times[:-2], times[1:-1], times[2:]
+    follow = (before <= after) & (after - before < RESTART_S)
+    stale = np.r_[False, follow & ((middle < before - RESTART_S) | (middle > after + RESTART_S)), False]
+    rows = np.flatnonzero(~stale)
+    notes = (*track.notes, f"stale lines ignored: {stale.sum()}") if stale.any() else track.notes
+    parts = np.split(rows, np.flatnonzero(np.diff(times[rows]) < -RESTART_S) + 1)
+    tracks = []
+    for number, part in enumerate(parts, start=1):
+        order = part[np.argsort(times[part], kind="stable")]
+        name = track.name if len(parts) == 1 else f"{track.name}#{number}"
+        repaired = notes if (order == part).all() else (*notes, "rows sorted by time")
+        tracks.append(replace(track, name=name, times=times[order], positions=track.positions[order], notes=repaired))
+    return tracks
+
+
+def _time_unit(steps: Floats) -> float:
+    steps = np.sort(np.abs(steps[steps != 0]))
+    step = steps[len(steps) // 2] if len(steps) else 0.0
+    return next((unit for unit in TIME_UNITS.values() if step * unit < LONGEST_STEP_S), TIME_UNITS["ns"])
