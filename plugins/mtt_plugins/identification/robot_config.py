@@ -1,0 +1,27 @@
+"""Write fitted settings as a config that `mtt --config-dir FOLDER/conf robot=fitted` uses."""
+
+from pathlib import Path
+
+import yaml
+
+import mtt
+from mtt_plugins.identification.fitting import has_residual
+from mtt_plugins.identification.parameters import Settings
+
+
+def write_robot_config(folder: Path, settings: Settings) -> Path:
+    if not has_residual(settings):
+        settings = {key: value for key, value in settings.items() if key != "residual"} | {"name": "sim"}
+    # On top of the built-in file, so that a setting which a later release adds takes its default.
+    text = yaml.safe_dump(
+        {"defaults": [settings["name"], "_self_"], **settings},
+        None,
+        sort_keys=False,
+        default_flow_style=None,
+        width=120,
+    )
+    path = folder / "conf" / "robot" / "fitted.yaml"
+    path.parent.mkdir(parents=True, exist_ok=True)
+    with mtt.atomic_write(path) as file:
+        file.write(f"# The simulated arm, fitted to an arm's logs by mtt.\n{text}".encode())
+    return path
