@@ -1,0 +1,8 @@
+# @package _global_
+# agent=sac on one simulated arm, evaluated as it learns: the run that docs/sample-efficiency.md measures.
+defaults:
+  - override /agent: sac
+
+eval:
+  every: 10240
+  episodes: 60
