@@ -32,7 +32,7 @@ def tracker_for(calibration):
 
 
 def follow(room, trackers):
-    """Return (trackers, frame sets, 4): whether the ball is visible, whether one is reported, its error, and seconds."""
+    """Return (trackers, frame sets, 4): whether the ball is visible, whether one is reported, its error, seconds."""
     rows = np.empty((len(trackers), room.frame_sets, 4))
     for index in range(room.frame_sets):
         frames, ball, clear_views = room.render(index)

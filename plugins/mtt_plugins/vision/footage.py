@@ -112,7 +112,7 @@ class Footage:
                 if drops[index] == _MAX_DROPS:
                     if sum(n < _MAX_DROPS for n in drops) < 2:
                         raise mtt.HardwareError(
-                            f"{self.names[index]} stopped giving pictures, which leaves fewer than two. Check its cable."
+                            f"{self.names[index]} stopped giving pictures; fewer than two are left. Check its cable."
                         )
                     mtt.log.warning(f"{self.names[index]} stopped giving pictures. Tracking goes on without it.")
             yield stamp, frames

@@ -58,6 +58,7 @@ class Segmenter:
         balance = _white_balance(rows, self._background)
         _respond(rows, self._axes, balance, self._response)
         cv2.blur(self._response, (3, 3), dst=self._smooth)
+        self._remove_broad_changes()
         threshold = max(self._contrast, _NOISE_MARGIN * _noise(self._smooth))
         cv2.threshold(self._smooth, _ZERO + threshold, 255, cv2.THRESH_BINARY, dst=self._mask)
         outlines, _ = cv2.findContours(self._mask, cv2.RETR_EXTERNAL, cv2.CHAIN_APPROX_SIMPLE)
@@ -68,6 +69,14 @@ class Segmenter:
         _learn(rows, self._background, self._axes, self._colour, self._frames % _LEARN_EVERY, _LEARN_EVERY)
         self._frames += 1
         return spots[np.argsort(-spots[:, 3])[:MAX_SPOTS], :3]
+
+    def _remove_broad_changes(self) -> None:
+        """Subtract the local mean. A person, and the trace that one leaves in the background, then hardly respond."""
+        step = max(len(self._smooth) // 120, 1)
+        coarse = cv2.blur(self._smooth[step // 2 :: step, step // 2 :: step], (7, 7))
+        excess = np.maximum(coarse, _ZERO) - np.uint8(_ZERO)
+        cv2.resize(excess, self._smooth.shape[::-1], dst=self._response)
+        cv2.subtract(self._smooth, self._response, dst=self._smooth)
 
 
 @compiled
@@ -127,7 +136,7 @@ def _respond(rows: Image, axes: NDArray[Any], balance: NDArray[Any], response: I
 
 @compiled
 def _noise(smooth: Image) -> float:
-    """Return the response's standard deviation, from steps between nearby pixels, clipped so that edges hardly count."""
+    """Return the response's standard deviation from steps between nearby pixels, clipped to ignore edges."""
     steps = np.abs(smooth[4::16, :-4:16].astype(np.float64) - smooth[4::16, 4::16]).ravel()
     return math.sqrt(math.pi) / 2 * np.minimum(steps, 3.0 * steps.mean() + 1.0).mean()
 
