@@ -11,6 +11,7 @@ defaults:
   - task: return
   - experiment: null
   - override hydra/job_logging: none
+  - override hydra/help: mtt
 
 format: 1  # of the config.yaml that a run saves
 seed: 0
@@ -29,6 +30,9 @@ eval:
   every: null  # also evaluate during training, after this many steps
   target: null  # [x, y]: aim here instead of at the task's targets
   grid: null  # [columns, rows]: aim in turn at the points of a grid over the opponent's half
+
+report:
+  enabled: true  # write report.html and figures/ when the run ends, which takes a second or two
 
 wandb:
   mode: auto  # auto (online if logged in, otherwise offline), online, offline or disabled

@@ -1,5 +1,6 @@
 """`checkpoint.pt`: nested plain data and tensors, which `torch.load(weights_only=True)` opens."""
 
+import functools
 import zipfile
 from collections.abc import Callable, Mapping
 from pathlib import Path
@@ -16,6 +17,18 @@ FORMAT = 1
 FILE_NAME = "checkpoint.pt"
 MAX_BYTES = 8 * 2**30
 _ARRAY = "__numpy__"  # marks a tensor that was a numpy array
+_REMEDY = "Restore it from a backup or from the run's files in W&B, or train again."
+
+
+class _Saved(dict[Any, Any]):
+    """A part of a loaded checkpoint, so that an entry that a plugin misses is reported as damage."""
+
+    def __init__(self, path: Path, entries: dict[Any, Any]) -> None:
+        super().__init__(entries)
+        self._path = path
+
+    def __missing__(self, key: Any) -> Any:
+        raise DataError(f"{self._path} is damaged: it lacks {key!r}. {_REMEDY}")
 
 
 def save_checkpoint(folder: Path, context: Context, agent: Agent, steps: int, episodes: int, **more: Any) -> None:
@@ -57,22 +70,20 @@ def load_checkpoint(folder: Path, context: Context) -> State:
     path = folder / FILE_NAME
     if not path.is_file():
         raise DataError(f"{folder} holds no {FILE_NAME}. Give the folder of a training run.")
-    remedy = "Restore it from a backup or from the run's files in W&B, or train again."
     try:
         with zipfile.ZipFile(path) as archive:
             if sum(member.file_size for member in archive.infolist()) > MAX_BYTES:
-                raise DataError(f"{path} is larger than the limit of {MAX_BYTES // 2**30} GiB. {remedy}")
+                raise DataError(f"{path} is larger than the limit of {MAX_BYTES // 2**30} GiB. {_REMEDY}")
             if archive.testzip() is not None:  # torch does not check the sums, so a flipped bit would load
                 raise zipfile.BadZipFile("a checksum is wrong")
-        content = _map_leaves(torch.load(path, map_location="cpu", weights_only=True), lambda value: value)
+        content = torch.load(path, map_location="cpu", weights_only=True)
+        content = _map_leaves(content, lambda value: value, functools.partial(_Saved, path))
     except MttError:
         raise
     except Exception as error:
         reason = error if isinstance(error, zipfile.BadZipFile | OSError) else "it holds more than plain data"
-        raise DataError(f"{path} is damaged or is no checkpoint of mtt: {reason}. {remedy}") from error
+        raise DataError(f"{path} is damaged or is no checkpoint of mtt: {reason}. {_REMEDY}") from error
     check_format(content, FORMAT, path)
-    if missing := {"steps", "episodes", "agent_name", "observation", "agent", "generators"} - content.keys():
-        raise DataError(f"{path} is damaged: it lacks {', '.join(sorted(missing))}. {remedy}")
     for key, saved, now in (
         ("agent", content["agent_name"], context.config["agent"]["name"]),
         ("observation", content["observation"], list(context.config["observation"])),
@@ -98,12 +109,12 @@ def check_format(content: Any, newest: int, path: Path) -> None:
         raise DataError(f"{path} has format {version}, newer than the {newest} that this mtt reads. Upgrade mtt.")
 
 
-def _map_leaves(tree: Any, convert: Callable[[Any], Any]) -> Any:
+def _map_leaves(tree: Any, convert: Callable[[Any], Any], mapping: Callable[[Any], Any] = dict) -> Any:
     if isinstance(tree, dict):
         if _ARRAY in tree:
             return tree[_ARRAY].numpy()
-        return {key: _map_leaves(value, convert) for key, value in tree.items()}
+        return mapping({key: _map_leaves(value, convert, mapping) for key, value in tree.items()})
     if isinstance(tree, list | tuple):
-        items = [_map_leaves(value, convert) for value in tree]
+        items = [_map_leaves(value, convert, mapping) for value in tree]
         return items if isinstance(tree, list) else tuple(items)
     return convert(tree)

@@ -39,10 +39,8 @@ def main() -> None:
     except KeyboardInterrupt as stop:
         number = stop.signal_number if isinstance(stop, Stopped) else signal.SIGINT
         _leave(f"Stopped by {Stopped(number)}.", stop, 128 + number)
-    except MttError as error:
-        _leave(f"Error: {error}", error, 1)
-    except OSError as error:
-        _leave(f"Error: {error}. Check that path, its permissions and the free disk space.", error, 1)
+    except (MttError, OSError) as error:
+        _fail(error)
 
 
 @hydra.main(config_path=f"pkg://{CONFIG_PACKAGE}", config_name="config", version_base="1.3")
@@ -53,6 +51,10 @@ def _job(composed: DictConfig) -> None:
         config = final_config(composed, list(job.overrides.task))
         sweep = absolute_path(job.sweep.dir) if job.mode == RunMode.MULTIRUN else None
         execute(config, run_folder(config, folder), sweep=sweep)
+    except (MttError, OSError) as error:
+        if job.mode != RunMode.MULTIRUN:
+            _fail(error)  # here, because Hydra would add a line of its own on the way out
+        raise
     finally:
         # Hydra has made the folder already. A mistake, or a mode that only prints, should leave no empty one behind.
         if not any(override.startswith("hydra.run.dir=") for override in job.overrides.hydra):
@@ -70,6 +72,11 @@ def _split(arguments: list[str]) -> tuple[list[str], list[str]]:
         else:
             overrides.append(forgiving(argument))
     return flags, overrides
+
+
+def _fail(error: MttError | OSError) -> NoReturn:
+    remedy = ". Check that path, its permissions and the free disk space." if isinstance(error, OSError) else ""
+    _leave(f"Error: {error}{remedy}", error, 1)
 
 
 def _leave(message: str, error: BaseException, status: int) -> NoReturn:

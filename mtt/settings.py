@@ -65,7 +65,7 @@ def checked(value: Any, annotation: Any, key: str) -> Any:
     if annotation is inspect.Parameter.empty:
         return value
     try:
-        checked = _adapter(annotation).validate_python(value)
+        converted = _adapter(annotation).validate_python(value)
     except ValidationError as error:
         problem = error.errors()[0]
         # A location also names the branches of a union; keep only the parts that are keys of the user's value.
@@ -76,10 +76,16 @@ def checked(value: Any, annotation: Any, key: str) -> Any:
         reason = problem["msg"].removeprefix("Value error, ").replace("Input should", "it should")
         if problem["type"] == "missing" and isinstance(found, list):
             reason = "it has too few items"
-        raise ConfigError(f"{key} is {found!r}, which cannot be used: {reason}. Set {key} accordingly.") from None
+        raise _unusable(key, found, reason) from None
     if not _finite(value):
-        raise ConfigError(f"{key} is {value!r}, which cannot be used: it should be finite. Set {key} accordingly.")
-    return checked
+        raise _unusable(key, value, "it should be finite")
+    if isinstance(value, bool) and type(converted) in (int, float):
+        raise _unusable(key, value, "it should be a number")
+    return converted
+
+
+def _unusable(key: str, value: Any, reason: str) -> ConfigError:
+    return ConfigError(f"{key} is {value!r}, which cannot be used: {reason}. Change {key}, or leave it at its default.")
 
 
 @functools.cache

@@ -9,7 +9,8 @@ import mtt
 os.environ.update(WANDB_MODE="offline", WANDB_ERROR_REPORTING="false", WANDB_BASE_URL="http://127.0.0.1:9")
 os.environ.pop("WANDB_API_KEY", None)
 
-QUICK = ["steps=4096", "robot.num_arms=16", "agent.batch_steps=2048", "eval.episodes=16", "wandb.mode=disabled"]
+QUIET = ["wandb.mode=disabled", "report.enabled=false"]
+QUICK = ["steps=4096", "robot.num_arms=16", "agent.batch_steps=2048", "eval.episodes=16", *QUIET]
 
 
 @pytest.fixture(scope="session")
@@ -23,4 +24,5 @@ def lab_data():
 @pytest.fixture(scope="session")
 def quick_run(tmp_path_factory):
     """A finished training run with a tiny budget. Tests share it, so copy it before changing anything."""
-    return mtt.run_experiment([*QUICK, f"hydra.run.dir={tmp_path_factory.mktemp('quick') / 'run'}"])
+    folder = tmp_path_factory.mktemp("quick") / "run"
+    return mtt.run_experiment([*QUICK, "report.enabled=true", f"hydra.run.dir={folder}"])

@@ -1,4 +1,4 @@
-"""Forward and backward passes of an `Mlp` by hand: BLAS products into buffers that are reused.
+"""Forward and backward passes of an `Mlp` by hand: matrix products into buffers that are reused.
 
 On networks this small, autograd spends more time on bookkeeping and fresh memory than on arithmetic.
 """
@@ -8,6 +8,7 @@ import torch
 
 from mtt import Floats
 from mtt_plugins.agents.mlp import Mlp
+from mtt_plugins.agents.products import aligned, product
 from mtt_plugins.compiling import compiled
 
 
@@ -28,40 +29,32 @@ class Backprop:
         self._values = [inputs, *(buffer[:rows] for buffer in self._outputs)]
         last = len(self._outputs) - 1
         for index, (weight, bias) in enumerate(self._network.layers):
-            output = np.matmul(self._values[index], weight, out=self._values[index + 1])
-            _add_bias(output, bias, index < last and self._network.activation == "relu")
+            output = self._values[index + 1]
+            product(self._values[index], weight, output, bias, index < last and self._network.activation == "relu")
             if index < last and self._network.activation == "tanh":
                 np.tanh(output, out=output)
         return self._values[-1]
 
     def backward(self, delta: Floats) -> None:
         """Take the loss's (B, outputs) derivative by the last `forward`'s result."""
+        delta = np.ascontiguousarray(delta, dtype=np.float32)
         np.matmul(self._ones[: len(delta)], delta, out=self._gradients[-1][1])
         through = _through_relu if self._network.activation == "relu" else _through_tanh
         for index in reversed(range(len(self._gradients))):
-            np.matmul(self._values[index].T, delta, out=self._gradients[index][0])
+            product(self._values[index].T, delta, self._gradients[index][0])
             if index:
                 weight, below = self._network.layers[index][0], self._deltas[index - 1][: len(delta)]
                 if delta.shape[1] == 1:
                     _outer(delta, weight, below)  # numpy has no fast path for a product over one column
                 else:
-                    np.matmul(delta, weight.T, out=below)
+                    product(delta, weight.T.copy(), below)
                 delta = below
                 through(delta, self._values[index], self._gradients[index - 1][1])
 
     def _allocate(self, rows: int) -> None:
-        self._outputs = [np.empty((rows, size), dtype=np.float32) for size in self._network.sizes[1:]]
-        self._deltas = [np.empty_like(output) for output in self._outputs[:-1]]
+        self._outputs = [aligned((rows, size)) for size in self._network.sizes[1:]]
+        self._deltas = [aligned(output.shape) for output in self._outputs[:-1]]
         self._ones = np.ones(rows, dtype=np.float32)
-
-
-@compiled
-def _add_bias(values: Floats, bias: Floats, rectify: bool) -> None:
-    lowest = np.float32(0.0 if rectify else -np.inf)
-    for row in range(values.shape[0]):
-        for column in range(values.shape[1]):
-            value = values[row, column] + bias[column]
-            values[row, column] = lowest if value < lowest else value
 
 
 @compiled

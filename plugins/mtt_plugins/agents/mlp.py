@@ -13,6 +13,7 @@ from pydantic import Field
 
 import mtt
 from mtt import Floats
+from mtt_plugins.agents.products import product
 
 Activation: TypeAlias = Literal["relu", "tanh"]
 HiddenSizes = Annotated[list[Annotated[int, Field(ge=1, le=8192)]], Field(min_length=1, max_length=16)]
@@ -75,11 +76,11 @@ class Mlp:
 
     def predict(self, values: Floats) -> Floats:
         """The same map in numpy."""
+        values = np.asarray(values, dtype=np.float32)
         for index, (weight, bias) in enumerate(self.layers):
-            if index:
-                np.maximum(values, 0.0, out=values) if self.activation == "relu" else np.tanh(values, out=values)
-            values = values @ weight
-            values += bias
+            hidden, output = index < len(self.layers) - 1, np.empty((len(values), len(bias)), dtype=np.float32)
+            product(values, weight, output, bias, hidden and self.activation == "relu")
+            values = np.tanh(output, out=output) if hidden and self.activation == "tanh" else output
         return values
 
     def refresh(self) -> None:

@@ -18,7 +18,7 @@ from mtt_plugins.recordings.throw import Throw
 SHORTEST_THROW_S = 0.1
 SLOWEST_APPROACH_MPS = 1.0
 STRIKE_MPS = 1.5  # a flight that goes on with a greater change of velocity was struck; a smaller is a glitch
-FALSE_START_S = 0.1  # a throw that begins this early in its track keeps the track's time 0
+LOOSE_END_S = 0.1  # a throw that begins or ends this near an end of its track takes that end as its own
 TOUCHED_S = 0.015  # detections this near a strike may already show it
 DROPOUT_S = 0.035
 FAR_HALF_M = 0.3  # a ball that starts nearer the net than this, after another, is that one bouncing about
@@ -110,8 +110,8 @@ def _goes_on(before: Floats, after: Floats, gap: float, physics: Physics) -> boo
 
 
 def _throw(track: Track, followed: Followed, span: _Span, scene: mtt.Scene, physics: Physics) -> Throw:
-    first = 0 if track.times[span.first] <= FALSE_START_S else span.first
-    end = span.last + 1
+    first = 0 if track.times[span.first] <= LOOSE_END_S else span.first
+    end = len(track.times) if track.times[-1] - track.times[span.last] <= LOOSE_END_S else span.last + 1
     if span.struck:
         end = int(np.searchsorted(track.times, track.times[span.last] - TOUCHED_S, side="right"))
     times, positions = track.times[first:end] - track.times[first], track.positions[first:end]
@@ -128,6 +128,8 @@ def _throw(track: Track, followed: Followed, span: _Span, scene: mtt.Scene, phys
     states = resampling.states_on_grid(times[used], followed.smoothed[rows][used], resampling.arm_of(scene), physics)
     observed = resampling.observed_on_grid(times[: used[-1] + 1], followed.live[rows], len(states), physics)
     warnings = [*track.notes, *_repairs(times, used, int(followed.repeated[rows].sum()), span)]
+    if len(times) < len(track.times):
+        warnings.append(f"cut from a longer track: {len(times)} of its {len(track.times)} samples")
     raw = replace(track, times=times, positions=positions, notes=())
     duration = float(times[-1])
     return make_throw(track.name, observed, states, scene, duration_s=duration, warnings=tuple(warnings), track=raw)

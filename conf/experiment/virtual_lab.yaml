@@ -1,0 +1,16 @@
+# @package _global_
+# Use robot=pamy2, and ball_source=real if chosen, against a virtual lab that starts and stops with the command.
+defaults:
+  - /virtual_lab: default
+  - override /robot: pamy2
+  - _self_
+
+steps: 2_000  # about a minute, since it all happens in real time
+
+robot:
+  safety:
+    silence_s: 0.5  # unlike a real arm, the lab pauses whenever this computer is busy
+
+virtual_lab:
+  launcher:
+    time_scale: 0.1

@@ -1,0 +1,2 @@
+# List the installed plugins, and the package that each comes from.
+name: plugins

@@ -1,0 +1,140 @@
+"""One job of a sweep, in whichever process the launcher runs it.
+
+A job may be started many times: after pre-emption, a lost worker or `resume=`. Its record in the sweep's folder tells
+it whether to begin, to go on or to do nothing, and tells the sweep how it fared.
+"""
+
+import fcntl
+import json
+import os
+import signal
+import sys
+import traceback
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from dataclasses import asdict, dataclass
+from pathlib import Path
+from typing import Any, Literal
+
+from hydra.core.hydra_config import HydraConfig
+from omegaconf import DictConfig
+
+from mtt.api import run_folder
+from mtt.errors import DataError, MttError
+from mtt.execution import execute
+from mtt.files import absolute_path, write_json
+from mtt.saved_config import final_config
+from mtt.stopping import stop_on_signals
+
+RECORDS = ".jobs"
+
+
+@dataclass
+class Record:
+    """What is known of a job. The format version of the sweep's `sweep.json` covers it."""
+
+    number: int
+    overrides: list[str]
+    leader: int | None  # the process that leads the sweep; None if the job runs on a cluster
+    state: Literal["waiting", "running", "stopped", "failed", "finished"] = "waiting"
+    folder: str | None = None  # relative to the sweep's; set only if no other run lived there
+    process: int | None = None
+    error: str | None = None
+    summary: dict[str, Any] | None = None
+
+    @property
+    def over(self) -> bool:
+        return self.state in ("failed", "finished")
+
+    @classmethod
+    def load(cls, sweep: Path, number: int) -> "Record":
+        path = record_path(sweep, number)
+        try:
+            return cls(**json.loads(path.read_bytes()))
+        except (ValueError, TypeError, RecursionError) as error:
+            raise DataError(f"{path} is damaged. Continue the sweep's runs one by one, with resume=RUN.") from error
+
+    def save(self, sweep: Path, **changes: Any) -> None:
+        vars(self).update(changes)
+        write_json(record_path(sweep, self.number), asdict(self))
+
+
+def record_path(sweep: Path, number: int) -> Path:
+    return sweep / RECORDS / f"{number}.json"
+
+
+@contextmanager
+def locked(sweep: Path, name: int | str, wait: bool) -> Iterator[bool]:
+    """Try to hold a lock, and yield whether another process has it instead. A killed process frees its locks."""
+    with (sweep / RECORDS / f"{name}.lock").open("a") as file:
+        busy = False
+        try:
+            fcntl.flock(file, fcntl.LOCK_EX | (0 if wait else fcntl.LOCK_NB))
+        except BlockingIOError:
+            busy = True
+        except OSError:
+            pass  # some cluster file systems have no locks
+        yield busy
+
+
+def run_job(composed: DictConfig) -> None:
+    """Carry out Hydra's current job, unless an earlier start has. The outcome goes into its record."""
+    hydra = HydraConfig.get()
+    sweep = absolute_path(hydra.sweep.dir)
+    with _requeued_if_warned(), locked(sweep, hydra.job.num, wait=True):
+        record = Record.load(sweep, hydra.job.num)
+        if record.over:
+            return
+        try:
+            with stop_on_signals():
+                record.save(sweep, state="finished", summary=_begin_or_go_on(composed, record, sweep))
+        except KeyboardInterrupt:
+            record.save(sweep, state="stopped")
+            if record.leader is None:
+                sys.exit(128 + signal.SIGTERM)  # without a result, so that the scheduler may start it again
+            if record.leader == os.getpid():
+                raise
+        except Exception as error:
+            known = isinstance(error, MttError | OSError)
+            record.save(sweep, state="failed", error=str(error) if known else traceback.format_exc().rstrip())
+            if record.leader is None:  # for the job's own log; the leader reports it too
+                print(f"Error: {record.error}", file=sys.stderr)
+        finally:
+            with suppress(OSError):  # Hydra made it, and a mistake should leave no empty folder
+                Path(hydra.runtime.output_dir).rmdir()
+
+
+def _begin_or_go_on(composed: DictConfig, record: Record, sweep: Path) -> dict[str, Any] | None:
+    hydra = HydraConfig.get()
+    config = final_config(composed, list(hydra.overrides.task))
+    folder = run_folder(config, Path(hydra.runtime.output_dir))
+    if record.folder is not None:
+        folder = absolute_path(sweep / record.folder)  # Hydra's choice may hold a job id, which has changed since
+        config["resume"] = str(folder) if (folder / "config.yaml").exists() else None
+    elif not (folder / "config.yaml").exists():
+        record.folder = os.path.relpath(folder, sweep)
+    record.save(sweep, state="running", process=os.getpid())
+    return execute(config, folder, sweep=sweep)
+
+
+@contextmanager
+def _requeued_if_warned() -> Iterator[None]:
+    """At Slurm's warning signal, submitit requeues and exits at once. Let the run save its checkpoint first."""
+    number = getattr(signal, "SIG" + os.environ.get("SUBMITIT_PREEMPT_SIGNAL", "USR2"), signal.SIGUSR2)
+    requeue = signal.getsignal(number)
+    if "SUBMITIT_FOLDER" not in os.environ or not callable(requeue):
+        yield
+        return
+    warned = []
+
+    def stop(*_: object) -> None:
+        warned.append(True)
+        signal.raise_signal(signal.SIGTERM)
+
+    signal.signal(number, stop)
+    try:
+        yield
+    finally:
+        signal.signal(number, requeue)
+        if warned:
+            requeue(number, None)

@@ -1,0 +1,1 @@
+"""Hydra config groups, which mtt puts on the search path."""

@@ -1,0 +1,10 @@
+# @package _global_
+# All five plugins of mtt-example together.
+defaults:
+  - override /robot: gantry
+  - override /ball_source: lob
+  - override /rebound: grippy
+  - override /reward: bullseye
+  - override /agent: reinforce
+
+steps: 1_000_000

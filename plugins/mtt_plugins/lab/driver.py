@@ -1,0 +1,216 @@
+"""The driver: the only code that talks to a real arm, and the place where it is kept safe.
+
+It exchanges states and commands at a steady rate, whatever the learner is doing. At a fault, at a signal, or when the
+learner goes away, it ramps the pressures down. It imports only the standard library, so that as a process of its own
+it starts at once and never waits for the learner's interpreter lock or garbage collector.
+"""
+
+import math
+import os
+import select
+import signal
+import sys
+import time
+from collections import deque
+from collections.abc import Sequence
+from contextlib import suppress
+from dataclasses import dataclass
+from multiprocessing.connection import Connection
+from typing import NamedTuple, Protocol
+
+FIRST_ANSWER_S = 1.5
+LOWEST = (0.0,) * 8
+
+_REPEAT_LOWEST_S = 0.05  # so that a lost datagram cannot leave the ramp unfinished
+_LONGEST_CYCLE_S = 0.01  # a driver that was held up goes on where its ramp stood, and does not jump
+_CLOCK_SAMPLES = 25
+_UNATTENDED_S = 0.02  # with no order for this long after a report, the pressures ease off to those of rest
+
+
+class Reading(NamedTuple):
+    """A state of the arm, in mtt's conventions."""
+
+    clock_s: float  # on the arm's own clock, unwrapped
+    angles: Sequence[float]  # rad
+    speeds: Sequence[float]  # rad/s
+    pressures: Sequence[float]  # shares of each muscle's range
+    set_points: Sequence[float]  # the command as the arm echoes it, in shares
+    fault: str | None = None  # what the arm reports, and the remedy
+    virtual: bool = False
+
+
+class Link(Protocol):
+    """One kind of arm's wire. No call may block."""
+
+    name: str  # "The arm at ...", for messages
+
+    def read(self) -> Reading | None:
+        """Return the newest state if it is newer than the last. It carries the fault of any that were skipped."""
+
+    def send(self, shares: Sequence[float]) -> None:
+        """Ask for eight pressures, each finite and within [0, 1]."""
+
+    def silence_advice(self) -> str: ...
+
+
+@dataclass(frozen=True)
+class Rules:
+    rate_hz: float
+    silence_s: float
+    ramp_s: float
+    lowest_angles: Sequence[float]  # rad
+    highest_angles: Sequence[float]
+    rest_share: float
+    easing_rate: float  # ranges per second
+
+
+class Order(NamedTuple):
+    shares: Sequence[float] | None  # to send at once; None keeps the pressures
+    answer_at: float  # all times are `time.monotonic`, which processes share
+
+
+class Report(NamedTuple):
+    reading: Reading
+    read_at: float
+    age_s: float  # of the reading by then
+    sent_at: float  # when the order's pressures left
+    shares: Sequence[float]  # the command in force
+
+
+class _Stop(Exception):
+    """Ends the exchange. Its text goes to the learner in place of a report."""
+
+
+class Driver:
+    """Answers each `Order` on `channel` with a `Report`, or once with the text of a fault. None ends it.
+
+    Args:
+        signals: A descriptor on which the numbers of the learner's signals arrive.
+    """
+
+    def __init__(self, link: Link, rules: Rules, channel: Connection, signals: int) -> None:
+        self._link, self._rules, self._channel, self._signals = link, rules, channel, signals
+        self._shares: Sequence[float] = LOWEST
+        self._reading: Reading | None = None
+        self._heard_at = self._sent_at = time.monotonic()
+        self._unanswered = 0
+        self._clock_offsets: deque[float] = deque(maxlen=_CLOCK_SAMPLES)
+
+    def run(self) -> None:
+        cause = "The arm's driver was interrupted."
+        try:
+            self._exchange()
+        except (_Stop, EOFError) as stop:
+            cause = str(stop)
+        except Exception as error:
+            cause = f"{self._link.name} cannot be driven: {type(error).__name__}: {error}. Check its connection."
+        finally:
+            with suppress(OSError):
+                self._channel.send(cause)
+            ramp_down(self._link, self._shares, self._rules)
+
+    def _exchange(self) -> None:
+        period = 1.0 / self._rules.rate_hz
+        next_cycle, answer_at, ordered_at, answered_at = time.monotonic(), math.inf, math.inf, math.inf
+        while True:
+            wake = next_cycle if self._reading is None else min(next_cycle, answer_at)
+            ready = select.select([self._channel, self._signals], [], [], max(wake - time.monotonic(), 0.0))[0]
+            if self._signals in ready:
+                self._check_signals()
+            if self._channel in ready:
+                order: Order | None = self._channel.recv()
+                if order is None:
+                    raise _Stop("The arm was disconnected.")
+                answer_at, answered_at = order.answer_at, math.inf
+                if order.shares is not None:
+                    self._shares = _safe(order.shares)
+                    self._send()  # out of turn, and in place of the next cycle's command
+                    ordered_at, next_cycle = self._sent_at, self._sent_at + period
+            now = time.monotonic()
+            if now >= next_cycle or now >= answer_at:
+                self._listen(now)
+            if now >= answer_at and self._reading is not None:
+                age = now - self._reading.clock_s - min(self._clock_offsets)
+                self._channel.send(Report(self._reading, now, age, ordered_at, self._shares))
+                answered_at = max(now, ordered_at)  # never, before the first pressures are ordered
+                # The answering order is a moment away, and is this cycle's command.
+                answer_at, next_cycle = math.inf, max(next_cycle, self._sent_at + 1.5 * period)
+            elif now >= next_cycle:
+                if now - answered_at > _UNATTENDED_S:
+                    self._ease_off(period)
+                self._send()
+                next_cycle = max(next_cycle + period, now + period / 2)
+
+    def _send(self) -> None:
+        self._link.send(self._shares)
+        self._sent_at = time.monotonic()
+        self._unanswered += 1
+
+    def _ease_off(self, duration: float) -> None:
+        """The learner is watching the ball, or is stuck. The pressures of mid-stroke must not stay on meanwhile."""
+        rest, change = self._rules.rest_share, self._rules.easing_rate * duration
+        self._shares = [min(max(rest, share - change), share + change) for share in self._shares]
+
+    def _listen(self, now: float) -> None:
+        reading, rules, name = self._link.read(), self._rules, self._link.name
+        if reading is None:
+            limit = rules.silence_s if self._reading is not None else max(FIRST_ANSWER_S, rules.silence_s)
+            # An arm that only answers commands is not to blame while this computer was too busy to send any.
+            if now - self._heard_at > limit and self._unanswered > rules.silence_s * rules.rate_hz / 4:
+                what = "does not answer" if self._reading is None else f"has been silent for {limit * 1e3:.0f} ms"
+                raise _Stop(f"{name} {what}. {self._link.silence_advice()}")
+            return
+        if reading.fault is not None:
+            raise _Stop(f"{name} {reading.fault}")
+        if not math.isfinite(sum(reading.angles) + sum(reading.speeds) + sum(reading.pressures)):
+            raise _Stop(f"{name} sent a state that is not finite. Check its sensors.")
+        for joint, angle in enumerate(reading.angles):
+            low, high = rules.lowest_angles[joint], rules.highest_angles[joint]
+            if not low <= angle <= high:
+                raise _Stop(
+                    f"{name} has joint {joint} at {math.degrees(angle):.1f}°, past its limits of "
+                    f"{math.degrees(low):.0f}° to {math.degrees(high):.0f}°. "
+                    "Check its tendons and encoder, robot.limits and robot.safety."
+                )
+        self._reading, self._heard_at, self._unanswered = reading, now, 0
+        # The quickest recent state ties the arm's clock to this computer's.
+        self._clock_offsets.append(now - reading.clock_s)
+
+    def _check_signals(self) -> None:
+        numbers = os.read(self._signals, 64)
+        if not numbers:
+            raise EOFError
+        for number in (signal.SIGINT, signal.SIGTERM):
+            if number in numbers:
+                raise _Stop(f"The arm was stopped by {number.name}.")
+
+
+def ramp_down(link: Link, shares: Sequence[float], rules: Rules) -> None:
+    """Lower all pressures evenly to their minima, whether or not the arm still answers."""
+    if not any(shares):
+        return
+    elapsed = period = 1.0 / rules.rate_hz
+    while elapsed < rules.ramp_s + _REPEAT_LOWEST_S + 2 * period:
+        started = time.monotonic()
+        with suppress(Exception):  # a link that failed once may carry the next command
+            link.send([share * max(1.0 - elapsed / rules.ramp_s, 0.0) for share in shares])
+        time.sleep(period)
+        elapsed += min(time.monotonic() - started, max(_LONGEST_CYCLE_S, period))
+
+
+def _safe(shares: Sequence[float]) -> list[float]:
+    if len(shares) != len(LOWEST) or not all(map(math.isfinite, shares)):
+        raise _Stop("The desired pressures are not 8 finite numbers, so they were not sent. Check the agent.")
+    return [min(max(share, 0.0), 1.0) for share in shares]
+
+
+def main() -> None:
+    """Run as a process. The arguments are the descriptors of the channel and of both ends of the signal pipe."""
+    channel, signals, own_signals = Connection(int(sys.argv[1])), int(sys.argv[2]), int(sys.argv[3])
+    # A scheduler signals every process of a job. Here that starts the ramp too, and cannot cut it short.
+    signal.set_wakeup_fd(own_signals)
+    for number in (signal.SIGINT, signal.SIGTERM):
+        signal.signal(number, lambda *_: None)
+    with suppress(EOFError, OSError):
+        link, rules = channel.recv()
+        Driver(link, rules, channel, signals).run()

@@ -1,0 +1,163 @@
+"""Read back what a run wrote into its folder."""
+
+import csv
+import functools
+import io
+import json
+import math
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+import mtt
+from mtt import Flags, Floats
+
+MAX_BYTES = 2**29  # of one file; a million evaluation strokes take a tenth of it
+SUMMARY_FORMAT = 1
+
+
+@dataclass(frozen=True)
+class Result:
+    """One entry of a summary's "eval", and how to show it."""
+
+    key: str
+    label: str
+    unit: str
+    digits: int
+    scale: float = 1.0
+
+    @property
+    def axis_label(self) -> str:
+        return f"{self.label} ({self.unit})" if self.unit else self.label
+
+    def number(self, value: float | None) -> str:
+        return "–" if value is None else f"{value * self.scale:.{self.digits}f}"
+
+
+RESULTS = (
+    Result("hit_rate", "Hit rate", "%", 1, 100.0),
+    Result("return_rate", "Return rate", "%", 1, 100.0),
+    Result("landing_error_m", "Landing error", "m", 3),
+    Result("ball_speed_mps", "Ball speed", "m/s", 2),
+    Result("reward", "Reward", "", 3),
+)
+HIT_RATE, RETURN_RATE, LANDING_ERROR, BALL_SPEED, REWARD = RESULTS
+
+
+@dataclass(frozen=True)
+class Episodes:
+    """The M strokes of `episodes.csv`. Empty cells are NaN."""
+
+    throws: list[str]
+    hit: Flags  # (M,)
+    returned: Flags  # (M,)
+    landing: Floats  # (M, 2) m
+    target: Floats  # (M, 2) m
+    ball_speed: Floats  # (M,) m/s
+
+
+class Record:
+    """A run's folder, finished or not. Its larger files are read when first needed.
+
+    `context` gives the scene and the ball. With `run=`, it also has the keys that were added since the run was saved.
+    """
+
+    def __init__(self, folder: Path, context: mtt.Context | None = None) -> None:
+        self.folder = folder
+        self.config = mtt.read_config(folder)
+        self.context = context or mtt.Context(self.config)
+        self.summary: dict[str, Any] = {}
+        self.results: dict[str, float | None] = {}  # the summary's "eval"; empty if the run has none
+        if (path := folder / "summary.json").exists():
+            with reading(path) as text:
+                self.summary = json.loads(text)
+                mtt.check_format(self.summary, SUMMARY_FORMAT, path)
+                if "eval" in self.summary:
+                    keys = ("episodes", *(result.key for result in RESULTS))
+                    self.results = {key: _finite(self.summary["eval"].get(key)) for key in keys}
+
+    @property
+    def arm(self) -> str:
+        """Say what the rates were measured on."""
+        robot = self.config["robot"]["name"]
+        # A run that stopped has no summary to tell, and only the built-in simulators are known by name.
+        simulated = self.summary.get("simulated", True if robot in ("sim", "mujoco") else None)
+        return f"robot={robot}, maybe simulated" if simulated is None else "simulated arm" if simulated else "real arm"
+
+    def curve(self, *keys: str) -> Floats:
+        """Return (1 + len(keys), U): the steps and these metrics, for each update that logged them all."""
+        names = ("steps", *keys)
+        rows = [[line[name] for name in names] for line in self._metrics if all(name in line for name in names)]
+        return np.array(sorted(rows), dtype=float).reshape(-1, len(names)).T
+
+    @functools.cached_property
+    def episodes(self) -> Episodes | None:
+        if not (path := self.folder / "episodes.csv").exists():
+            return None
+        with reading(path) as text:
+            header, *rows = (row for row in csv.reader(io.StringIO(text, newline="")) if any(row))
+            cells = dict(zip(header, zip(*rows, strict=True), strict=True))
+
+            def numbers(*names: str) -> Floats:
+                return np.array([[float(cell or "nan") for cell in cells[name]] for name in names]).T
+
+            hit, returned = numbers("hit", "returned").T == 1
+            landing = numbers("land_x_m", "land_y_m")
+            if "target_x_m" in cells:
+                target = numbers("target_x_m", "target_y_m")
+            else:
+                target = np.broadcast_to(self._only_target(), landing.shape)
+            names = [_unguarded(name) for name in cells["throw"]]
+            return Episodes(names, hit, returned, landing, target, numbers("ball_speed_mps")[:, 0])
+
+    @functools.cached_property
+    def _metrics(self) -> list[dict[str, float]]:
+        if not (path := self.folder / "metrics.jsonl").exists():
+            return []
+        with reading(path) as text:
+            lines = [line for line in text.splitlines() if line.strip()]
+            if lines and not lines[-1].rstrip().endswith("}"):
+                lines.pop()  # still being written, or torn by a kill
+            return [{key: value for key, value in json.loads(line).items() if _is_number(value)} for line in lines]
+
+    def _only_target(self) -> Floats:
+        evaluation = self.config["eval"]
+        if evaluation["grid"] is not None:  # of one point, the middle of the opponent's half
+            return np.array([0.0, self.context.scene.table_length / 4])
+        return np.array(evaluation["target"] or self.config["task"]["target"], dtype=float)
+
+
+@contextmanager
+def reading(path: Path) -> Iterator[str]:
+    """Give a file's text, and blame the file for whatever goes wrong in making sense of it."""
+    try:
+        if path.stat().st_size > MAX_BYTES:
+            raise mtt.DataError(f"{path} is larger than the limit of {MAX_BYTES // 2**20} MiB. Give another run.")
+        yield path.read_bytes().decode("utf-8-sig")
+    except mtt.MttError:
+        raise
+    except OSError as error:
+        raise mtt.DataError(f"{path} cannot be read: {error.strerror}. Check the file and its permissions.") from error
+    except (ValueError, LookupError, TypeError, AttributeError, OverflowError, RecursionError, csv.Error) as error:
+        reason = f"it lacks {error}" if isinstance(error, KeyError) else str(error)
+        reason = "it is not UTF-8 text" if isinstance(error, UnicodeError) else reason
+        raise mtt.DataError(
+            f"{path} is damaged, or was saved anew by another program: {reason}. Restore the file that mtt wrote."
+        ) from error
+
+
+def _is_number(value: Any) -> bool:
+    return isinstance(value, int | float) and math.isfinite(value)
+
+
+def _finite(value: Any) -> float | None:
+    return value if value is not None and math.isfinite(value) else None
+
+
+def _unguarded(cell: str) -> str:
+    """Drop the apostrophe with which `mtt.write_csv` keeps a spreadsheet from running a name."""
+    return cell[1:] if cell.startswith("'") and cell[1:].lstrip().startswith(("=", "+", "-", "@")) else cell

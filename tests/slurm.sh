@@ -1,0 +1,62 @@
+#!/bin/bash
+# Run a command beside a real one-node Slurm:  tests/slurm.sh sinfo
+#
+# It needs root and Debian's packages: apt-get install slurmctld slurmd slurm-client munge iproute2
+# Slurm listens on every address, so it gets a network of its own that has only loopback. It also gets its own
+# process tree, which ends with the command. A job in the partition "urgent" pre-empts those in "normal".
+set -euo pipefail
+
+if [[ -z "${MTT_SLURM_FOLDER:-}" ]]; then
+    folder=$(mktemp -d)
+    trap 'rm -rf "$folder"' EXIT
+    MTT_SLURM_FOLDER=$folder unshare --net --uts --pid --mount-proc --kill-child "$0" "$@"
+    exit
+fi
+
+folder=$MTT_SLURM_FOLDER
+ip link set lo up
+hostname localhost
+chmod 755 "$folder"
+mkdir "$folder/state" "$folder/spool"
+mungekey --create --keyfile "$folder/munge.key"
+munged --force --key-file "$folder/munge.key" --socket "$folder/munge.socket" --pid-file "$folder/munge.pid" \
+    --log-file "$folder/munge.log" --seed-file "$folder/munge.seed"
+
+export SLURM_CONF=$folder/slurm.conf
+cat > "$SLURM_CONF" <<CONF
+ClusterName=mtt
+SlurmctldHost=localhost(127.0.0.1)
+SlurmUser=root
+AuthInfo=socket=$folder/munge.socket,cred_expire=10  # a requeued job waits this long
+StateSaveLocation=$folder/state
+SlurmdSpoolDir=$folder/spool
+SlurmctldPidFile=$folder/slurmctld.pid
+SlurmdPidFile=$folder/slurmd.pid
+SlurmctldLogFile=$folder/slurmctld.log
+SlurmdLogFile=$folder/slurmd.log
+ProctrackType=proctrack/linuxproc
+TaskPlugin=task/none
+MpiDefault=none
+SelectType=select/cons_tres
+SelectTypeParameters=CR_CPU
+SchedulerParameters=sched_interval=2,batch_sched_delay=0
+SlurmdParameters=config_overrides
+PreemptType=preempt/partition_prio
+PreemptMode=REQUEUE
+NodeName=localhost NodeAddr=127.0.0.1 CPUs=2 RealMemory=16000
+PartitionName=normal Nodes=localhost Default=YES PriorityTier=1
+PartitionName=urgent Nodes=localhost PriorityTier=2 PreemptMode=OFF
+CONF
+slurmctld
+slurmd -N localhost
+
+for _ in $(seq 60); do
+    if [[ "$(sinfo --noheader --partition normal --format %t 2> /dev/null)" == idle ]]; then
+        "$@"
+        exit
+    fi
+    sleep 0.5
+done
+echo "Slurm did not start:" >&2
+tail "$folder"/slurm*.log >&2
+exit 1
