@@ -1,22 +1,27 @@
 """The command line: `python -m mtt` and `mtt`."""
 
 import os
+import re
 import signal
 import sys
+import textwrap
 from contextlib import suppress
 from pathlib import Path
 from typing import NoReturn
 
 import hydra
+from hydra.core.global_hydra import GlobalHydra
 from hydra.core.hydra_config import HydraConfig
 from hydra.types import RunMode
-from omegaconf import DictConfig
+from omegaconf import DictConfig, OmegaConf
 
 from mtt.api import run_folder
 from mtt.composition import CONFIG_PACKAGE, explained_errors, forgiving, register_configs
 from mtt.errors import MttError
 from mtt.execution import execute
-from mtt.files import absolute_path
+from mtt.multirun.folder import saved_command, sweep_to_resume
+from mtt.multirun.jobs import run_job
+from mtt.multirun.leader import leading
 from mtt.saved_config import final_config, implied_overrides
 from mtt.stopping import Stopped
 
@@ -31,11 +36,7 @@ def main() -> None:
     # Hydra then hands errors on instead of printing them. It also means that a real bug keeps its traceback.
     os.environ["HYDRA_FULL_ERROR"] = "1"
     try:
-        register_configs()
-        flags, overrides = _split(sys.argv[1:])
-        sys.argv[1:] = [*implied_overrides(overrides), *overrides, *flags]
-        with explained_errors():
-            _job()
+        _carry_out(*_split(sys.argv[1:]))
     except KeyboardInterrupt as stop:
         number = stop.signal_number if isinstance(stop, Stopped) else signal.SIGINT
         _leave(f"Stopped by {Stopped(number)}.", stop, 128 + number)
@@ -43,24 +44,45 @@ def main() -> None:
         _fail(error)
 
 
-@hydra.main(config_path=f"pkg://{CONFIG_PACKAGE}", config_name="config", version_base="1.3")
+def _carry_out(flags: list[str], overrides: list[str]) -> None:
+    register_configs()
+    OmegaConf.register_new_resolver("mtt_groups", _groups, replace=True)
+    if (sweep := sweep_to_resume(overrides)) is not None:
+        saved_flags, overrides, directory = saved_command(sweep, overrides)
+        flags = [*saved_flags, *flags]
+        os.chdir(directory)  # the saved command may hold relative paths
+    sys.argv[1:] = [*implied_overrides(overrides), *overrides, *flags]
+    with explained_errors(), leading(flags, overrides, resuming=sweep is not None):
+        hydra.main(config_path=f"pkg://{CONFIG_PACKAGE}", config_name="config", version_base="1.3")(_job)()
+
+
 def _job(composed: DictConfig) -> None:
     job = HydraConfig.get()
+    if job.mode == RunMode.MULTIRUN:
+        return run_job(composed)
     folder = Path(job.runtime.output_dir)
     try:
         config = final_config(composed, list(job.overrides.task))
-        sweep = absolute_path(job.sweep.dir) if job.mode == RunMode.MULTIRUN else None
-        execute(config, run_folder(config, folder), sweep=sweep)
+        execute(config, run_folder(config, folder))
     except (MttError, OSError) as error:
-        if job.mode != RunMode.MULTIRUN:
-            _fail(error)  # here, because Hydra would add a line of its own on the way out
-        raise
+        _fail(error)  # here, because Hydra would add a line of its own on the way out
     finally:
         # Hydra has made the folder already. A mistake, or a mode that only prints, should leave no empty one behind.
         if not any(override.startswith("hydra.run.dir=") for override in job.overrides.hydra):
             with suppress(OSError):
                 for empty in (folder, *folder.parents[:2]):
                     empty.rmdir()
+
+
+def _groups() -> str:
+    """List the config groups for --help. Hydra's own list includes files that only other configs are to use."""
+    loader = GlobalHydra.instance().config_loader()
+    lines = []
+    for group in sorted(set(loader.list_groups("")) - {"hydra"}):
+        choices = [choice for choice in loader.get_group_options(group) if not choice.startswith("_")]
+        if set(choices) - {"default"}:
+            lines += textwrap.wrap(f"  {group:<12} {', '.join(choices)}", 100, subsequent_indent=" " * 15)
+    return "\n".join(lines)
 
 
 def _split(arguments: list[str]) -> tuple[list[str], list[str]]:
@@ -76,6 +98,8 @@ def _split(arguments: list[str]) -> tuple[list[str], list[str]]:
 
 def _fail(error: MttError | OSError) -> NoReturn:
     remedy = ". Check that path, its permissions and the free disk space." if isinstance(error, OSError) else ""
+    if re.match(r"hydra/\w+=(joblib|optuna|submitit_\w+) is unknown", str(error)):
+        remedy = " It comes with the extra \"sweeps\": in mtt's folder, run pip install '.[sweeps]'"
     _leave(f"Error: {error}{remedy}", error, 1)
 
 

@@ -5,10 +5,13 @@ defaults:
 
 steps: 2_000_000
 
+sweep:
+  objective: eval.reward  # any figure of summary.json
+
 hydra:
   mode: MULTIRUN
   sweeper:
-    direction: maximize  # sweep.objective
+    direction: maximize  # the objective
     n_trials: 30
     n_jobs: 2  # trials proposed together; a parallel launcher runs them at once
     max_failure_rate: 1.0  # a trial that diverges is left out, and the search goes on

@@ -1,22 +1,31 @@
 app_name: mtt
-header: mtt teaches a pneumatic-muscle arm table tennis by reinforcement learning.
-footer: |-
-  Add --cfg job to any command to print its settings instead of running it. --hydra-help lists Hydra's own flags.
-template: |
-  ${hydra.help.header}
+template: |-
+  mtt teaches a pneumatic-muscle arm table tennis by reinforcement learning.
 
   Usage: mtt [GROUP=CHOICE ...] [KEY=VALUE ...]
 
-    mtt                                         train and evaluate on a simulated arm
-    mtt task=smash ball_source.path=THROWS      learn to smash your own recorded throws
-    mtt mode=eval run=DIR                       evaluate a saved run
-    mtt resume=DIR                              continue a stopped run
-    mtt mode=inspect ball_source.path=THROWS    check recordings before training on them
-    mtt -m task=return,smash seed=0,1,2         run a sweep
-
-  Common keys: seed, steps, ball_source.path, robot.num_arms, eval.episodes, wandb.mode, hydra.run.dir
+    mtt                                        train and evaluate on a simulated arm
+    mtt task=smash ball_source.path=THROWS     learn to smash your own recorded throws
+    mtt mode=inspect ball_source.path=THROWS   check recordings before training on them
+    mtt mode=eval run=DIR                      evaluate a saved run
+    mtt resume=DIR                             continue a stopped run or sweep
+    mtt -m task=return,smash seed=0,1,2        sweep over every combination
+    mtt sweep=paper hydra/launcher=joblib      run a named sweep on all cores; slurm for a cluster
+    mtt mode=report run=DIR                    compare the runs of a sweep
+    mtt mode=plugins                           list what is installed, and from which package
 
   Groups and their choices:
 
-  $APP_CONFIG_GROUPS
-  ${hydra.help.footer}
+  ${mtt_groups:}
+
+  Common keys:
+
+    seed               one seed gives one result
+    steps              10 ms control steps of training, summed over all arms
+    ball_source.path   a file or folder of recorded throws; without it, throws are synthetic
+    eval.episodes      strokes in the closing evaluation
+    wandb.mode         auto, online, offline or disabled
+    hydra.run.dir      the run's folder; a sweep's is hydra.sweep.dir
+
+  Add --cfg job to a command to print all its settings instead of running it.
+  --hydra-help lists Hydra's own flags.

@@ -5,13 +5,14 @@ it whether to begin, to go on or to do nothing, and tells the sweep how it fared
 """
 
 import fcntl
+import io
 import json
 import os
 import signal
 import sys
 import traceback
 from collections.abc import Iterator
-from contextlib import contextmanager, suppress
+from contextlib import contextmanager, redirect_stdout
 from dataclasses import asdict, dataclass
 from pathlib import Path
 from typing import Any, Literal
@@ -45,6 +46,9 @@ class Record:
     @property
     def over(self) -> bool:
         return self.state in ("failed", "finished")
+
+    def has_run(self, sweep: Path) -> bool:
+        return self.folder is not None and (sweep / self.folder / "config.yaml").exists()
 
     @classmethod
     def load(cls, sweep: Path, number: int) -> "Record":
@@ -86,7 +90,8 @@ def run_job(composed: DictConfig) -> None:
         if record.over:
             return
         try:
-            with stop_on_signals():
+            beside_others = record.leader not in (None, os.getpid())
+            with stop_on_signals(), redirect_stdout(_Labelled(record.number) if beside_others else sys.stdout):
                 record.save(sweep, state="finished", summary=_begin_or_go_on(composed, record, sweep))
         except KeyboardInterrupt:
             record.save(sweep, state="stopped")
@@ -99,9 +104,6 @@ def run_job(composed: DictConfig) -> None:
             record.save(sweep, state="failed", error=str(error) if known else traceback.format_exc().rstrip())
             if record.leader is None:  # for the job's own log; the leader reports it too
                 print(f"Error: {record.error}", file=sys.stderr)
-        finally:
-            with suppress(OSError):  # Hydra made it, and a mistake should leave no empty folder
-                Path(hydra.runtime.output_dir).rmdir()
 
 
 def _begin_or_go_on(composed: DictConfig, record: Record, sweep: Path) -> dict[str, Any] | None:
@@ -110,11 +112,24 @@ def _begin_or_go_on(composed: DictConfig, record: Record, sweep: Path) -> dict[s
     folder = run_folder(config, Path(hydra.runtime.output_dir))
     if record.folder is not None:
         folder = absolute_path(sweep / record.folder)  # Hydra's choice may hold a job id, which has changed since
-        config["resume"] = str(folder) if (folder / "config.yaml").exists() else None
+        config["resume"] = str(folder) if record.has_run(sweep) else None
     elif not (folder / "config.yaml").exists():
         record.folder = os.path.relpath(folder, sweep)
     record.save(sweep, state="running", process=os.getpid())
     return execute(config, folder, sweep=sweep)
+
+
+class _Labelled(io.TextIOBase):
+    """Standard output in whole lines that name their job, since parallel jobs share one terminal."""
+
+    def __init__(self, number: int) -> None:
+        self._stream, self._label, self._unfinished = sys.stdout, f"[job {number}] ", ""
+
+    def write(self, text: str) -> int:
+        *lines, self._unfinished = (self._unfinished + text).split("\n")
+        self._stream.write("".join(f"{self._label}{line}\n" for line in lines))
+        self._stream.flush()
+        return len(text)
 
 
 @contextmanager

@@ -13,7 +13,7 @@ from mtt.composition import parse, quoted
 from mtt.errors import ConfigError, DataError, MttError
 from mtt.execution import resume_command
 from mtt.files import UserPath, write_json
-from mtt.jobs import RECORDS, locked
+from mtt.multirun.jobs import RECORDS, Record, locked
 from mtt.settings import checked
 
 FORMAT = 1
@@ -72,13 +72,19 @@ def claimed(folder: Path, flags: list[str], overrides: list[str], resuming: bool
         try:
             yield
         finally:
-            if not resuming and not any((folder / RECORDS).glob("*.json")):
+            if not resuming and nothing_began(folder):
                 shutil.rmtree(folder / RECORDS)
                 for name in (FILE_NAME, "multirun.yaml"):
                     (folder / name).unlink(missing_ok=True)
-                if not existed:
+                for empty in () if existed else (*folder.iterdir(), folder):
                     with suppress(OSError):
-                        folder.rmdir()
+                        empty.rmdir()
+
+
+def nothing_began(folder: Path) -> bool:
+    """Say whether every job, if there is any, failed before it had a run."""
+    records = (Record.load(folder, int(path.stem)) for path in (folder / RECORDS).glob("[0-9]*.json"))
+    return all(record.state == "failed" and not record.has_run(folder) for record in records)
 
 
 def _refuse_a_used_folder(folder: Path) -> None:

@@ -1,0 +1,74 @@
+"""Refuse a sweep that cannot work as a whole, before any of its jobs starts."""
+
+import json
+import math
+from contextlib import suppress
+from itertools import islice
+from typing import cast
+
+from hydra.core.config_loader import ConfigLoader
+from hydra.core.override_parser.overrides_parser import OverridesParser
+from omegaconf import DictConfig, OmegaConf, open_dict
+
+from mtt.context import Context
+from mtt.errors import ConfigError, MttError
+from mtt.saved_config import final_config
+
+MAX_JOBS = 10_000  # of a grid; Hydra composes every job's config before it starts the first
+
+
+def is_search(config: DictConfig) -> bool:
+    """Say whether the sweeper chooses jobs by the results of earlier ones, instead of running a grid."""
+    return not config.hydra.sweeper._target_.endswith(".BasicSweeper")
+
+
+def check_sweep(loader: ConfigLoader, config: DictConfig) -> None:
+    if any(override.startswith("hydra.run.dir=") for override in config.hydra.overrides.hydra):
+        raise ConfigError("hydra.run.dir names the folder of a single run, but this is a sweep. Use hydra.sweep.dir.")
+    if is_search(config):
+        return
+    lines = [f"{key}={values}" for key, values in (config.hydra.sweeper.params or {}).items()]
+    lines += cast(list[str], OmegaConf.to_container(config.hydra.overrides.task, resolve=False))
+    axes = {axis.get_key_element(): axis for axis in OverridesParser.create(loader).parse_overrides(lines)}
+    sizes = [len([*islice(a.sweep_string_iterator(), MAX_JOBS + 1)]) for a in axes.values() if a.is_sweep_override()]
+    if not 0 < math.prod(sizes) <= MAX_JOBS:
+        count = "no" if 0 in sizes else f"more than {MAX_JOBS:,}"
+        raise ConfigError(f"This sweep has {count} jobs. Give its keys {'more' if 0 in sizes else 'fewer'} values.")
+
+
+def check_jobs(loader: ConfigLoader, config: DictConfig, jobs: dict[int, list[str]], parallel: bool) -> None:
+    """Check `jobs`, which holds each one's overrides by its number."""
+    folders: dict[str, int] = {}
+    built_robots: set[str] = set()
+    for number, overrides in jobs.items():
+        composed = loader.load_sweep_config(config, overrides)
+        with open_dict(composed):
+            composed.hydra.job.id = composed.hydra.job.num = number
+        subdir = str(composed.hydra.sweep.subdir)
+        if folders.setdefault(subdir, number) != number:
+            raise ConfigError(
+                f"Jobs {folders[subdir]} and {number} would share the folder {subdir}. "
+                "Name every swept key in hydra.sweep.subdir, or leave it out."
+            )
+        if composed.resume is not None:
+            raise ConfigError("resume= cannot be part of a sweep. Give it the sweep's folder, or use init=.")
+        if parallel and (device := _real_time_device(composed, overrides, built_robots)):
+            raise ConfigError(
+                f"{device} runs in real time, and parallel jobs must not share one arm or ball launcher. "
+                "Use hydra/launcher=basic, which runs the jobs one after another."
+            )
+
+
+def _real_time_device(composed: DictConfig, overrides: list[str], built_robots: set[str]) -> str | None:
+    with suppress(MttError):  # the job will meet the same mistake before it connects, and report it
+        context = Context(final_config(composed, overrides), purpose="eval")
+        for kind in ("robot", "ball_source"):
+            name = context.config[kind]["name"]
+            if getattr(context.registry.factory(kind, name), "realtime", False) is True:
+                return f"{kind}={name}"
+        # A robot's settings may decide it. Live balls need a real-time robot, so building that is enough.
+        if (settings := json.dumps(context.config["robot"], default=str)) not in built_robots:
+            built_robots.add(settings)
+            if context.build("robot").realtime:
+                return f"robot={context.config['robot']['name']}"
+    return None
