@@ -5,7 +5,10 @@ defaults:
   - override /robot: pamy2
   - _self_
 
-steps: 2_000  # about a minute, since it all happens in real time
+steps: 2_000  # it all happens in real time: with the evaluation, this takes two minutes
+
+eval:
+  episodes: 10
 
 robot:
   safety:

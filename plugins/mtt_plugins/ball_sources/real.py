@@ -5,7 +5,6 @@ This code has met the virtual lab and recorded tracks, but never the cameras or 
 
 import math
 import time
-from contextlib import suppress
 from typing import Annotated, Any, Literal
 
 import numpy as np
@@ -17,6 +16,7 @@ from mtt_plugins.ball.flight import ball_physics
 from mtt_plugins.ball_sources.contact import closest_approach
 from mtt_plugins.lab import judging
 from mtt_plugins.lab.ball_stream import BallStream, TrackerSettings
+from mtt_plugins.lab.driver_handle import DriverHandle
 from mtt_plugins.lab.service import virtual_lab
 from mtt_plugins.lab.settings import lab_settings
 from mtt_plugins.lab.thrower import AimySettings, Thrower
@@ -47,7 +47,7 @@ class LiveBalls(mtt.BallSource):
     ) -> None:
         hosts = {"ball_source.tracker.host": tracker.host, "ball_source.aimy.host": aimy.host}
         self._lab = virtual_lab(context, hosts)
-        self._scene, self._physics = context.scene, ball_physics(context)
+        self._scene, self._physics, self._cache = context.scene, ball_physics(context), context.cache
         self._tracker, self._aimy, self._hand_wait_s = tracker, aimy if thrower == "aimy" else None, hand_wait_s
         self._thrower: Thrower | None = None
         self._stream: BallStream | None = None
@@ -75,8 +75,7 @@ class LiveBalls(mtt.BallSource):
             stream.close()
             self._counts["malformed_messages"] += stream.malformed
         if thrower is not None:
-            with suppress(mtt.HardwareError):  # it must not hide what ended the run
-                thrower.stop()
+            thrower.stop()
 
     def reset(self, arms: Indices) -> Floats:
         stream = self._await_ball()
@@ -124,15 +123,18 @@ class LiveBalls(mtt.BallSource):
         if self._thrower is None:
             stream.subscribe()
             mtt.log.info("Throw a ball.")
-            if not stream.wait_for_ball(self._hand_wait_s):
+            if not stream.wait_for_ball(self._hand_wait_s, self._check_the_arm):
                 raise mtt.HardwareError(
                     f"{stream.name} showed no ball coming towards the arm for {self._hand_wait_s:g} s. Throw sooner or "
                     "raise ball_source.hand_wait_s; if balls were thrown, check the frame in ball_source.tracker."
                 )
         else:
             for _ in range(LAUNCH_ATTEMPTS):
-                self._thrower.fire(just_before=stream.subscribe)
-                if stream.wait_for_ball(LAUNCH_WAIT_S):
+                self._thrower.spin_up()
+                stream.subscribe()
+                self._check_the_arm()
+                self._thrower.fire()
+                if stream.wait_for_ball(LAUNCH_WAIT_S, self._check_the_arm):
                     break
                 self._counts["misfires"] += 1
             else:
@@ -142,6 +144,11 @@ class LiveBalls(mtt.BallSource):
                 )
         self._counts["thrown"] += 1
         return stream
+
+    def _check_the_arm(self) -> None:
+        """After a fault someone may walk up to the arm, so no ball must be fired, nor waited for."""
+        if (driver := self._cache.get(DriverHandle)) is not None:
+            driver.check()
 
     def _out_of_reach(self, ball: Floats) -> bool:
         _, y, z = self._scene.shoulder

@@ -2,6 +2,7 @@
 
 import struct
 from collections.abc import Sequence
+from socket import create_connection
 
 import zmq
 
@@ -35,6 +36,14 @@ def decode_request(frame: bytes) -> tuple[int, list[float]] | None:
     return (frame[1], list(values.values())) if len(values) == len(_TAGS) else None
 
 
+def check(host: str, port: int) -> None:
+    """Raise unless something listens. The launcher has no request that leaves it as it is."""
+    try:
+        create_connection((host, port), ANSWER_S).close()
+    except (OSError, UnicodeError):
+        raise _silent(host, port) from None
+
+
 def request(host: str, port: int, kind: int, state: Sequence[float] | None = None) -> bool:
     """Send one request, and return whether the launcher accepts it."""
     # A socket of its own: one that has missed an answer is useless, and must not deliver its launch later.
@@ -47,7 +56,11 @@ def request(host: str, port: int, kind: int, state: Sequence[float] | None = Non
                 return bool(socket.recv() == ACCEPTED)
         except zmq.ZMQError:
             pass  # a host name that is none
-    raise mtt.HardwareError(
+    raise _silent(host, port)
+
+
+def _silent(host: str, port: int) -> mtt.HardwareError:
+    return mtt.HardwareError(
         f"The launcher at {host}:{port} does not answer. Check that its server runs, and ball_source.aimy.host and "
         "port; or throw by hand with ball_source.thrower=hand."
     )

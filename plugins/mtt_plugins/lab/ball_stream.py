@@ -2,6 +2,7 @@
 
 import math
 import time
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Annotated
 
@@ -92,10 +93,11 @@ class BallStream:
     def now(self) -> float:
         return time.monotonic() - self._offset + self._latency_s
 
-    def wait_for_ball(self, duration: float) -> bool:
+    def wait_for_ball(self, duration: float, meanwhile: Callable[[], None]) -> bool:
         """Return True once a ball comes from the far half towards the arm, or False after `duration` seconds."""
         end = time.monotonic() + duration
         while (now := time.monotonic()) < end:
+            meanwhile()
             self.read(0.05)
             if now - self._heard_at > SILENCE_S:
                 raise self._silent("has fallen silent")

@@ -24,7 +24,7 @@ LOWEST = (0.0,) * 8
 _REPEAT_LOWEST_S = 0.05  # so that a lost datagram cannot leave the ramp unfinished
 _LONGEST_CYCLE_S = 0.01  # a driver that was held up goes on where its ramp stood, and does not jump
 _CLOCK_SAMPLES = 25
-_UNATTENDED_S = 0.02  # with no order for this long after a report, the pressures ease off to those of rest
+_UNATTENDED_S = 0.02  # with no order for this long in mid-motion, the pressures ease off to those of rest
 
 
 class Reading(NamedTuple):
@@ -65,7 +65,7 @@ class Rules:
 
 
 class Order(NamedTuple):
-    shares: Sequence[float] | None  # to send at once; None keeps the pressures
+    shares: Sequence[float] | None  # to send at once; None holds the present pressures until the next order
     answer_at: float  # all times are `time.monotonic`, which processes share
 
 
@@ -112,6 +112,7 @@ class Driver:
     def _exchange(self) -> None:
         period = 1.0 / self._rules.rate_hz
         next_cycle, answer_at, ordered_at, answered_at = time.monotonic(), math.inf, math.inf, math.inf
+        holding = True
         while True:
             wake = next_cycle if self._reading is None else min(next_cycle, answer_at)
             ready = select.select([self._channel, self._signals], [], [], max(wake - time.monotonic(), 0.0))[0]
@@ -121,7 +122,7 @@ class Driver:
                 order: Order | None = self._channel.recv()
                 if order is None:
                     raise _Stop("The arm was disconnected.")
-                answer_at, answered_at = order.answer_at, math.inf
+                answer_at, answered_at, holding = order.answer_at, math.inf, order.shares is None
                 if order.shares is not None:
                     self._shares = _safe(order.shares)
                     self._send()  # out of turn, and in place of the next cycle's command
@@ -132,7 +133,7 @@ class Driver:
             if now >= answer_at and self._reading is not None:
                 age = now - self._reading.clock_s - min(self._clock_offsets)
                 self._channel.send(Report(self._reading, now, age, ordered_at, self._shares))
-                answered_at = max(now, ordered_at)  # never, before the first pressures are ordered
+                answered_at = math.inf if holding else now
                 # The answering order is a moment away, and is this cycle's command.
                 answer_at, next_cycle = math.inf, max(next_cycle, self._sent_at + 1.5 * period)
             elif now >= next_cycle:

@@ -74,6 +74,11 @@ class DriverHandle:
             self._fault = answer + (" The pressures are ramped down." if any(self._shares) else "")
         raise mtt.HardwareError(self._fault)
 
+    def check(self) -> None:
+        """Between orders, raise the fault that has stopped the driver, if there is one."""
+        if self._fault is not None or self._channel.poll():
+            self.order(None)
+
     def close(self) -> None:
         """Return once the pressures are down. A further signal can end the waiting, but not the ramp."""
         with mtt.uninterrupted():

@@ -1,7 +1,7 @@
 """Fire balls from an AIMY launcher at the pace that its feeder and wheels allow."""
 
 import time
-from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import dataclass
 from typing import Annotated, Literal
 
@@ -34,30 +34,35 @@ class AimySettings:
 
 
 class Thrower:
-    """Checks the launcher when it is built, without starting the wheels."""
+    """Building it checks that the launcher is there, and changes nothing: another job may be using it."""
 
     def __init__(self, settings: AimySettings, port: int, time_scale: float) -> None:
         self._settings, self._port, self._time_scale = settings, port, time_scale
         self._ready_at = 0.0
+        self._spun = False
         self.name = f"The launcher at {settings.host}:{port}"
-        self.stop()
+        aimy.check(settings.host, port)
 
-    def fire(self, just_before: Callable[[], None]) -> None:
-        """Return once the launch is requested. The ball follows about a second later, if there is one."""
+    def spin_up(self) -> None:
+        """Return once the wheels are at speed. Call it before every `fire`."""
         settings = self._settings
         # The launcher switches its wheels off at the end of a cycle, whatever it was told in between.
         time.sleep(max(self._ready_at - time.monotonic(), 0.0))
-        kind = aimy.SET_RPM if settings.unit == "rpm" else aimy.SET_STATE
+        kind, self._spun = aimy.SET_RPM if settings.unit == "rpm" else aimy.SET_STATE, True
         if not aimy.request(settings.host, self._port, kind, (settings.phi, settings.theta, *settings.wheels)):
             raise mtt.HardwareError(
                 f"{self.name} refuses wheel speeds of {list(settings.wheels)} ({settings.unit}). "
                 "Choose ball_source.aimy.wheels within its calibration."
             )
         time.sleep(settings.spin_up_s * self._time_scale)
-        just_before()
-        aimy.request(settings.host, self._port, aimy.LAUNCH_BALL)  # only the tracker can tell if a ball leaves
-        self._ready_at = time.monotonic() + settings.cycle_s * self._time_scale
+
+    def fire(self) -> None:
+        """Request a launch. The ball follows about a second later; only the tracker can tell if there is one."""
+        aimy.request(self._settings.host, self._port, aimy.LAUNCH_BALL)
+        self._ready_at = time.monotonic() + self._settings.cycle_s * self._time_scale
 
     def stop(self) -> None:
         settings = self._settings
-        aimy.request(settings.host, self._port, aimy.SET_STATE, (settings.phi, settings.theta, 0.0, 0.0, 0.0))
+        if self._spun:
+            with suppress(mtt.HardwareError):  # it must not hide what ended the run
+                aimy.request(settings.host, self._port, aimy.SET_STATE, (settings.phi, settings.theta, 0.0, 0.0, 0.0))

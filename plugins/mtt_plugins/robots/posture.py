@@ -1,5 +1,6 @@
 """Bring a real arm back to its start posture, slowly and with pressures that change gently."""
 
+from collections import deque
 from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Annotated
@@ -8,14 +9,15 @@ import numpy as np
 from pydantic import ConfigDict, Field, NonNegativeFloat, PositiveFloat, with_config
 
 import mtt
-from mtt import JOINTS, MUSCLES, STEP_S, ArmState, Floats
+from mtt import MUSCLES, STEP_S, ArmState, Floats
 
 Seconds = Annotated[float, Field(ge=0.0, le=60.0)]
 Gains = tuple[NonNegativeFloat, NonNegativeFloat, NonNegativeFloat, NonNegativeFloat]
 
 MOST_EFFORT = 0.5  # share of the range by which a muscle may differ from its start pressure
-STILL_RAD_S = 0.2  # measured over the window below, since the encoders' own speeds are coarse
-STILL_STEPS = 10
+STILL_RAD_S = 0.1
+# Speeds are measured over so many steps, since the encoders' own are coarse: to tell rest, and for the damping.
+STILL_STEPS, SPEED_STEPS = 15, 2
 
 
 @with_config(ConfigDict(extra="forbid"))
@@ -31,39 +33,38 @@ class Posture:
     pressure_rate: Annotated[float, Field(ge=0.1)]
     gain: Gains
     integral_gain: Gains
+    damping: Gains
     timeout_s: Seconds
-    hold_s: Seconds
 
 
-def return_to_start(posture: Posture, state: ArmState, step: Callable[[Floats], ArmState]) -> ArmState:
-    """Drive one arm by calling `step` with (8,) pressures, and return its state under the start pressures."""
-    goal, start = np.radians(posture.angles_deg), np.full(MUSCLES, posture.pressure)
+def return_to_start(posture: Posture, state: ArmState, step: Callable[[Floats], ArmState], held: Floats) -> ArmState:
+    """Drive one arm by calling `step` with (8,) pressures, and return its state at rest.
+
+    The pressures that hold the arm there stay on. Under any others it would sag while it waits for the ball.
+
+    Args:
+        held: (8,) the pressures that held it there last time, as a first guess.
+    """
+    goal, tolerance = np.radians(posture.angles_deg), np.radians(posture.tolerance_deg)
     reach, change = posture.speed * STEP_S, posture.pressure_rate * STEP_S
-
-    def move_towards(pressures: Floats) -> ArmState:
-        desired = state.desired[0]
-        return step(desired + np.clip(np.clip(pressures, 0.0, 1.0) - desired, -change, change))
-
-    # The integral takes over from the stroke's last pressures, so that the arm is not let go with a jerk.
-    integral = (state.desired[0, 0::2] - state.desired[0, 1::2]) / 2
-    reference, trail = state.angles[0].copy(), [state.angles[0]]
+    gain, integral_gain, damping = np.array([posture.gain, posture.integral_gain, posture.damping])
+    integral = (held[0::2] - held[1::2]) / 2
+    reference, trail = state.angles[0].copy(), deque([state.angles[0].copy()], maxlen=STILL_STEPS + 1)
     for _ in range(round(posture.timeout_s / STEP_S)):
-        angles = state.angles[0]
-        still = len(trail) > STILL_STEPS and np.abs(angles - trail[-STILL_STEPS]).max() < (
-            STILL_RAD_S * STILL_STEPS * STEP_S
-        )
-        if still and np.degrees(np.abs(goal - angles).max()) <= posture.tolerance_deg:
+        angles = trail[-1]
+        still = len(trail) > STILL_STEPS and np.ptp(trail, axis=0).max() < STILL_RAD_S * STILL_STEPS * STEP_S
+        if still and np.abs(goal - angles).max() <= tolerance:
             break
         # A joint that is already nearer than its reference is not pulled back.
         reference = np.where(np.abs(goal - angles) < np.abs(goal - reference), angles, reference)
         reference += np.clip(goal - reference, -reach, reach)
         error = reference - angles
-        integral = np.clip(integral + STEP_S * np.multiply(posture.integral_gain, error), -MOST_EFFORT, MOST_EFFORT)
-        effort = np.clip(np.multiply(posture.gain, error) + integral, -MOST_EFFORT, MOST_EFFORT)
-        state = move_towards(start + np.stack([effort, -effort], axis=1).reshape(2 * JOINTS))
+        # Integrating near the goal too would hunt against the joints' dry friction.
+        integral += STEP_S * integral_gain * error * (np.abs(goal - angles) > tolerance / 2)
+        integral = np.clip(integral, -MOST_EFFORT, MOST_EFFORT)
+        speeds = (angles - trail[max(len(trail) - 1 - SPEED_STEPS, 0)]) / (SPEED_STEPS * STEP_S)
+        effort = np.clip(gain * error + integral - damping * speeds, -MOST_EFFORT, MOST_EFFORT)
+        wanted = np.clip(posture.pressure + np.stack([effort, -effort], axis=1).reshape(MUSCLES), 0.0, 1.0)
+        state = step(state.desired[0] + np.clip(wanted - state.desired[0], -change, change))
         trail.append(state.angles[0].copy())
-    while np.abs(state.desired[0] - start).max() > 1e-9:
-        state = move_towards(start)
-    for _ in range(round(posture.hold_s / STEP_S)):
-        state = step(start)
     return state

@@ -61,6 +61,7 @@ class RealArm(mtt.Robot):
         self._driver: DriverHandle | None = None
         self._log: ArmLogWriter | None = None
         self._first_posture: Floats | None = None  # deg
+        self._held: Floats = np.full(MUSCLES, start.pressure)  # the pressures of the last rest
         self._rested_at = -np.inf
         self._rows: list[Floats] = []  # of the stroke under way; empty between strokes
         self._in_stroke = ExitStack()
@@ -82,11 +83,13 @@ class RealArm(mtt.Robot):
             self._driver = None
             raise
         self.simulated = self._report.reading.virtual
+        self._context.cache[DriverHandle] = self._driver  # a ball source that waits looks for the arm's faults here
 
     def disconnect(self) -> None:
         driver, self._driver = self._driver, None
         if driver is None:
             return
+        self._context.cache.pop(DriverHandle, None)
         with mtt.uninterrupted():
             try:
                 driver.close()
@@ -117,16 +120,17 @@ class RealArm(mtt.Robot):
             self.begin_stroke()
         due, read_at = self._due, self._report.read_at
         state = self._advance(desired)
-        missed = self._report.sent_at - due > self._deadline_s
-        self._timing.add(self._report.sent_at - read_at, missed)
-        state.spoiled = self._spoiled = self._spoiled or missed or self._report.age_s > self._deadline_s
+        late = self._report.sent_at - due
+        self._timing.add(self._report.sent_at - read_at, missed=late > STEP_S)
+        state.spoiled = self._spoiled = self._spoiled or max(late, self._report.age_s) > self._deadline_s
         self._rows.append(arm_row(state))
         return state
 
     def rest(self) -> None:
         self._end_stroke()
-        state = return_to_start(self._posture, self._look(), self._advance)
-        self._rested_at = time.monotonic()
+        return_to_start(self._posture, self._look(), self._advance, self._held)
+        state = self._look()  # which also tells the driver to hold these pressures
+        self._held, self._rested_at = state.desired[0], time.monotonic()
         angles = np.degrees(state.angles[0])
         if self._first_posture is None:
             self._first_posture = angles
@@ -192,6 +196,6 @@ class RealArm(mtt.Robot):
                 f"Joint {joint} rests at {angles[joint]:.1f}°, not at {self._posture.angles_deg[joint]}°. Check the "
                 "air supply, robot.start, and that the joint's agonist increases its angle."
             )
-        echo = np.abs(np.array(self._report.reading.set_points) - self._posture.pressure).reshape(-1, 2).max(axis=1)
+        echo = np.abs(np.array(self._report.reading.set_points) - self._held).reshape(-1, 2).max(axis=1)
         for joint in np.flatnonzero(echo > ECHO_TOLERANCE):
             mtt.log.warning(f"The arm echoes other pressures for joint {joint} than were sent. Check its swaps.")
