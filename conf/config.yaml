@@ -10,8 +10,9 @@ defaults:
   - mode: train
   - task: return
   - experiment: null
+  - ablation: null
+  - sweep: null
   - override hydra/job_logging: none
-  - override hydra/help: mtt
 
 format: 1  # of the config.yaml that a run saves
 seed: 0

@@ -33,6 +33,12 @@ class ArmState:
     racket_normals: Floats  # (N, K, 3) unit normal of one face at the same times
     spoiled: bool = False  # a real-time backend missed a deadline or lost contact during this stroke
 
+    def copy(self) -> "ArmState":
+        """Return a state that outlives the robot's next call."""
+        arrays = (self.angles, self.speeds, self.pressures, self.desired, self.racket_path, self.racket_normals)
+        angles, speeds, pressures, desired, path, normals = (array.copy() for array in arrays)
+        return ArmState(angles, speeds, pressures, desired, path, normals, self.spoiled)
+
 
 @dataclass(slots=True)
 class Outcome:

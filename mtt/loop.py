@@ -3,7 +3,6 @@
 observation -> agent -> change of desired pressures -> robot -> racket path -> ball source -> outcome -> reward
 """
 
-import copy
 import logging
 from contextlib import ExitStack
 from dataclasses import dataclass, replace
@@ -119,7 +118,7 @@ class StrokeLoop(Stateful):
         """Apply (N, 8) actions for 10 ms. Each moves its desired pressure by sigmoid(action) - 0.5 of the range."""
         observation = self.observe()
         action = self._checked("agent", "actions", np.array(action, dtype=np.float32), (self.num_arms, MUSCLES))
-        arm_before = copy.deepcopy(self.arm) if self.keep_arm_states else None
+        arm_before = self.arm.copy() if self.keep_arm_states else None
         desired = self.arm.desired + 0.5 * np.tanh(0.5 * action)  # the same function, and it cannot overflow
         self.arm = self.robot.step(np.minimum(np.maximum(desired, 0.0), 1.0))
         self._lengths += 1
@@ -140,7 +139,7 @@ class StrokeLoop(Stateful):
             raise PluginError(f"{self.context.describe('ball_source')} did not end an expired stroke. It must.")
         transition = Transition(observation, action, reward, self._observation, terminated, truncated)
         if self.keep_arm_states:
-            transition.arm_before, transition.arm_after = arm_before, copy.deepcopy(self.arm)
+            transition.arm_before, transition.arm_after = arm_before, self.arm.copy()
         if strokes is not None and self.robot.realtime:
             self.robot.rest()
             self._count_spoiled(strokes)

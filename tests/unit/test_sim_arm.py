@@ -47,7 +47,7 @@ def test_10_000_strokes_of_random_actions_stay_inside_the_joint_limits(std):
         state = robot.step(state.desired + 0.5 * np.tanh(0.5 * std * rng.standard_normal((10_000, 8), np.float32)))
         widest = np.maximum(widest, np.degrees(np.abs(state.angles).max(axis=0)))
     print(f"widest angles {widest.round(1)} degrees")
-    assert (widest < LIMITS_DEG).all() and widest[0] > 50
+    assert (widest < LIMITS_DEG).all() and widest[2] > 90  # the elbow does reach its muscles' stretch
 
 
 def test_without_muscles_or_losses_the_body_keeps_its_energy_and_angular_momentum():

@@ -2,7 +2,7 @@
 
 import math
 from dataclasses import asdict, dataclass
-from typing import Annotated, TypeVar
+from typing import Annotated, Any, TypeVar
 
 import numpy as np
 from pydantic import ConfigDict, Field, NonNegativeFloat, PositiveFloat, with_config
@@ -55,7 +55,9 @@ class Randomisation:
 class SimArm(mtt.Robot):
     """See conf/robot/sim.yaml for the settings."""
 
-    _SAVED = ("_angles", "_speeds", "_pressures", "_rates", "_commands", "_joints", "_arms", "_path", "_normals")
+    _SAVED = (
+        "_angles", "_speeds", "_pressures", "_rates", "_commands", "_joints", "_arms", "_path", "_normals", "_widest"
+    )  # fmt: skip
 
     def __init__(
         self,
@@ -81,7 +83,7 @@ class SimArm(mtt.Robot):
         self._joints = np.ascontiguousarray(np.tile(self._nominal_joints, (num_arms, 1, 1)))
         self._arms = np.tile(self._nominal_arm, (num_arms, 1))
 
-        self._angles, self._speeds = np.zeros((2, num_arms, JOINTS))
+        self._angles, self._speeds, self._widest = np.zeros((3, num_arms, JOINTS))
         self._pressures, self._rates = np.zeros((2, num_arms, MUSCLES))
         history = 1 + math.ceil((arm.delay_s + self._randomise.delay_s) / STEP_S)
         self._commands = np.zeros((num_arms, history, MUSCLES))
@@ -113,7 +115,11 @@ class SimArm(mtt.Robot):
             self._path,
             self._normals,
         )
+        np.maximum(self._widest, np.abs(self._angles), out=self._widest)
         return self._state
+
+    def statistics(self) -> dict[str, Any]:
+        return {"widest_joint_deg": np.degrees(self._widest.max(axis=0)).round(1)}
 
     def state_dict(self) -> mtt.State:
         return {name: getattr(self, name) for name in self._SAVED}
