@@ -4,16 +4,14 @@ import os
 import re
 import signal
 import sys
-import textwrap
 from contextlib import suppress
 from pathlib import Path
 from typing import NoReturn
 
 import hydra
-from hydra.core.global_hydra import GlobalHydra
 from hydra.core.hydra_config import HydraConfig
 from hydra.types import RunMode
-from omegaconf import DictConfig, OmegaConf
+from omegaconf import DictConfig
 
 from mtt.api import run_folder
 from mtt.composition import CONFIG_PACKAGE, explained_errors, forgiving, register_configs
@@ -24,6 +22,7 @@ from mtt.multirun.jobs import run_job
 from mtt.multirun.leader import leading
 from mtt.saved_config import final_config, implied_overrides
 from mtt.stopping import Stopped
+from mtt.usage import usage
 
 # Hydra's flags that take a value, which must not be mistaken for an override.
 _FLAGS_WITH_VALUE = (
@@ -46,7 +45,8 @@ def main() -> None:
 
 def _carry_out(flags: list[str], overrides: list[str]) -> None:
     register_configs()
-    OmegaConf.register_new_resolver("mtt_groups", _groups, replace=True)
+    if {"-h", "--help"} & set(flags):
+        return print(usage())
     if (sweep := sweep_to_resume(overrides)) is not None:
         saved_flags, overrides, directory = saved_command(sweep, overrides)
         flags = [*saved_flags, *flags]
@@ -72,17 +72,6 @@ def _job(composed: DictConfig) -> None:
             with suppress(OSError):
                 for empty in (folder, *folder.parents[:2]):
                     empty.rmdir()
-
-
-def _groups() -> str:
-    """List the config groups for --help. Hydra's own list includes files that only other configs are to use."""
-    loader = GlobalHydra.instance().config_loader()
-    lines = []
-    for group in sorted(set(loader.list_groups("")) - {"hydra"}):
-        choices = [choice for choice in loader.get_group_options(group) if not choice.startswith("_")]
-        if set(choices) - {"default"}:
-            lines += textwrap.wrap(f"  {group:<12} {', '.join(choices)}", 100, subsequent_indent=" " * 15)
-    return "\n".join(lines)
 
 
 def _split(arguments: list[str]) -> tuple[list[str], list[str]]:

@@ -8,13 +8,16 @@ set -euo pipefail
 
 if [[ -z "${MTT_SLURM_FOLDER:-}" ]]; then
     folder=$(mktemp -d)
-    trap 'rm -rf "$folder"' EXIT
-    MTT_SLURM_FOLDER=$folder unshare --net --uts --pid --mount-proc --kill-child "$0" "$@"
+    MTT_SLURM_FOLDER=$folder unshare --net --uts --pid --mount-proc --kill-child "$0" "$@" <&0 &
+    # unshare ignores gentler signals, and takes all the daemons with it.
+    trap 'kill -KILL $(jobs -pr) 2> /dev/null || true; rm -rf "$folder"' EXIT
+    wait $!
     exit
 fi
 
 folder=$MTT_SLURM_FOLDER
 ip link set lo up
+ip address add 127.0.0.2/8 dev lo  # with 127.0.0.1 alone, the resolver tells Slurm that there is no IPv4
 hostname localhost
 chmod 755 "$folder"
 mkdir "$folder/state" "$folder/spool"
@@ -32,8 +35,6 @@ StateSaveLocation=$folder/state
 SlurmdSpoolDir=$folder/spool
 SlurmctldPidFile=$folder/slurmctld.pid
 SlurmdPidFile=$folder/slurmd.pid
-SlurmctldLogFile=$folder/slurmctld.log
-SlurmdLogFile=$folder/slurmd.log
 ProctrackType=proctrack/linuxproc
 TaskPlugin=task/none
 MpiDefault=none
@@ -47,16 +48,18 @@ NodeName=localhost NodeAddr=127.0.0.1 CPUs=2 RealMemory=16000
 PartitionName=normal Nodes=localhost Default=YES PriorityTier=1
 PartitionName=urgent Nodes=localhost PriorityTier=2 PreemptMode=OFF
 CONF
-slurmctld
-slurmd -N localhost
+slurmctld -D > "$folder/slurmctld.out" 2>&1 &
+controller=$!
+slurmd -D -N localhost > "$folder/slurmd.out" 2>&1 &
+node=$!
 
-for _ in $(seq 60); do
-    if [[ "$(sinfo --noheader --partition normal --format %t 2> /dev/null)" == idle ]]; then
+while ((SECONDS < 60)) && [[ -d /proc/$controller && -d /proc/$node ]]; do
+    if [[ "$(timeout 5 sinfo --noheader --partition normal --format %t 2> /dev/null)" == idle ]]; then
         "$@"
         exit
     fi
     sleep 0.5
 done
 echo "Slurm did not start:" >&2
-tail "$folder"/slurm*.log >&2
+tail "$folder"/slurm*.out >&2
 exit 1

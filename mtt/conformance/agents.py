@@ -1,0 +1,68 @@
+"""Checks of agents."""
+
+import copy
+
+import numpy as np
+
+from mtt.checkpoint import restore_generators
+from mtt.conformance.bench import (
+    ROWS,
+    STROKE_STEPS,
+    Bench,
+    built,
+    checked,
+    close,
+    require,
+    through_a_checkpoint,
+    unchanged,
+)
+from mtt.context import Context
+from mtt.interfaces import Agent, Floats, MlpPolicy
+from mtt.loop import StrokeLoop
+from mtt.scene import MUSCLES
+
+
+def check_agent(bench: Bench) -> None:
+    size = bench.context().observation_size
+    probe = np.random.default_rng(0).normal(size=(ROWS, size)).astype(np.float32)
+
+    def act(agent: Agent, observation: Floats, explore: bool = False) -> Floats:
+        return checked("the actions", unchanged(agent.act, observation, explore), (len(observation), MUSCLES))
+
+    def trained() -> tuple[Agent, Context]:
+        loop = StrokeLoop(bench.context())
+        require(bench.stand_in or not loop.robot.realtime, "it must be checked on a simulated arm, or a stand-in")
+        agent = built(loop.context, "agent", Agent)
+        loop.keep_arm_states = agent.wants_arm_states
+        with loop:
+            for step in range(1, STROKE_STEPS + 1):
+                agent.record(loop.step(act(agent, loop.observe(), True))[0])
+                if agent.ready() or step == STROKE_STEPS:
+                    metrics = agent.learn((step - 1) / STROKE_STEPS)
+                    require(isinstance(metrics, dict), "learn must return a dict of metrics")
+                    require(np.isfinite(list(metrics.values())).all(), "the metrics must be finite numbers")
+        return agent, loop.context
+
+    agent, context = trained()
+    saved = through_a_checkpoint(context, agent)
+    actions = act(agent, probe)
+    require(close(act(trained()[0], probe), actions), "one seed must give one result; draw from context.rng")
+    for method in ("load_state_dict", "load_policy"):
+        # Another seed, so that weights which were never loaded cannot pass for the saved ones.
+        fresh = bench.context(config={**context.config, "seed": context.seed + 1}, num_arms=context.num_arms)
+        twin = fresh.build("agent")
+        getattr(twin, method)(copy.deepcopy(saved["plugin"]))
+        restore_generators(fresh, saved)
+        require(close(act(twin, probe), actions), f"after {method}, it must act as the saved agent did")
+    act(agent, probe[:1])
+    if (policy := agent.mlp_policy()) is not None:
+        require(close(_forward(policy, probe), actions, 1e-4), "mlp_policy must describe what act does")
+
+
+def _forward(policy: MlpPolicy, observation: Floats) -> Floats:
+    values = np.clip((observation - policy.mean) / policy.std, -policy.clip, policy.clip)
+    for index, (weight, bias) in enumerate(policy.layers):
+        if index > 0:
+            values = np.tanh(values) if policy.activation == "tanh" else np.maximum(values, 0.0)
+        values = values @ weight + bias
+    return values if policy.output_limit is None else policy.output_limit * np.tanh(values)

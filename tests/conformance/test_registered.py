@@ -1,0 +1,38 @@
+"""Every registered plugin keeps its contract. Installing a package is enough to have its plugins checked here."""
+
+import json
+
+import pytest
+
+import mtt
+from mtt import conformance
+from mtt_plugins.lab.settings import LIMITS
+
+IN_THE_VIRTUAL_LAB = [("robot", "pamy2"), ("ball_source", "real")]
+
+
+def test_the_built_in_plugins_are_registered():
+    expected = {
+        "robot": {"sim", "mujoco", "pamy2", "o80"},
+        "ball_source": {"hysr", "replay", "real", "sim"},
+        "rebound": {"normal", "spin"},
+        "reward": {"return", "smash", "hit", "sparse"},
+        "agent": {"ppo", "sac", "his", "random"},
+    }
+    assert {(kind, name) for kind, names in expected.items() for name in names} <= set(conformance.offered("mtt"))
+
+
+@pytest.mark.parametrize(("kind", "name"), conformance.offered())
+def test_conformance(kind, name, tmp_path):
+    overrides = []
+    if (kind, name) in IN_THE_VIRTUAL_LAB:
+        overrides = ["experiment=virtual_lab"]
+    elif (kind, name) == ("robot", "o80"):  # only built: the lab's client is not there to connect to
+        (tmp_path / "limits.json").write_text(json.dumps(LIMITS.as_json()))
+        overrides = [f"robot.limits={tmp_path / 'limits.json'}"]
+    conformance.check(kind, name, overrides, stand_in=(kind, name) in IN_THE_VIRTUAL_LAB)
+
+
+def test_a_package_without_plugins_is_an_error_and_not_an_empty_suite():
+    with pytest.raises(mtt.PluginError, match="numpy offers no plugin"):
+        conformance.offered("numpy")
