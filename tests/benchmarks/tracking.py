@@ -71,7 +71,7 @@ def show(label, rows):
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--seeds", type=int, nargs="+", default=TEST_SEEDS, help="one room each")
-    parser.add_argument("--throws", type=int, default=6, help="per room")
+    parser.add_argument("--throws", type=int, default=3, help="per room")
     arguments = parser.parse_args()
     cv2.setNumThreads(1)
     print("Rendered footage, four cameras, 640 x 480, one thread. Rendering is not timed.")

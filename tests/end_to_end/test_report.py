@@ -1,5 +1,6 @@
 """Reports, comparisons and videos of real runs, opened in a real browser."""
 
+import base64
 import csv
 import json
 import shutil
@@ -168,6 +169,17 @@ def test_an_evaluation_gets_a_report_unless_it_is_switched_off(trained, tmp_path
     np.testing.assert_allclose(Record(folder).episodes.target[0], [0.0, 0.685])
 
 
+def test_a_failing_report_costs_the_run_nothing(tmp_path, monkeypatch, caplog):
+    def fail(record):
+        raise MemoryError("no room for a figure")
+
+    monkeypatch.setattr("mtt_plugins.report.run_figures.learning", fail)
+    result = run(tmp_path, *HITTING, "steps=0")
+    assert json.loads((tmp_path / "summary.json").read_text())["eval"] == result.summary["eval"]
+    assert (tmp_path / "checkpoint.pt").exists() and not (tmp_path / "report.html").exists()
+    assert "no room for a figure" in caplog.text
+
+
 def test_a_stopped_run_whose_throws_are_gone_is_reported_into_another_folder(trained, tmp_path, caplog):
     source = shutil.copytree(trained.folder, tmp_path / "stopped")
     (source / "summary.json").unlink()
@@ -200,7 +212,9 @@ def test_a_comparison_gives_intervals_and_names_what_it_left_out(browser, compar
 def test_the_video_plays_in_a_browser(browser, trained, tmp_path, capfd):
     folder = look_at(trained.folder, "render", tmp_path / "100%d", "mode.strokes=1", "mode.width=321").folder
     assert "FFMPEG" not in capfd.readouterr().err
-    (folder / "page.html").write_text('<video src="strokes.webm" muted></video>')
+    # A page may read the pixels of a video that it holds itself, but not those of another file.
+    video = base64.b64encode((folder / "strokes.webm").read_bytes()).decode()
+    (folder / "page.html").write_text(f'<video src="data:video/webm;base64,{video}" muted></video>')
     with browser.new_page() as page:
         page.goto((folder / "page.html").as_uri())
         played = page.evaluate("""async () => {

@@ -85,8 +85,10 @@ def test_a_wrong_order_of_marks_is_named(order, message):
         FILE.encode("cp1252"),
         FILE.replace("\n", "\r\n\r\n").encode(),
         FILE.replace("robot_left: [77", "Robot_Left:\t[077").encode(),
+        FILE.replace("format: 1", 'format: "1"').replace("500", '"500"').encode(),
+        f"```yaml\n{FILE}```\n".encode(),
     ],
-    ids=["mark", "utf16", "code page", "windows", "typed"],
+    ids=["mark", "utf16", "code page", "windows", "typed", "quoted", "fenced"],
 )
 def test_a_calibration_file_is_read_as_people_save_it(tmp_path, content):
     (tmp_path / "c.yaml").write_bytes(content)
@@ -98,6 +100,7 @@ def test_a_calibration_file_is_read_as_people_save_it(tmp_path, content):
     ("old", "new", "message"),
     [
         ("format: 1", "format: 2", "Upgrade mtt"),
+        ("format: 1", "format: one", "Write `format: 1`"),
         ("format: 1", "", "not a calibration file"),
         ("robot_right", "robot_rigth", "camera 0: robot_rigth is not a setting. Did you mean robot_right"),
         ("410.5", "410,5", "robot_left is [77, 410, 5]"),

@@ -1,6 +1,7 @@
 """The size and style that all figures share. Each is as wide as a phone's screen, so that its text stays legible."""
 
 import io
+import math
 import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -84,9 +85,12 @@ def label_steps(axes: Axes) -> None:
 
 def thinned(curve: Floats) -> Floats:
     """Average neighbouring columns of a (K, U) curve until a figure can show them all."""
-    if curve.shape[1] <= MAX_CURVE_POINTS:
+    count = curve.shape[1]
+    if count <= MAX_CURVE_POINTS:
         return curve
-    return np.stack([part.mean(axis=1) for part in np.array_split(curve, MAX_CURVE_POINTS, axis=1)], axis=1)
+    # Parts of equal size, or the stretch with the smaller ones would look noisier than the rest.
+    parts = np.array_split(curve, count // math.ceil(count / MAX_CURVE_POINTS), axis=1)
+    return np.stack([part.mean(axis=1) for part in parts], axis=1)
 
 
 def picture(axes: Axes, name: str, title: str, caption: str, source: str = "") -> Picture:

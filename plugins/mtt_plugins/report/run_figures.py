@@ -1,6 +1,7 @@
 """The paper's figures, drawn from one run. A figure for which the run has no data is left out."""
 
 from collections.abc import Iterator, Sequence
+from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -40,7 +41,7 @@ def learning(record: Record) -> Iterator[Picture]:
     axes = new_axes()
     axes.fill_between(steps, mean - spread, mean + spread, color=BLUE, alpha=0.15, linewidth=0)
     axes.plot(steps, mean, color=BLUE, marker="." if len(steps) < 10 else "", label="training")
-    _evaluations(axes, record, "reward", 1.0, INK, "evaluation")
+    _evaluations(axes, record, "reward", 1.0, color=INK, markersize=5, label="evaluation")
     axes.set_ylabel("Reward of a stroke")
     label_steps(axes)
     legend_above(axes)
@@ -48,11 +49,12 @@ def learning(record: Record) -> Iterator[Picture]:
     yield picture(axes, "learning_curve", "Learning curve", caption, record.arm)
 
     axes = new_axes()
-    for result, colour, label in ((HIT_RATE, BLUE, "hit"), (RETURN_RATE, GREEN, "returned")):
+    # The diamonds differ in size, so that both show when the rates are equal.
+    for result, colour, label, size in ((HIT_RATE, BLUE, "hit", 8), (RETURN_RATE, GREEN, "returned", 5)):
         steps, rate = thinned(record.curve(f"train/{result.key}"))
         if len(steps):
             axes.plot(steps, 100 * rate, color=colour, marker="." if len(steps) < 10 else "", label=label)
-            _evaluations(axes, record, result.key, 100.0, colour, "")
+            _evaluations(axes, record, result.key, 100.0, color=colour, markersize=size)
     axes.set(ylabel="Share of strokes (%)", ylim=(-3, 103))
     label_steps(axes)
     legend_above(axes)
@@ -90,10 +92,9 @@ def motion(stroke: Stroke, number: int, source: str) -> Iterator[Picture]:
     muscles = new_axes(mtt.JOINTS, height=PAIR_HEIGHT_IN)
     for joint, axes in enumerate(muscles):
         for muscle, colour, label in ((2 * joint, BLUE, "agonist"), (2 * joint + 1, ORANGE, "antagonist")):
-            axes.plot(time, 100 * stroke.desired[:, muscle], color=colour, linewidth=0.8, alpha=0.45)
-            axes.plot(time, 100 * stroke.pressures[:, muscle], color=colour, label=label)
-        axes.set(ylabel=f"Joint {joint + 1}", ylim=(-8, 108), yticks=(0, 100), yticklabels=("0", "100%"))
-        axes.yaxis.set_label_coords(-0.115, 0.5)
+            axes.plot(time, stroke.desired[:, muscle], color=colour, linewidth=0.8, alpha=0.45)
+            axes.plot(time, stroke.pressures[:, muscle], color=colour, label=label)
+        axes.set(ylabel=f"Joint {joint + 1}", ylim=(-0.08, 1.08), yticks=(0, 1))
     legend_above(muscles[0])
 
     for axes in (joints, *muscles):
@@ -132,13 +133,13 @@ def throws(paths: Sequence[Floats], scene: mtt.Scene, which: str) -> Iterator[Pi
         yield picture(axes, f"throws_{name}", title, caption)
 
 
-def _evaluations(axes: Axes, record: Record, key: str, scale: float, colour: str, label: str) -> None:
+def _evaluations(axes: Axes, record: Record, key: str, scale: float, **marker: Any) -> None:
     points = dict(record.curve(f"eval/{key}").T)
     if record.results.get(key) is not None and "steps" in record.summary:
         points[record.summary["steps"]] = record.results[key]
     if points:
         values = scale * np.array(list(points.values()))
-        axes.plot(list(points), values, "D", color=colour, markersize=5, markeredgecolor="white", label=label)
+        axes.plot(list(points), values, "D", markeredgecolor="white", clip_on=False, **marker)
 
 
 def _table(axes: Axes, scene: mtt.Scene) -> None:
@@ -146,6 +147,7 @@ def _table(axes: Axes, scene: mtt.Scene) -> None:
     corner = (-scene.table_length / 2, -scene.table_width / 2)
     axes.add_patch(Rectangle(corner, scene.table_length, scene.table_width, fc=TABLE_COLOUR, ec=MUTED, zorder=0.6))
     axes.plot([0, 0], [-scene.net_width / 2, scene.net_width / 2], color=MUTED, zorder=0.7)
+    axes.text(-0.03, 0.04 - scene.table_width / 2, "net", ha="right", va="top", fontsize=8, color=MUTED, clip_on=True)
 
 
 def _landings(episodes: Episodes, record: Record) -> Picture:
@@ -157,7 +159,8 @@ def _landings(episodes: Episodes, record: Record) -> Picture:
     axes = new_axes(height=PAIR_HEIGHT_IN)
     _table(axes, scene)
     for chosen, colour, label in ((returned, BLUE, "returned"), (~returned, ORANGE, "not returned")):
-        axes.plot(*points[chosen & shown].T, "o", color=colour, markersize=3.5, mew=0, alpha=0.6, label=label)
+        if chosen.any():
+            axes.plot(*points[chosen & shown].T, "o", color=colour, markersize=3.5, mew=0, alpha=0.6, label=label)
 
     caption = "Where each struck ball first came down to table height, or met the net."
     if np.ptp(targets, axis=0).any():

@@ -55,6 +55,7 @@ def draw_run(record: Record, throws: Sequence[Floats]) -> dict[str, Any]:
         "results": RESULTS,
         "facts": _facts(record),
         "sections": pictures,
+        "throws_played": len(set(record.episodes.throws)) if record.episodes else None,
         "hardest": _hardest_throws(record),
         "player": _player(strokes, shown, record.context.scene) if strokes else None,
         "config": yaml.safe_dump(record.config, sort_keys=False, allow_unicode=True, default_flow_style=None),
@@ -70,15 +71,21 @@ def _facts(record: Record) -> dict[str, Any]:
     config, summary = record.config, record.summary
     facts = {kind.replace("_", " "): config[kind]["name"] for kind in ("task", "agent", "robot", "ball_source")}
     facts["seed"] = config.get("seed")
-    for key, label, form in (
-        ("steps", "training steps", "{:,.0f}"),
-        ("episodes", "training strokes", "{:,.0f}"),
-        ("robot_minutes", "time for a real arm", "{:,.0f} min"),
-        ("wall_seconds", "this run took", "{:,.0f} s"),
+    for key, label, show in (
+        ("steps", "training steps", "{:,.0f}".format),
+        ("episodes", "training strokes", "{:,.0f}".format),
+        ("robot_minutes", "time for a real arm", lambda minutes: _duration(60 * minutes)),
+        ("wall_seconds", "this run took", _duration),
     ):
         if isinstance(summary.get(key), int | float):
-            facts[label] = form.format(summary[key])
+            facts[label] = show(summary[key])
     return facts
+
+
+def _duration(seconds: float) -> str:
+    if seconds < 120:
+        return f"{seconds:.0f} s"
+    return f"{seconds / 60:.0f} min" if seconds < 7200 else f"{seconds / 3600:,.1f} h"
 
 
 def _hardest_throws(record: Record) -> list[tuple[str, int, int, int]]:
@@ -102,6 +109,7 @@ def _player(strokes: list[Stroke], first: int, scene: mtt.Scene) -> dict[str, An
         "strokes": [compact(stroke) for stroke in strokes],
         "first": first,
         "step_s": mtt.STEP_S,
+        "swing_steps": stage.SWING_STEPS,
         "scene": asdict(scene),
         "furniture": [vars(shape) for shape in stage.furniture(scene)],
         "cameras": stage.cameras(scene),

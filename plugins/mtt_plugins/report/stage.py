@@ -12,10 +12,12 @@ View: TypeAlias = Literal["corner", "side", "top"]
 
 TABLE_HEIGHT = 0.76  # m; only the legs need it
 ASPECT = 16 / 9
+SWING_STEPS = 20  # of the racket's path that trail behind it
 COLOURS = {
     "background": "#f3f5f8",
     "ink": "#1c2430",
     "faint": "#d5dae2",
+    "floor": "#e7ebf0",
     "frame": "#9aa4b2",
     "table": "#2a5d9f",
     "shadow": "#1d4577",
@@ -23,15 +25,17 @@ COLOURS = {
     "net": "#c7d3e4",
     "arm": "#46505f",
     "racket": "#c8322f",
+    "swing": "#e6a9a8",
     "ball": "#f28a1a",
+    "throw": "#f5bd7f",
     "target": "#ffe14d",
     "agonist": "#0072b2",
     "antagonist": "#d55e00",
 }
 _EYES: dict[View, tuple[float, float, float]] = {
-    "corner": (5.2, -3.4, 2.5),
-    "side": (9.0, 0.0, 0.9),
-    "top": (0.01, 0.0, 9.0),
+    "corner": (4.4, -4.6, 2.5),
+    "side": (9.0, 0.0, 2.0),
+    "top": (0.01, 0.0, 14.0),
 }
 
 
@@ -48,7 +52,8 @@ def furniture(scene: Scene) -> list[Shape]:
     top = [(-x, -y, 0), (x, -y, 0), (x, y, 0), (-x, y, 0)]
     feet = itertools.product((-0.8 * x, 0.8 * x), (-0.8 * y, 0.8 * y))
     shapes: list[tuple[list, str, float]] = [
-        *(([(*foot, -TABLE_HEIGHT), (*foot, -0.03)], "faint", 0.04) for foot in feet),
+        ([(a, b, -TABLE_HEIGHT) for a, b, _ in top], "floor", 0.0),  # the table's shadow
+        *(([(*foot, -TABLE_HEIGHT), (*foot, -0.03)], "frame", 0.035) for foot in feet),
         ([(a, b, -0.035) for a, b, _ in top], "shadow", 0.0),
         (top, "table", 0.0),
         ([*top, top[0]], "line", 0.012),
@@ -65,7 +70,8 @@ def cameras(scene: Scene) -> dict[View, Floats]:
     """Return each view's (3, 4) projection onto a picture of width 1, which shows the table and the arm's reach."""
     x, y = scene.net_width / 2, scene.table_length / 2
     reach = np.array(scene.shoulder) + 0.85 * scene.reach * np.array([(0, -1, 0), (0, 0, 1), (-1, 0, 0), (1, 0, 0)])
-    shown = np.concatenate([list(itertools.product((-x, x), (-y, y + 0.15), (-0.2, 0.3))), reach])
+    above = [(0.0, y / 2, 1.2)]  # leaves room for a throw's arc under the video's captions
+    shown = np.concatenate([list(itertools.product((-x, x), (-y, y + 0.15), (-0.3, 0.3))), reach, above])
     return {view: _fitted_camera(np.array(eye), shown) for view, eye in _EYES.items()}
 
 

@@ -36,7 +36,7 @@ class Painter:
         self._frame[:] = ImageColor.getrgb(COLOURS["background"])
         for shape in stage.furniture(scene):
             self._paint(shape.points, shape.colour, shape.width)
-        self._write(label, 0.73, 0.035)
+        self._write(label, 0.98, 0.035, align=1.0)
         self._empty = self._frame
 
     def frames(self, stroke: Stroke, title: str, frame_rate: int, speed: float) -> Iterator[Frame]:
@@ -54,7 +54,10 @@ class Painter:
         self._paint(_on_table(stroke.target, 0.02), COLOURS["target"])
         if abs(ball[0]) < scene.table_width / 2 and abs(ball[1]) < scene.table_length / 2 and ball[2] > 0:
             self._paint(_on_table(ball, 1.3 * scene.ball_radius), COLOURS["shadow"])
-        self._paint(stroke.ball[: step + 1], COLOURS["ball"], 0.007)
+        hit = step if stroke.contact is None else min(stroke.contact, step)
+        self._paint(stroke.ball[: hit + 1], COLOURS["throw"], 0.007)
+        self._paint(stroke.ball[hit : step + 1], COLOURS["ball"], 0.012)
+        self._paint(stroke.arm[max(arm_step - stage.SWING_STEPS, 0) : arm_step + 1, 1], COLOURS["swing"], 0.012)
         self._paint(np.array([scene.shoulder, elbow]), COLOURS["arm"], 0.055)
         self._paint(np.array([elbow, racket - along]), COLOURS["arm"], 0.035)
         for joint in (scene.shoulder, elbow):
@@ -70,9 +73,9 @@ class Painter:
     def _pressures(self, pressures: Floats) -> None:
         self._write("Muscle pressures", 0.02, 0.545)
         for muscle, pressure in enumerate(pressures.clip(0.0, 1.0)):
-            left, bottom = 0.02 + 0.018 * muscle + 0.008 * (muscle // 2), 0.52
+            left, bottom = 0.02 + 0.015 * muscle + 0.006 * (muscle // 2), 0.52
             for share, colour in ((1.0, "faint"), (pressure, "antagonist" if muscle % 2 else "agonist")):
-                corners = (self._width * np.array([[left, bottom], [left + 0.014, bottom - 0.06 * share]])).astype(int)
+                corners = (self._width * np.array([[left, bottom], [left + 0.012, bottom - 0.06 * share]])).astype(int)
                 cv2.rectangle(self._frame, corners[0], corners[1], ImageColor.getrgb(COLOURS[colour]), cv2.FILLED)
 
     def _paint(self, points: Floats, colour: str, width: float = 0.0) -> None:
@@ -85,10 +88,13 @@ class Painter:
             thickness = max(int(width * self._width * stage.magnification(self._camera, points[0])), 1)
             cv2.polylines(self._frame, pixels, False, rgb, thickness, cv2.LINE_AA, _SUBPIXEL_BITS)
 
-    def _write(self, text: str, left: float, baseline: float) -> None:
-        origin, ink = (round(left * self._width), round(baseline * self._width)), ImageColor.getrgb(COLOURS["ink"])
+    def _write(self, text: str, x: float, baseline: float, align: float = 0.0) -> None:
+        """`align` is the share of the text that lies left of `x`."""
         text = text.encode("ascii", "replace").decode()  # all that OpenCV 4's font has
-        cv2.putText(self._frame, text, origin, cv2.FONT_HERSHEY_SIMPLEX, self._width / 1550, ink, 1, cv2.LINE_AA)
+        font, scale = cv2.FONT_HERSHEY_SIMPLEX, self._width / 1550
+        (length, _), _ = cv2.getTextSize(text, font, scale, 1)
+        origin = (round(x * self._width - align * length), round(baseline * self._width))
+        cv2.putText(self._frame, text, origin, font, scale, ImageColor.getrgb(COLOURS["ink"]), 1, cv2.LINE_AA)
 
 
 def write_webm(path: Path, frames: Iterable[Frame], frame_rate: int) -> None:

@@ -47,7 +47,10 @@ def read_marks(path: Path) -> list[Marks]:
             f"{path} is not a calibration file: it needs `format: {FORMAT}` and a list `cameras`. "
             "Run without mode.calibration to get one to fill in."
         )
-    mtt.check_format(content, FORMAT, path)
+    version = str(content["format"])  # typed by hand, so perhaps in quotes
+    if not re.fullmatch(r"[1-9][0-9]{0,5}", version):
+        raise mtt.DataError(f"{path} has the format {version!r}, which is no version. Write `format: {FORMAT}`.")
+    mtt.check_format({"format": int(version)}, FORMAT, path)
     if unknown := content.keys() - {"format", "cameras"}:
         raise mtt.DataError(f"{path} has the key {min(unknown)!r} at its top level. Indent it under its camera.")
     return [_marks(entry, f"{path}, camera {index}") for index, entry in enumerate(content["cameras"])]
@@ -93,6 +96,7 @@ def _load(path: Path) -> Any:
         raise mtt.DataError(f"{path} is larger than 64 KiB, so it is no calibration file. Check mode.calibration.")
     # Editors and web pages leave tabs and no-break spaces, which YAML does not take for blanks.
     text = read_text(path).replace("\xa0", " ").replace("\u2212", "-").rstrip("\x1a").expandtabs(4)
+    text = re.sub(r"(?m)^```[a-z]* *$", "", text)  # copied from a page along with its fence
     try:
         depth = 0
         for event in yaml.parse(text):

@@ -28,7 +28,7 @@
     for (const point of points) pen.lineTo(...project(point));
     pen.fillStyle = pen.strokeStyle = colour;
     pen.lineCap = pen.lineJoin = "round";
-    pen.lineWidth = width * pixelsPerMetre(points[0]);
+    pen.lineWidth = Math.max(width * pixelsPerMetre(points[0]), 1);
     if (width) pen.stroke();
     else pen.fill();
   }
@@ -64,7 +64,11 @@
     if (Math.abs(ball[0]) < scene.table_width / 2 && Math.abs(ball[1]) < scene.table_length / 2 && ball[2] > 0) {
       paint(onTable(ball, 1.3 * scene.ball_radius), colours.shadow);
     }
-    paint(stroke.ball.slice(0, step + 1), colours.ball, 0.007);
+    const hit = Math.min(stroke.contact ?? step, step);
+    paint(stroke.ball.slice(0, hit + 1), colours.throw, 0.007);
+    paint(stroke.ball.slice(hit, step + 1), colours.ball, 0.012);
+    const swing = stroke.arm.slice(Math.max(armStep - data.swing_steps, 0), armStep + 1);
+    paint(swing.map(([, centre]) => centre), colours.swing, 0.012);
     paint([scene.shoulder, elbow], colours.arm, 0.055);
     paint([elbow, racket.map((value, axis) => value - along[axis])], colours.arm, 0.035);
     for (const joint of [scene.shoulder, elbow]) blob(joint, colours.ink, 0.04);
