@@ -61,7 +61,10 @@ def implied_overrides(overrides: Sequence[str]) -> list[str]:
         chosen |= {group for group in _GROUPS if usual[group] != now[group]}
     chosen |= {"reward"} if "task" in chosen else set()
     chosen |= {"mode"} if paths["resume"] is None else set()
-    implied = [f"{group}={name}" for group, name in _choices(read_config(folder)).items() if group not in chosen]
+    saved = read_config(folder)
+    implied = [f"{group}={name}" for group, name in _choices(saved).items() if group not in chosen]
+    # An experiment may have added a section. Hydra lets an override change only keys that it knows.
+    implied += [f"++{key}=null" for key in given if not given[key].is_add() and _is_added_setting(key, saved)]
     if paths["resume"] is not None and "hydra.run.dir" not in given:
         implied.append(f"hydra.run.dir={quoted(str(folder))}")
     return implied
@@ -91,6 +94,16 @@ def _saved_folder(config: dict[str, Any]) -> Path | None:
         if not folder.is_dir() or (folder / "config.yaml").exists():  # else a sweep's folder, which the mode judges
             return folder
     return None
+
+
+def _is_added_setting(key: str, saved: dict[str, Any]) -> bool:
+    """Say whether the dotted `key` names a single value of the saved config, in a section that the defaults lack."""
+    parts, node = key.split("."), saved
+    for part in parts:
+        if not isinstance(node, dict) or part not in node:
+            return False
+        node = node[part]
+    return len(parts) > 1 and not isinstance(node, dict) and parts[0] not in _GROUPS and parts[0] not in compose([])
 
 
 def _choices(saved: dict[str, Any]) -> dict[str, str]:
@@ -124,7 +137,8 @@ def _on_top_of(saved: dict[str, Any], wanted: dict[str, Any], overrides: Sequenc
 
 
 def _carry(saved: Any, before: Any, after: Any) -> Any:
-    if isinstance(saved, dict) and isinstance(before, dict) and isinstance(after, dict):
+    if isinstance(saved, dict) and isinstance(after, dict) and (isinstance(before, dict) or before is _MISSING):
+        before = {} if before is _MISSING else before
         keys = [*after, *(key for key in saved if key not in before and key not in after)]
         return {key: _carry(*(tree.get(key, _MISSING) for tree in (saved, before, after))) for key in keys}
     # A key that a later release added is missing from the saved config, and takes its default.

@@ -129,6 +129,13 @@ def test_overrides_of_a_saved_config(overrides, section, expected, left_alone):
     assert {key: config[key] for key in expected} == expected
 
 
+@pytest.mark.parametrize("prefix", ["", "+", "++"])
+def test_one_key_of_a_section_that_an_experiment_added_can_be_overridden(prefix, quick_run, tmp_path):
+    saved = yaml.safe_load((quick_run.folder / "config.yaml").read_text()) | {"rig": {"lamp": {"a": 1, "b": 2}, "c": 3}}
+    (tmp_path / "config.yaml").write_text(yaml.safe_dump(saved))
+    assert mtt.load_config([f"resume={tmp_path}", f"{prefix}rig.lamp.a=5"])["rig"] == {"lamp": {"a": 5, "b": 2}, "c": 3}
+
+
 def test_init_takes_the_policy_and_load_policy_gives_its_mean_action(quick_run, tmp_path):
     mtt.run_experiment([*QUICK, f"init={quick_run.folder}", "steps=0", "seed=5", f"hydra.run.dir={tmp_path}"])
     first, second = mtt.load_policy(quick_run.folder), mtt.load_policy(tmp_path)
