@@ -8,6 +8,7 @@ epochs: 4
 learning_rate: 2.0e-3  # falls linearly to zero at the end of the run
 log_std_rate_factor: 5.0  # the action noise learns this many times faster
 initial_log_std: 0.0
+final_log_std: null  # if set, the noise stays under a ceiling that falls linearly from initial_log_std to this
 discount: 0.9999
 gae_lambda: 0.97
 clip: 0.2

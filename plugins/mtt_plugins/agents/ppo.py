@@ -19,6 +19,8 @@ FIGURES = ("policy_loss", "value_loss", "approx_kl", "clipped_share")
 ROWS_IN_CACHE = 1024  # a forward pass over more rows than this leaves the processor's cache
 _RECORDED = ("observation", "action", "reward", "next_observation", "terminated", "truncated")
 
+LogStd = Annotated[float, Field(ge=-10.0, le=5.0)]
+
 
 @dataclass(frozen=True)
 class PpoSettings:
@@ -31,7 +33,8 @@ class PpoSettings:
     epochs: PositiveInt
     learning_rate: PositiveFloat
     log_std_rate_factor: NonNegativeFloat
-    initial_log_std: Annotated[float, Field(ge=-10.0, le=5.0)]
+    initial_log_std: LogStd
+    final_log_std: LogStd | None
     discount: mtt.Share
     gae_lambda: mtt.Share
     clip: PositiveFloat
@@ -98,6 +101,9 @@ class Ppo(mtt.Agent):
                 minibatch = Samples(*(column.take(rows, axis=0) for column in samples))
                 figures.append(self._fast(minibatch) if self._fast else self._autograd(minibatch))
                 self._optimiser.step([rate, rate, rate * config.log_std_rate_factor], config.max_grad_norm)
+        if config.final_log_std is not None:
+            with torch.no_grad():
+                self.log_std.clamp_(max=(1.0 - progress) * config.initial_log_std + progress * config.final_log_std)
         self._refresh()
         return {
             **dict(zip(FIGURES, np.mean(figures, axis=0).tolist(), strict=True)),
