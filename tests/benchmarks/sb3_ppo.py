@@ -1,0 +1,98 @@
+"""Stable-Baselines3's PPO, set up from an mtt config so that both libraries solve the same problem the same way."""
+
+import gymnasium
+import numpy as np
+import torch
+from stable_baselines3 import PPO
+from stable_baselines3.common.vec_env import VecEnv, VecNormalize
+
+import mtt
+
+
+class BatchedEnv(VecEnv):
+    """mtt's batched Gymnasium environment in Stable-Baselines3's own vector interface."""
+
+    def __init__(self, env, reward_scale):
+        self._env, self._reward_scale = env, reward_scale
+        super().__init__(env.num_envs, env.single_observation_space, env.single_action_space)
+
+    def reset(self):
+        return self._env.reset()[0]
+
+    def step_async(self, actions):
+        self._actions = actions
+
+    def step_wait(self):
+        observations, rewards, terminated, truncated, info = self._env.step(self._actions)
+        ended, infos = terminated | truncated, [{}] * self.num_envs
+        for arm in np.flatnonzero(ended):
+            infos[arm] = {"terminal_observation": info["final_obs"][arm], "TimeLimit.truncated": truncated[arm]}
+        return observations, rewards * self._reward_scale, ended, infos
+
+    def get_attr(self, attr_name, indices=None):
+        return [getattr(self._env, attr_name)] * self.num_envs
+
+    def env_is_wrapped(self, wrapper_class, indices=None):
+        return [False] * self.num_envs
+
+    def close(self):
+        self._env.close()
+
+    def set_attr(self, *_):
+        raise NotImplementedError
+
+    env_method = set_attr
+
+
+class Sb3Ppo(PPO):
+    """Adds the two things that mtt's settings need: a faster rate for the noise, and its falling ceiling."""
+
+    def __init__(self, overrides):
+        config = mtt.load_config(overrides)
+        self._settings, self._budget = agent, _ = config["agent"], config["steps"]
+        arms = config["robot"]["num_arms"]
+        env = BatchedEnv(gymnasium.make_vec("mtt/Return-v0", arms, overrides=overrides), agent["reward_scale"])
+        super().__init__(
+            "MlpPolicy",
+            VecNormalize(env, norm_reward=False),
+            n_steps=agent["batch_steps"] // arms,
+            batch_size=agent["batch_steps"] // agent["minibatches"],
+            n_epochs=agent["epochs"],
+            gamma=agent["discount"],
+            gae_lambda=agent["gae_lambda"],
+            clip_range=agent["clip"],
+            clip_range_vf=agent["clip"] if agent["clip_value"] else None,
+            ent_coef=agent["entropy_weight"],
+            vf_coef=agent["value_weight"] / 2,  # its value loss lacks the factor of one half
+            max_grad_norm=agent["max_grad_norm"],
+            policy_kwargs={
+                "net_arch": agent["hidden"],
+                "activation_fn": {"relu": torch.nn.ReLU, "tanh": torch.nn.Tanh}[agent["activation"]],
+                "log_std_init": agent["initial_log_std"],
+            },
+            seed=config["seed"],
+            device="cpu",
+        )
+        weights = [parameter for parameter in self.policy.parameters() if parameter is not self.policy.log_std]
+        self.policy.optimizer = torch.optim.Adam([{"params": weights}, {"params": [self.policy.log_std]}], eps=1e-5)
+
+    def learn_until(self, steps):
+        self.learn(steps - self.num_timesteps, reset_num_timesteps=False, log_interval=None)
+        return self.num_timesteps
+
+    def act(self, observation, explore):
+        return self.predict(self.env.normalize_obs(observation), deterministic=not explore)[0]
+
+    def train(self):
+        super().train()
+        first, last = self._settings["initial_log_std"], self._settings["final_log_std"]
+        if last is not None:
+            self.policy.log_std.data.clamp_(max=first + self._progress() * (last - first))
+
+    def _update_learning_rate(self, optimizer):
+        rate = self._settings["learning_rate"] * (1.0 - self._progress())
+        weights, noise = optimizer.param_groups
+        weights["lr"], noise["lr"] = rate, rate * self._settings["log_std_rate_factor"]
+
+    def _progress(self):
+        return (self.num_timesteps - self._settings["batch_steps"]) / self._budget
