@@ -53,7 +53,9 @@ def identify_ball(run: mtt.Run) -> dict[str, Any]:
     errors = {name: bounce_errors(held_out, scene, physics) for name, physics in models.items()}
     medians = {name: float(np.median(values)) if len(values) else None for name, values in errors.items()}
     if len(errors["fitted"]):
-        figures = ", ".join(f"{100 * np.median(values):.1f} cm {name.replace('_', '-')}" for name, values in errors.items())
+        figures = ", ".join(
+            f"{100 * np.median(values):.1f} cm {name.replace('_', '-')}" for name, values in errors.items()
+        )
         mtt.log.info(
             f"Median error of the first bounce, predicted from {SEEN_S} s of {len(errors['fitted'])} throws "
             f"not fitted to: {figures}."

@@ -1,5 +1,6 @@
 """Fit the flight model to recorded throws, and measure how well it then predicts their first bounce."""
 
+import itertools
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -26,6 +27,7 @@ ITERATIONS = 8
 OUTLIER_SIGMAS = 2.0  # scale of the Cauchy loss
 WIDE_SPIN_SPREAD = 100.0  # rad/s; only holds the spin about the line of flight, which no flight shows
 LEAST_SPIN_SPREAD = 4.0
+FRICTION_SPANS = (0.0, 0.1, 0.15, 0.2, 0.3, 1.0)  # each is searched on its own
 NUDGES = np.array([1e-4] * 3 + [1e-3] * 3 + [0.1] * 3)  # of a state, for derivatives
 DRAG_NUDGE = 1e-4
 
@@ -88,7 +90,9 @@ def _linearise(arc: Arc, physics: Physics, more_drag: Physics) -> tuple[Floats, 
     times = arc.times[: arc.before]
     path = _states_at(arc.state, times, physics)
     nudged = [_states_at(arc.state + nudge, times, physics) for nudge in np.diag(NUDGES)]
-    others = np.stack([arc.positions[: arc.before], *(p[:, :3] for p in (*nudged, _states_at(arc.state, times, more_drag)))])
+    others = np.stack(
+        [arc.positions[: arc.before], *(p[:, :3] for p in (*nudged, _states_at(arc.state, times, more_drag)))]
+    )
     columns = _in_sigmas(others - path[:, :3], path[:, 3:6])  # (11, N, 3)
     columns /= np.sqrt(1.0 + (columns[0] ** 2).sum(axis=1, keepdims=True) / OUTLIER_SIGMAS**2)
     flat = columns.reshape(len(columns), -1)
@@ -119,13 +123,14 @@ def fit_bounce(arcs: list[Arc], physics: Physics) -> Physics | None:
             parts.append((path[:, :3] + lift - arc.positions[arc.after]).ravel())
         return np.concatenate(parts)
 
-    # Friction starts low: above the value at which the ball rolls it changes nothing, and the fit would not move.
-    fits = {
-        key: least_squares(errors, [0.9, start], bounds=(0.0, 1.0), loss="soft_l1", f_scale=0.01, args=(key,))
-        for key, start in (("table_friction", 0.05), ("table_speed_kept", 0.7))
-    }
-    best = min(fits, key=lambda key: fits[key].cost)
-    return trial(fits[best].x, best)
+    def fit(key: str, least: float, most: float) -> tuple[float, Physics]:
+        start, bounds = [0.9, (least + most) / 2], ([0.0, least], [1.0, most])
+        found = least_squares(errors, start, bounds=bounds, loss="soft_l1", f_scale=0.01, ftol=1e-4, args=(key,))
+        return found.cost, trial(found.x, key)
+
+    # Above the friction at which the ball rolls, more changes nothing, so a fit that strays there cannot come back.
+    fits = [fit("table_friction", *span) for span in itertools.pairwise(FRICTION_SPANS)]
+    return min([*fits, fit("table_speed_kept", 0.0, 1.0)], key=lambda found: found[0])[1]
 
 
 def bounce_errors(throws: Sequence[Throw], scene: mtt.Scene, physics: Physics) -> Floats:

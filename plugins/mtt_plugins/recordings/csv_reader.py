@@ -1,6 +1,6 @@
 """Plain tables with a time and x, y, z: one throw or many."""
 
-import re
+import itertools
 from collections.abc import Iterator
 from pathlib import Path
 
@@ -23,12 +23,14 @@ _LENGTH_UNITS = LENGTH_UNITS | {"in": 0.0254, "ft": 0.3048}
 
 class CsvReader:
     def recognises(self, path: Path, head: bytes) -> bool:
+        if path.suffix.lower() in (".csv", ".tsv"):  # asked last, so reading it will say what is wrong
+            return bool(head.strip())
         text = decode(head)
-        is_prose = path.suffix.lower() in (".md", ".rst") or path.name.lower().startswith(("readme", "licen"))
-        if is_prose or re.match(r"\s*(\{\s*[\"}]|\[\s*[\[{\]]|\(\s*\(?\s*-?\d+\s*,)", text) or "\0" in text:
+        table = None if "\0" in text else parse_table(text.splitlines(), path)
+        try:  # notes or a calibration beside the throws may hold numbers too
+            return table is not None and bool(_columns(table))
+        except mtt.DataError:
             return False
-        table = parse_table(text.splitlines(), path)
-        return table is not None and table.width >= 3
 
     def read(self, path: Path) -> Iterator[Track]:
         table = read_table(path)
@@ -38,9 +40,11 @@ class CsvReader:
         missed = np.isnan(values[:, 1:4]).all(axis=1)
         broken = ~missed & ~np.isfinite(values[:, :4]).all(axis=1)
         if broken.any():
+            row = broken.argmax()
+            owner = next((f", throw {name!r}" for name, rows in throws.items() if name and row in rows), "")
             raise mtt.DataError(
-                f"{path}, line {table.line_numbers[broken.argmax()]}: the time or a coordinate is missing or not "
-                "finite. Correct that line, or empty all of x, y and z to mark a missed detection."
+                f"{path}, line {table.line_numbers[row]}{owner}: the time or a coordinate is missing or not finite. "
+                "Correct that line, or empty all of x, y and z to mark a missed detection."
             )
         for name, rows in throws.items():
             seen = values[rows[~missed[rows]]]
@@ -87,10 +91,10 @@ def _throws(table: Table) -> dict[str, mtt.Indices]:
         return everything
     numbers: dict[str, int] = {}
     owners, owner = [], 0
-    for label in table.labels(column):
+    for label, rows in itertools.groupby(table.labels(column)):
         if label or not numbers:  # a spreadsheet may name a throw on its first row only
             owner = numbers.setdefault(label, len(numbers))
-        owners.append(owner)
+        owners += [owner] * len(list(rows))
     if table.names[column] in LOOSE_THROW_NAMES and len(numbers) > len(owners) / 4:
         return everything
     limits.check(len(numbers), limits.THROWS, "throws", table.path)

@@ -37,11 +37,12 @@ def _landmarks(throw: Throw) -> Floats:
 
 
 def _matches(marks: Floats) -> dict[int, int]:
-    points = marks.reshape(len(marks), -1)
-    tree, copies = KDTree(points), {}
+    # Exact copies first: a tree cannot tell them apart, and would compare each with all the others.
+    points, firsts, kinds = np.unique(marks.reshape(len(marks), -1), axis=0, return_index=True, return_inverse=True)
+    tree, original = KDTree(points), firsts.copy()
     nearest = tree.query(points, k=2, p=np.inf, distance_upper_bound=SAME_M)[0][:, 1]
-    for first in np.flatnonzero(np.isfinite(nearest)).tolist():
-        if first not in copies:
-            alike = tree.query_ball_point(points[first], SAME_M, p=np.inf)
-            copies.update({other: first for other in alike if other > first and other not in copies})
-    return copies
+    for kind in sorted(np.flatnonzero(np.isfinite(nearest)).tolist(), key=firsts.__getitem__):
+        if original[kind] == firsts[kind]:
+            alike = tree.query_ball_point(points[kind], SAME_M, p=np.inf)
+            original[alike] = np.minimum(original[alike], firsts[kind])
+    return {index: first for index, first in enumerate(original[kinds].tolist()) if first != index}

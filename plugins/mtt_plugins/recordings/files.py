@@ -11,6 +11,7 @@ from mtt_plugins.recordings import limits
 HEAD_BYTES = 8192
 # In a folder, a file that no reader knows is passed over, unless its name says that it should be a recording.
 RECORDING_NAME = re.compile(r"\.(json|csv|tsv|h5|hdf5?)$|^(tennicam|o80_robot_ball)_\d+$", re.IGNORECASE)
+PROSE_NAME = re.compile(r"^(readme|licen[cs]e)|\.(md|rst)$", re.IGNORECASE)  # passed over, whatever examples it shows
 HIDDEN = (".", "~$", "__MACOSX")
 
 
@@ -71,6 +72,8 @@ class Readers:
 
     def format_of(self, path: Path, named_by_user: bool) -> str | None:
         """Return the name of the file's format, or None for a file that is not meant to be a recording."""
+        if not named_by_user and PROSE_NAME.search(path.name):
+            return None
         expected = named_by_user or RECORDING_NAME.search(path.name) is not None
         try:
             with path.open("rb") as file:

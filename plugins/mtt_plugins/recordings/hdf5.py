@@ -52,12 +52,39 @@ def numbers(group: Any, name: str, where: object) -> Floats:
     return values
 
 
-def leaves(group: Any, path: Path, trail: tuple[str, ...] = ()) -> Iterator[tuple[tuple[str, ...], Any]]:
+def leaves(file: h5py.File, path: Path) -> Iterator[tuple[tuple[str, ...], Any]]:
     """Yield the names leading to each low-level group that holds a throw, and that group, in natural order."""
+    root = file["/"].id
+    _count(root, path, 0)
+    return _leaves(root, path, ())
+
+
+def _leaves(group: Any, path: Path, trail: tuple[str, ...]) -> Iterator[tuple[tuple[str, ...], Any]]:
     limits.check(len(trail), limits.NESTING, "levels of nesting", path)
-    if any(group.links.exists(name) for name in (b"time_stamps", b"trajectory", b"positions")):
+    if _is_throw(group):
         yield trail, group
         return
+    for name, child in _subgroups(group, path):
+        yield from _leaves(child, path, (*trail, name))
+
+
+def _count(group: Any, path: Path, depth: int) -> int:
+    """Refuse too many throws without opening each: a group that has one among its members counts as full of them."""
+    limits.check(depth, limits.NESTING, "levels of nesting", path)
+    total = 0
+    for _, child in _subgroups(group, path):
+        if _is_throw(child):
+            return int(group.get_num_objs())
+        total += _count(child, path, depth + 1)
+        limits.check(total, limits.THROWS, "throws", path)
+    return max(total, 1)
+
+
+def _is_throw(group: Any) -> bool:
+    return any(group.links.exists(name) for name in (b"time_stamps", b"trajectory", b"positions"))
+
+
+def _subgroups(group: Any, path: Path) -> Iterator[tuple[str, Any]]:
     limits.check(group.get_num_objs(), limits.THROWS, "throws", path)
     keys: list[bytes] = []
     group.links.iterate(keys.append)
@@ -66,4 +93,4 @@ def leaves(group: Any, path: Path, trail: tuple[str, ...] = ()) -> Iterator[tupl
         if group.links.get_info(names[name]).type == h5py.h5l.TYPE_HARD:
             child = h5py.h5o.open(group, names[name])
             if isinstance(child, h5py.h5g.GroupID):
-                yield from leaves(child, path, (*trail, name))
+                yield name, child

@@ -16,7 +16,7 @@ class LabStoreReader:
 
     def read(self, path: Path) -> Iterator[Track]:
         with hdf5.opened(path) as file:
-            for trail, throw in hdf5.leaves(file["/"].id, path):
+            for trail, throw in hdf5.leaves(file, path):
                 name, group = "/".join(trail), "/".join(trail[:-1])
                 times, positions = (hdf5.numbers(throw, key, f"{path}:{name}") for key in ("time_stamps", "trajectory"))
                 yield Track(name, times, positions, GROUP_FRAMES.get(group, "lab"), time_unit_s=None, group=group)
@@ -28,7 +28,7 @@ class AimyReader:
 
     def read(self, path: Path) -> Iterator[Track]:
         with hdf5.opened(path) as file:
-            for trail, throw in hdf5.leaves(file["/"].id, path):
+            for trail, throw in hdf5.leaves(file, path):
                 name, group = "/".join(trail), "/".join(trail[:-1])
                 times, positions = (hdf5.numbers(throw, key, f"{path}:{name}") for key in ("time_stamps", "positions"))
                 stored = hdf5.numbers(throw, "velocities", path) if throw.links.exists(b"velocities") else None
@@ -42,5 +42,5 @@ def _first_throw_has(key: bytes, path: Path, head: bytes) -> bool:
     with hdf5.opened(path) as file:
         if "format" in file.attrs and "version" in file.attrs:  # one of mtt's own
             return False
-        first = next(hdf5.leaves(file["/"].id, path), None)
+        first = next(hdf5.leaves(file, path), None)
         return first is not None and first[1].links.exists(key)

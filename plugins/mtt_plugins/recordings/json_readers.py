@@ -1,7 +1,7 @@
 """The lab's one-throw JSON files, and DeepMind's lists of launch states."""
 
 import itertools
-import re
+import json
 from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
@@ -12,7 +12,7 @@ import mtt
 from mtt import Floats, Track
 from mtt_plugins.recordings import limits
 from mtt_plugins.recordings.samples import require_finite, velocity_notes
-from mtt_plugins.recordings.text import decode, read_json
+from mtt_plugins.recordings.text import decode, json_start, read_json
 
 ROW_S = 0.01  # the files have no stamps; this is what the lab assumes
 STATE_KEYS = [f"{quantity}_{axis}" for quantity in ("pos", "vel", "w_vel") for axis in "xyz"]
@@ -22,7 +22,7 @@ class LabJsonReader:
     """`{"ob": [[x, y, z, vx, vy, vz], ...]}`"""
 
     def recognises(self, path: Path, head: bytes) -> bool:
-        return re.match(r"\s*\{\s*[\"}]", decode(head)) is not None
+        return _opens_with("{", path, head)
 
     def read(self, path: Path) -> Iterator[Track]:
         content = _lower_keys(read_json(path))
@@ -35,7 +35,7 @@ class LabJsonReader:
         if rows is None:
             _check_nesting(content, path)
             raise mtt.DataError(
-                f'{path}: "ob" is not a list of rows [x, y, z, vx, vy, vz] of numbers. '
+                f'{path}: "ob" is not a list of rows [x, y, z, vx, vy, vz] of numbers{_first_fault(content["ob"])}. '
                 "Repair the file, or move it away."
             )
         require_finite(rows, path)
@@ -47,7 +47,7 @@ class DeepMindReader:
     """`[{"id": 0, "pos_x": ..., "vel_x": ..., "w_vel_x": ..., ...}, ...]`"""
 
     def recognises(self, path: Path, head: bytes) -> bool:
-        return re.match(r"\s*\[\s*[\[{\]]", decode(head)) is not None
+        return _opens_with("[", path, head)
 
     def read(self, path: Path) -> Iterator[Track]:
         content = read_json(path)
@@ -69,6 +69,12 @@ class DeepMindReader:
             yield Track(name, np.zeros(1), vectors[:1], velocity=vectors[1], spin=vectors[2], notes=tuple(notes))
 
 
+def _opens_with(bracket: str, path: Path, head: bytes) -> bool:
+    text = decode(head)
+    start = json_start(text, path)
+    return start is not None and text[start] == bracket
+
+
 def _lower_keys(content: dict[str, Any]) -> dict[str, Any]:
     return {key.strip().lower(): value for key, value in content.items()}
 
@@ -84,6 +90,13 @@ def _matrix(rows: Any, widths: tuple[int, ...]) -> Floats | None:
         return np.array(cells, dtype=np.float64).reshape(len(rows), -1)
     except OverflowError:
         return None
+
+
+def _first_fault(rows: Any) -> str:
+    for number, row in enumerate(rows if isinstance(rows, list) else (), start=1):
+        if _matrix([rows[0], row], (3, 6)) is None:
+            return f"; row {number} is {json.dumps(row)[:120]}"
+    return ""
 
 
 def _check_nesting(value: Any, path: Path, depth: int = 1) -> None:

@@ -1,63 +1,74 @@
-"""tennicam logs, and robot-and-ball logs: a Python tuple on each line, matched as text and never evaluated."""
+"""tennicam logs, and robot-and-ball logs: a Python tuple on each line, parsed as JSON and never evaluated."""
 
 import re
+from array import array
 from collections.abc import Iterator
 from pathlib import Path
+from typing import Any
 
 import numpy as np
+from pydantic import ConfigDict, TypeAdapter
 
 import mtt
 from mtt import Track
 from mtt_plugins.recordings.samples import velocity_notes
 from mtt_plugins.recordings.text import decode, read_lines
 
-_NUMBER = r"[-+]?(?:[\d.]+(?:[eE][-+]?\d+)?|nan|inf)"
-_VECTOR = rf"[\[(]({_NUMBER}),({_NUMBER}),({_NUMBER})[\])]"
-_BALL = rf"\((-?\d{{1,20}}),({_NUMBER}),{_VECTOR},{_VECTOR}\)"
-_JOINTS = rf"[\[(]{_NUMBER}(?:,{_NUMBER})*[\])]"
-_LINE = re.compile(rf"(\()?{_BALL}(?(1),\({_NUMBER}(?:,{_JOINTS})+\)\))")
-_START = re.compile(r"^ *\( *\(? *-?\d+ *, *-?\d[\d.e+]* *, *[\[(]", re.MULTILINE)
+_Vector = tuple[float, float, float]
+_Ball = tuple[int, float, _Vector, _Vector]  # a float holds Unix time to 0.3 µs, finer than any tracker's stamps
+_BALL = TypeAdapter(_Ball, config=ConfigDict(strict=True)).validator
+_BALL_AND_ROBOT = TypeAdapter(tuple[_Ball, list[Any]], config=ConfigDict(strict=True)).validator
+_START = re.compile(r"\s*\( *\(? *-?\d+ *, *-?\d[\d.e+]* *, *[\[(]")
 
 
 class BallLogReader:
     """`(ball_id, ns, [x, y, z], [vx, vy, vz])`, alone or paired with `(ns, angles, speeds)` of the robot."""
 
     def recognises(self, path: Path, head: bytes) -> bool:
-        return _START.search("\n".join(decode(head).strip().splitlines()[:5])) is not None
+        return any(map(_START.match, decode(head[:2048]).strip().splitlines()[:5]))
 
     def read(self, path: Path) -> Iterator[Track]:
-        rows: list[list[float]] = []
+        values = array("d")
         stale = repeats = 0
         previous = None
-        for number, line in enumerate(read_lines(path), start=1):
-            packed = "".join(line.split())
-            is_title = not (rows or stale or packed.startswith("("))
-            if not packed or packed.startswith("#") or is_title:
-                continue
-            match = _LINE.fullmatch(packed)
-            if match and match[2].startswith("-"):  # no ball: the rest is left over from an earlier one
+        for number, (ball_id, stamp, position, velocity) in _entries(path):
+            if ball_id < 0:  # no ball: the rest is left over from an earlier one
                 stale += 1
-            elif match and match.group(2, 3) == previous:
+            elif (ball_id, stamp) == previous:
                 repeats += 1
             else:
-                rows.append(_values(match, f"{path}, line {number}"))
-                previous = match and match.group(2, 3)
-        if not rows:
+                values.extend((number, stamp, *position, *velocity))
+                previous = ball_id, stamp
+        if not values:
             raise mtt.DataError(f"{path} holds no detection of a ball. Move it away.")
-        table = np.array(rows)
+        table = np.array(values).reshape(-1, 8)
+        finite = np.isfinite(table).all(axis=1)
+        if not finite.all():
+            raise _bad_line(path, int(table[finite.argmin(), 0]))
         counts = {"stale lines ignored": stale, "repeated lines ignored": repeats}
-        notes = (*(f"{what}: {count}" for what, count in counts.items() if count), *velocity_notes(table[:, 4:]))
-        yield Track("", table[:, 0], table[:, 1:4], "lab", time_unit_s=1e-9, notes=notes)
+        notes = (*(f"{what}: {count}" for what, count in counts.items() if count), *velocity_notes(table[:, 5:]))
+        yield Track("", table[:, 1], table[:, 2:5], "lab", time_unit_s=1e-9, notes=notes)
 
 
-def _values(match: re.Match[str] | None, where: str) -> list[float]:
-    try:
-        values = [float(value) for value in match.groups()[2:]] if match else []
-    except ValueError:
-        values = []
-    if not values or not np.isfinite(sum(values)):
-        raise mtt.DataError(
-            f"{where}: not (ball_id, time_ns, [x, y, z], [vx, vy, vz]) with finite numbers, alone or paired with "
-            "the robot's state. Correct or remove that line."
-        )
-    return values
+def _entries(path: Path) -> Iterator[tuple[int, _Ball]]:
+    """Yield the number and the ball's part of each line, but for titles, comments and empty lines."""
+    begun = False
+    for number, line in enumerate(read_lines(path), start=1):
+        text = line.strip()
+        if not text or text[0] == "#" or not (begun or text[0] == "("):
+            continue
+        begun, text = True, text.replace("(", "[").replace(")", "]")
+        if "n" in text:
+            text = text.replace("nan", "NaN").replace("inf", "Infinity")
+        try:
+            paired = text[1:].lstrip().startswith("[")
+            yield number, _BALL_AND_ROBOT.validate_json(text)[0] if paired else _BALL.validate_json(text)
+        except ValueError:
+            raise _bad_line(path, number) from None
+
+
+def _bad_line(path: Path, number: int) -> mtt.DataError:
+    return mtt.DataError(
+        f"{path}, line {number}: not (ball_id, time_ns, [x, y, z], [vx, vy, vz]) with finite numbers, alone or paired "
+        "with the robot's state. Correct or remove that line."
+    )

@@ -13,6 +13,7 @@ from mtt_plugins.recordings.samples import LENGTH_UNITS
 from mtt_plugins.recordings.survey import Motion, bounces, motion
 
 FALL_MPS2 = (3.2, 30.0)  # gravity, give or take spin and drag. Less than tenfold, so that only one unit fits
+CERTAIN_FALL_MPS2 = (6.0, 25.0)  # to convert unasked; in the wider range, inches would pass for centimetres
 SPEED_MPS = (0.5, 45.0)
 HEIGHT_TOLERANCE_M = 0.07
 EDGE_TOLERANCE_M = 0.3
@@ -154,18 +155,18 @@ def _motion(track: Track) -> Motion:
     return Motion(math.hypot(*track.velocity), track.velocity, np.zeros(3))
 
 
-def _fits(seen: Motion, frame: Frame, unit: float) -> bool:
+def _fits(seen: Motion, frame: Frame, unit: float, falls: tuple[float, float] = FALL_MPS2) -> bool:
     is_launch_state = not seen.acceleration.any()
     fall = -unit * frame.rotation[2] @ seen.acceleration
-    return SPEED_MPS[0] <= unit * seen.speed <= SPEED_MPS[1] and (
-        is_launch_state or FALL_MPS2[0] <= fall <= FALL_MPS2[1]
-    )
+    return SPEED_MPS[0] <= unit * seen.speed <= SPEED_MPS[1] and (is_launch_state or falls[0] <= fall <= falls[1])
 
 
 def _length_unit(motions: list[Motion], frame: Frame) -> str:
     """Return the one unit in which most of the balls fly and fall as balls do; metres if there is none."""
     sample = motions[:: max(len(motions) // 50, 1)]
     fitting = [
-        name for name, unit in LENGTH_UNITS.items() if 2 * sum(_fits(m, frame, unit) for m in sample) > len(sample)
+        name
+        for name, unit in LENGTH_UNITS.items()
+        if 2 * sum(_fits(seen, frame, unit, CERTAIN_FALL_MPS2) for seen in sample) > len(sample)
     ]
     return fitting[0] if len(fitting) == 1 else "m"

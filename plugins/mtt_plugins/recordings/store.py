@@ -50,8 +50,13 @@ class StoreReader:
                     f"to {VERSION}. Upgrade mtt."
                 )
             frame, time_unit, length_unit = (_text(file.attrs[key]) for key in ("frame", "time_unit", "length_unit"))
+            if time_unit not in TIME_UNITS or length_unit not in LENGTH_UNITS:
+                raise mtt.DataError(
+                    f"{path} has time_unit {time_unit!r} and length_unit {length_unit!r}. Set those attributes to "
+                    f"one of {', '.join(TIME_UNITS)} and one of {', '.join(LENGTH_UNITS)}."
+                )
             units = TIME_UNITS[time_unit], LENGTH_UNITS[length_unit]
-            limits.check(hdf5.dataset(file.id, "names", path).shape[0], limits.THROWS, "throws", path)
+            limits.check(np.prod(hdf5.dataset(file.id, "names", path).shape), limits.THROWS, "throws", path)
             names = [_text(name) for name in file["names"][()]]
             starts, times, positions = (hdf5.numbers(file.id, key, path) for key in ("starts", "times", "positions"))
             velocities, spins = (

@@ -23,12 +23,16 @@ _MARKS = (
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
-_SEPARATORS = "\t;|, "  # a comma comes late, since it may be the decimal mark
+_SEPARATORS = "\t;|, "  # the first wins a tie; a comma comes late, since it may be the decimal mark
 _BLANK = " \t;|,\"'\xa0\x1a"
 _MISSING = frozenset(("", "na", "n/a", "#n/a", "null", "none"))
 _UNIT = re.compile(r"\s*[(\[]\s*(.*?)\s*[)\]]$")
-_UNIT_ROW_CELL = re.compile(r"[(\[]?(|-|[mµμun]?s|sec|[cm]?m|rad|deg|°|bar|k?pa)(/s)?[)\]]?", re.IGNORECASE)
+_UNIT_ROW_CELL = re.compile(r"[(\[]?(|-|[mµμun]?s|sec|[cm]?m|rad|deg|°|bar|k?pa|%|pct)(/s)?[)\]]?", re.IGNORECASE)
+_COMMENT = re.compile(r"#(?!N/A|[A-Z/0]+[!?]|#{3,}[\t;,|] ?-?\d)")  # but not a spreadsheet's error in the first cell
+_GROUPED = re.compile(r"\s*[-+]?[1-9]\d{0,2}[.,]\d{3}\s*")  # 1,234 may be one or a thousand
+_JSON_START = re.compile(r'^[ \t]*(\{\s*["}]|\[\s*[\[{\]])', re.MULTILINE)
 _TOP_ROWS = 60  # a header is looked for this far down
+_SAMPLE_ROWS = 8  # enough to show the separator
 _CHUNK_ROWS = 500  # few enough to stay in the processor's cache
 
 
@@ -62,9 +66,19 @@ def read_lines(path: Path) -> list[str]:
     return lines
 
 
+def json_start(text: str, path: Path) -> int | None:
+    """Return where a JSON object, or a list of those or of lists, begins. A .json file may have a title above it."""
+    match = _JSON_START.search(text)
+    if match is None or (text[: match.start()].strip() and path.suffix.lower() != ".json"):
+        return None
+    return match.start(1)
+
+
 def read_json(path: Path) -> Any:
     """Return a JSON file's content, or raise `DataError`. NaN and Infinity are let through."""
     text = read_text(path)
+    if start := json_start(text, path):
+        text = "\n" * text.count("\n", 0, start) + text[start:]  # errors keep their line numbers
     try:
         return pydantic_core.from_json(text)  # several times faster than the json module on numbers
     except ValueError as error:
@@ -96,7 +110,9 @@ class Table:
 
     def labels(self, column: int) -> list[str]:
         """Return a column's cells as text."""
-        return [cell.strip() for _, columns in self._chunks() for cell in columns[column]]
+        cells = [cell for _, columns in self._chunks() for cell in columns[column]]
+        tidy = {cell: " ".join(cell.split()) for cell in set(cells)}
+        return [tidy[cell] for cell in cells]
 
     def numbers(self, columns: Sequence[int]) -> Floats:
         """Return (N, len(columns)) values, NaN for an empty cell. Any other cell that is no number is an error."""
@@ -122,7 +138,22 @@ class Table:
                 f"{self.path} has {found}, so its decimal mark is unclear. "
                 "Save it with one decimal mark and no thousands separators."
             )
+        for line, cell in marks.values():
+            if _GROUPED.fullmatch(cell) and self._groups_thousands(columns):
+                raise mtt.DataError(
+                    f"{self.path} has {cell!r} on line {line}, which may be a decimal or a number of thousands. "
+                    "Save it without thousands separators."
+                )
         return values
+
+    def _groups_thousands(self, columns: Sequence[int]) -> bool:
+        """Say whether some column holds hundreds without a mark, beside marks that could all separate thousands."""
+        for column in columns:
+            cells = self.labels(column)
+            marked = [cell for cell in cells if "." in cell or "," in cell]
+            if marked and all(map(_GROUPED.fullmatch, marked)) and any(re.fullmatch(r"-?\d{3}", c) for c in cells):
+                return True
+        return False
 
     def _cell(self, cell: str, row: int, column: int) -> float:
         value = math.nan if cell.strip().lower() in _MISSING else _number(cell)
@@ -158,24 +189,25 @@ def read_table(path: Path) -> Table:
 def parse_table(lines: list[str], path: Path) -> Table | None:
     """Find the table in a file's lines, or return None if there is none."""
     kept = [number for number, line in enumerate(lines) if line.lstrip(_BLANK)]
-    plain = (number for number in kept if not lines[number].startswith("#"))
-    sample = [lines[number] for number in itertools.islice(plain, 2 * _TOP_ROWS)]
-    for separator in _SEPARATORS:
-        counts = sorted(_count_numbers(cells) for cells in _split(sample, separator))
-        usual = counts[len(counts) * 3 // 4] if counts else 0
-        if usual >= 2:
+    plain = itertools.filterfalse(_is_comment, map(lines.__getitem__, kept))
+    sample = list(itertools.islice(plain, 2 * _TOP_ROWS))
+    sample = sample[:: -(len(sample) // _SAMPLE_ROWS + 1)]
+    numbers = {mark: _usual_numbers(sample, mark) for mark in _SEPARATORS if mark in "".join(sample)}
+    separator, usual = max(numbers.items(), key=lambda item: item[1], default=("", 0))
+    if usual < 2:
+        return None
+    top = [lines[number] for number in kept[: 3 * _TOP_ROWS]]
+    rows = []
+    for line in top:
+        rows += _split([line.lstrip("# ") if _is_comment(line) else line], separator)
+        if not _is_comment(line) and 2 * _count_numbers(rows[-1]) > usual:
             break
     else:
         return None
-    top = [lines[number] for number in kept[: 3 * _TOP_ROWS]]
-    rows = _split([line.lstrip("# ") for line in top], separator)
-    data = (row for row, cells in enumerate(rows) if 2 * _count_numbers(cells) > usual and top[row][0] != "#")
-    first = next(data, None)
-    if first is None:
-        return None
+    first = len(rows) - 1
     # The header is the nearest row above that fills most columns, so it may be a comment or have one below it.
     above = [row for row in range(first) if 2 * len(_filled(rows[row])) > usual]
-    above = [row for row in above if top[row][0] != "#"] or above
+    above = [row for row in above if not _is_comment(top[row])] or above
     while len(above) > 1 and _count_numbers(rows[above[-1]]):
         first = above.pop()  # a sample with cells missing
     unit_row = rows[above.pop()] if len(above) > 1 and all(map(_is_unit, rows[above[-1]])) else []
@@ -183,15 +215,24 @@ def parse_table(lines: list[str], path: Path) -> Table | None:
     while header and not header[-1].strip():
         header = header[:-1]
     repeats = {top[above[-1]]} if above else set()  # files joined end to end repeat their header
-    body = [number for number in kept[first:] if lines[number][0] != "#" and lines[number] not in repeats]
+    body = [number for number in kept[first:] if not _is_comment(lines[number]) and lines[number] not in repeats]
     parts = [_name_and_unit(cell, unit) for cell, unit in zip(header, [*unit_row, *[""] * len(header)], strict=False)]
     names, units = tuple(name for name, _ in parts), tuple(unit for _, unit in parts)
     width = len(header) or len(_filled(rows[first]))
     return Table(path, names, units, width, np.array(body) + 1, [lines[number] for number in body], separator)
 
 
+def _usual_numbers(lines: list[str], separator: str) -> int:
+    """Return how many numbers the fuller lines hold, if split at this separator."""
+    return sorted(map(_count_numbers, _split(lines, separator)))[len(lines) * 3 // 4]
+
+
+def _is_comment(line: str) -> bool:
+    return line[0] == "#" and _COMMENT.match(line) is not None
+
+
 def _split(lines: list[str], separator: str) -> list[list[str]]:
-    if not any('"' in line for line in lines):
+    if '"' not in "".join(lines):
         return [line.split(None if separator == " " else separator) for line in lines]
     # Line by line, so that a stray quote cannot swallow the rows below it.
     stripped = (line.strip(" ").replace("\0", "\ufffd") for line in lines)
