@@ -4,5 +4,5 @@ defaults:
   - override /agent: sac
 
 eval:
-  every: 10240
+  every: 10_000
   episodes: 60

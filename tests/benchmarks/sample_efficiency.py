@@ -15,6 +15,7 @@ import mtt
 
 METHODS = {
     "paper": ["experiment=paper", "eval.every=20480"],
+    "ppo": ["eval.every=65536"],
     "sac": ["experiment=sac"],
     "his": ["experiment=his"],
     "sac_sparse": ["experiment=sac", "reward=sparse"],
@@ -75,10 +76,10 @@ def main():
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
     parser.add_argument("--throws", type=Path, help="recorded throws; synthetic ones if left out")
     parser.add_argument("--out", type=Path, default=Path("runs/efficiency"))
-    parser.add_argument("--methods", nargs="+", choices=METHODS, default=["paper", "sac", "his"])
+    parser.add_argument("--methods", nargs="+", choices=METHODS, default=["paper", "ppo", "sac", "his"])
     parser.add_argument("--seeds", nargs="+", type=int, default=[11, 12, 13])
     arguments, overrides = parser.parse_known_args()
-    common = ["eval.episodes=60", "wandb.mode=disabled"]
+    common = ["eval.episodes=60", "wandb.mode=disabled", "report.enabled=false"]
     if arguments.throws is not None:
         common.append(f"ball_source.path={arguments.throws}")
     folders = {method: [arguments.out / f"{method}_{seed}" for seed in arguments.seeds] for method in arguments.methods}

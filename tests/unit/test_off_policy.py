@@ -12,6 +12,9 @@ from mtt_plugins.agents.sac_gradients import AutogradGradients, FastGradients
 from mtt_plugins.agents.stroke_collector import StrokeCollector
 
 
+FEW_THROWS = "ball_source.launcher.count=50"
+
+
 def context_of(*overrides):
     return mtt.Context(mtt.load_config(overrides))
 
@@ -94,7 +97,7 @@ def test_the_collector_separates_arms_and_drops_an_abandoned_stroke():
 
 
 def test_replaying_a_stroke_at_its_own_ball_repeats_what_happened():
-    context = context_of("agent=his", "robot.num_arms=64", "ball_source.augment.amount=0")
+    context = context_of("agent=his", "robot.num_arms=64", "ball_source.augment.amount=0", FEW_THROWS)
     loop, collector, rng = mtt.StrokeLoop(context), StrokeCollector(), np.random.default_rng(0)
     loop.keep_arm_states = True
     with loop:
@@ -114,7 +117,7 @@ def test_replaying_a_stroke_at_its_own_ball_repeats_what_happened():
 
 
 def test_virtual_balls_are_never_held_out_throws():
-    context = context_of("agent=his", "robot.num_arms=1", "ball_source.augment.amount=0")
+    context = context_of("agent=his", "robot.num_arms=1", "ball_source.augment.amount=0", FEW_THROWS)
     loop, collector = mtt.StrokeLoop(context), StrokeCollector()
     loop.keep_arm_states = True
     while not collector.finished:

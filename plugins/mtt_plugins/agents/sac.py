@@ -39,6 +39,7 @@ class SacSettings:
     updates_per_step: Annotated[float, Field(gt=0.0, le=100.0)]
     minibatch_size: Annotated[int, Field(ge=1, le=65_536)]
     policy_every: PositiveInt
+    policy_smoothing: Annotated[float, Field(gt=0.0, le=1.0)]
     learning_rate: PositiveFloat
     policy_rate_factor: PositiveFloat
     final_rate_share: mtt.Share
@@ -62,10 +63,13 @@ class Sac(mtt.Agent):
         if torch_device(context).type != "cpu":
             mtt.log.info(f"agent={context.config['agent']['name']} learns on the CPU, whatever the device.")
         self._rng, size, cpu = context.rng, context.observation_size, torch.device("cpu")
-        self.policy = Mlp([size, *config.hidden, 2 * MUSCLES], "relu", 0.01, self._rng, cpu)
+        # Each update jolts the learning policy. Its running average is steadier, and is the one evaluated and exported.
+        self.policy, self.average_policy = (
+            Mlp([size, *config.hidden, 2 * MUSCLES], "relu", 0.01, self._rng, cpu) for _ in range(2)
+        )
         networks = [Mlp([size + MUSCLES, *config.critic_hidden, 1], "relu", 0.1, self._rng, cpu) for _ in range(4)]
         self.critics, self._target_critics = networks[:2], networks[2:]
-        self._move_targets(1.0)
+        self._follow(1.0, 1.0)
         self.normaliser = Normaliser(size)
         self.buffer = ReplayBuffer(config.buffer_size, size)
         self.entropy_weight = config.entropy_weight
@@ -80,7 +84,7 @@ class Sac(mtt.Agent):
         self._updates_owed = 0.0
 
     def act(self, observation: Floats, explore: bool) -> Floats:
-        outputs = self.policy.predict(self.normaliser(observation))
+        outputs = (self.policy if explore else self.average_policy).predict(self.normaliser(observation))
         if not explore:
             return self.settings.action_limit * np.tanh(outputs[:, :MUSCLES])
         # Muscles smooth away noise that changes every 10 ms, so each step keeps some of the last one's.
@@ -134,7 +138,7 @@ class Sac(mtt.Agent):
         return self.settings.reward_scale * samples.rewards + samples.discounts * values
 
     def mlp_policy(self) -> mtt.MlpPolicy:
-        *hidden, (weight, bias) = self.policy.layers
+        *hidden, (weight, bias) = self.average_policy.layers
         layers = [*hidden, (weight[:, :MUSCLES].copy(), bias[:MUSCLES].copy())]
         return mtt.MlpPolicy(
             self.normaliser.mean, self.normaliser.std, CLIP, layers, "relu", self.settings.action_limit
@@ -143,6 +147,7 @@ class Sac(mtt.Agent):
     def state_dict(self) -> mtt.State:
         return {
             "policy": self.policy.state_dict(),
+            "average_policy": self.average_policy.state_dict(),
             "critics": [critic.state_dict() for critic in self.critics],
             "target_critics": [critic.state_dict() for critic in self._target_critics],
             "normaliser": self.normaliser.state_dict(),
@@ -179,7 +184,8 @@ class Sac(mtt.Agent):
         self.policy.load_state_dict(state["policy"])
         for critic, saved in zip(self.critics, state["critics"], strict=True):
             critic.load_state_dict(saved)
-        self._move_targets(1.0)
+        self._follow(1.0, 1.0)
+        self.average_policy.load_state_dict(state["average_policy"])
         self.normaliser.load_state_dict(state["normaliser"])
         if self.settings.target_entropy is not None:
             self.entropy_weight = state["entropy_weight"] or self.settings.entropy_weight
@@ -188,6 +194,7 @@ class Sac(mtt.Agent):
         """Make `count` gradient steps, and return the means of their figures."""
         config, size = self.settings, self.settings.minibatch_size
         together = max(ROWS_DRAWN_AT_ONCE // size, 1)
+        smoothings = config.target_smoothing, config.policy_smoothing
         losses, policy_figures = [], []
         for done in range(0, count, together):
             minibatches = min(together, count - done)
@@ -201,7 +208,7 @@ class Sac(mtt.Agent):
                 self._updates += 1
                 if self._updates % config.policy_every == 0:
                     policy_figures.append(self._update_policy(observations[rows], rate))
-            self._move_targets(1.0 - (1.0 - config.target_smoothing) ** minibatches)
+            self._follow(*(1.0 - (1.0 - share) ** minibatches for share in smoothings))
         figures = {"critic_loss": float(np.mean(losses))} if losses else {}
         if policy_figures:
             value, entropy = np.mean(policy_figures, axis=0).tolist()
@@ -218,10 +225,12 @@ class Sac(mtt.Agent):
             self.entropy_weight *= math.exp(ENTROPY_GAIN * min(max(config.target_entropy - entropy, -1.0), 1.0))
         return value, entropy
 
-    def _move_targets(self, share: float) -> None:
+    def _follow(self, critic_share: float, policy_share: float) -> None:
+        """Move the target critics and the average policy by these shares of the way to the learning networks."""
         with torch.no_grad():
             for target, critic in zip(self._target_critics, self.critics, strict=True):
-                target.weights.lerp_(critic.weights, share)
+                target.weights.lerp_(critic.weights, critic_share)
+            self.average_policy.weights.lerp_(self.policy.weights, policy_share)
 
     def _draw_noise(self, rows: int) -> Floats:
         return self._rng.standard_normal((rows, MUSCLES), dtype=np.float32)

@@ -12,6 +12,7 @@ import torch
 from mtt import MUSCLES, Floats
 from mtt_plugins.agents.backprop import Backprop
 from mtt_plugins.agents.mlp import Mlp
+from mtt_plugins.agents.products import product
 
 # The policy's last 8 outputs pass through tanh into this range of log standard deviations, -3 to 1.
 LOG_STD_CENTRE, LOG_STD_REACH = -1.0, 2.0
@@ -91,14 +92,18 @@ class FastGradients:
 def _value_and_slope(critic: Mlp, inputs: Floats) -> tuple[float, Floats]:
     """Return a critic's mean value at (B, D + 8) inputs, and each row's (B, 8) derivative by its action."""
     *hidden, (last_weight, last_bias) = critic.layers
-    values, active = inputs, []
+    values = [inputs]
     for weight, bias in hidden:
-        values = values @ weight
-        values += bias
-        active.append(values > 0.0)
-        values *= active[-1]
+        values.append(_times(values[-1], weight, bias))
     slope = last_weight.T
     for index in reversed(range(len(hidden))):
-        weight = hidden[index][0]
-        slope = (slope * active[index]) @ (weight if index else weight[-MUSCLES:]).T
-    return float((values @ last_weight).sum() / len(inputs) + last_bias[0]), slope
+        weight = hidden[index][0] if index else hidden[0][0][-MUSCLES:]
+        slope = _times(slope * (values[index + 1] > 0.0), weight.T.copy())
+    return float((values[-1] @ last_weight).sum() / len(inputs) + last_bias[0]), slope
+
+
+def _times(left: Floats, right: Floats, bias: Floats | None = None) -> Floats:
+    """Return left @ right, or with a bias the rectified layer."""
+    out = np.empty((len(left), right.shape[1]), dtype=np.float32)
+    product(left, right, out, bias, rectify=bias is not None)
+    return out
