@@ -25,10 +25,12 @@ def is_search(config: DictConfig) -> bool:
 def check_sweep(loader: ConfigLoader, config: DictConfig) -> None:
     if any(override.startswith("hydra.run.dir=") for override in config.hydra.overrides.hydra):
         raise ConfigError("hydra.run.dir names the folder of a single run, but this is a sweep. Use hydra.sweep.dir.")
+    lines = cast(list[str], OmegaConf.to_container(config.hydra.overrides.task, resolve=False))
+    if any(line.startswith("resume=") and line != "resume=null" for line in lines):
+        raise ConfigError("resume= cannot be part of a sweep. Give it the sweep's folder, or use init=.")
     if is_search(config):
         return
-    lines = [f"{key}={values}" for key, values in (config.hydra.sweeper.params or {}).items()]
-    lines += cast(list[str], OmegaConf.to_container(config.hydra.overrides.task, resolve=False))
+    lines = [*(f"{key}={values}" for key, values in (config.hydra.sweeper.params or {}).items()), *lines]
     axes = {axis.get_key_element(): axis for axis in OverridesParser.create(loader).parse_overrides(lines)}
     sizes = [len([*islice(a.sweep_string_iterator(), MAX_JOBS + 1)]) for a in axes.values() if a.is_sweep_override()]
     if not 0 < math.prod(sizes) <= MAX_JOBS:
@@ -38,6 +40,9 @@ def check_sweep(loader: ConfigLoader, config: DictConfig) -> None:
 
 def check_jobs(loader: ConfigLoader, config: DictConfig, jobs: dict[int, list[str]], parallel: bool) -> None:
     """Check `jobs`, which holds each one's overrides by its number."""
+    sweep = cast(dict[str, str], OmegaConf.to_container(config.hydra.sweep, resolve=False))
+    if not parallel and sweep["subdir"] == "${hydra.job.num}":
+        return  # nothing can be wrong, and composing takes a quarter of a second a job
     folders: dict[str, int] = {}
     built_robots: set[str] = set()
     for number, overrides in jobs.items():
@@ -50,8 +55,6 @@ def check_jobs(loader: ConfigLoader, config: DictConfig, jobs: dict[int, list[st
                 f"Jobs {folders[subdir]} and {number} would share the folder {subdir}. "
                 "Name every swept key in hydra.sweep.subdir, or leave it out."
             )
-        if composed.resume is not None:
-            raise ConfigError("resume= cannot be part of a sweep. Give it the sweep's folder, or use init=.")
         if parallel and (device := _real_time_device(composed, overrides, built_robots)):
             raise ConfigError(
                 f"{device} runs in real time, and parallel jobs must not share one arm or ball launcher. "

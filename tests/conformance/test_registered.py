@@ -8,8 +8,6 @@ import mtt
 from mtt import conformance
 from mtt_plugins.lab.settings import LIMITS
 
-IN_THE_VIRTUAL_LAB = [("robot", "pamy2"), ("ball_source", "real")]
-
 
 def test_the_built_in_plugins_are_registered():
     expected = {
@@ -24,13 +22,12 @@ def test_the_built_in_plugins_are_registered():
 
 @pytest.mark.parametrize(("kind", "name"), conformance.offered())
 def test_conformance(kind, name, tmp_path):
-    overrides = []
-    if (kind, name) in IN_THE_VIRTUAL_LAB:
-        overrides = ["experiment=virtual_lab"]
-    elif (kind, name) == ("robot", "o80"):  # only built: the lab's client is not there to connect to
+    live = (kind, name) == ("ball_source", "real")
+    overrides = ["experiment=virtual_lab"] if live else []  # one stroke there checks robot=pamy2 as well
+    if kind == "robot" and name in ("pamy2", "o80"):  # only built
         (tmp_path / "limits.json").write_text(json.dumps(LIMITS.as_json()))
         overrides = [f"robot.limits={tmp_path / 'limits.json'}"]
-    conformance.check(kind, name, overrides, stand_in=(kind, name) in IN_THE_VIRTUAL_LAB)
+    conformance.check(kind, name, overrides, stand_in=live)
 
 
 def test_a_package_without_plugins_is_an_error_and_not_an_empty_suite():

@@ -23,7 +23,8 @@ def test_full_grip_leaves_the_ball_rolling():
 
 def test_the_five_plugins_learn_together(tmp_path):
     def reward_after(steps):
-        overrides = ["experiment=example", f"steps={steps}", "wandb.mode=disabled", f"hydra.run.dir={tmp_path}/{steps}"]
+        quiet = ["wandb.mode=disabled", "report.enabled=false"]
+        overrides = ["experiment=example", f"steps={steps}", *quiet, f"hydra.run.dir={tmp_path}/{steps}"]
         return mtt.run_experiment(overrides).summary["eval"]["reward"]
 
     assert reward_after(500_000) > reward_after(0) + 0.2
