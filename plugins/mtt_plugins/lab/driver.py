@@ -5,6 +5,7 @@ learner goes away, it ramps the pressures down. It imports only the standard lib
 it starts at once and never waits for the learner's interpreter lock or garbage collector.
 """
 
+import marshal
 import math
 import os
 import select
@@ -16,7 +17,7 @@ from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import dataclass
 from multiprocessing.connection import Connection
-from typing import NamedTuple, Protocol
+from typing import Any, NamedTuple, Protocol
 
 FIRST_ANSWER_S = 1.5
 LOWEST = (0.0,) * 8
@@ -64,17 +65,21 @@ class Rules:
     easing_rate: float  # ranges per second
 
 
-class Order(NamedTuple):
-    shares: Sequence[float] | None  # to send at once; None holds the present pressures until the next order
-    answer_at: float  # all times are `time.monotonic`, which processes share
-
-
 class Report(NamedTuple):
     reading: Reading
-    read_at: float
+    read_at: float  # all times are `time.monotonic`, which processes share
     age_s: float  # of the reading by then
     sent_at: float  # when the order's pressures left
     shares: Sequence[float]  # the command in force
+
+
+def tell(channel: Connection, message: Any) -> None:
+    """Send plain tuples, lists, numbers and text. Pickling them would add a fifth to each step's latency."""
+    channel.send_bytes(marshal.dumps(message))
+
+
+def hear(channel: Connection) -> Any:
+    return marshal.loads(channel.recv_bytes())
 
 
 class _Stop(Exception):
@@ -82,7 +87,9 @@ class _Stop(Exception):
 
 
 class Driver:
-    """Answers each `Order` on `channel` with a `Report`, or once with the text of a fault. None ends it.
+    """Answers each order on `channel` with the fields of a `Report`, or once with the text of a fault. None ends it.
+
+    An order is a pair: pressures to send at once, or None to hold the present ones; and the time at which to answer.
 
     Args:
         signals: A descriptor on which the numbers of the learner's signals arrive.
@@ -106,7 +113,7 @@ class Driver:
             cause = f"{self._link.name} cannot be driven: {type(error).__name__}: {error}. Check its connection."
         finally:
             with suppress(OSError):
-                self._channel.send(cause)
+                tell(self._channel, cause)
             ramp_down(self._link, self._shares, self._rules)
 
     def _exchange(self) -> None:
@@ -119,12 +126,12 @@ class Driver:
             if self._signals in ready:
                 self._check_signals()
             if self._channel in ready:
-                order: Order | None = self._channel.recv()
-                if order is None:
+                if (order := hear(self._channel)) is None:
                     raise _Stop("The arm was disconnected.")
-                answer_at, answered_at, holding = order.answer_at, math.inf, order.shares is None
-                if order.shares is not None:
-                    self._shares = _safe(order.shares)
+                shares, answer_at = order
+                answered_at, holding = math.inf, shares is None
+                if shares is not None:
+                    self._shares = _safe(shares)
                     self._send()  # out of turn, and in place of the next cycle's command
                     ordered_at, next_cycle = self._sent_at, self._sent_at + period
             now = time.monotonic()
@@ -132,7 +139,7 @@ class Driver:
                 self._listen(now)
             if now >= answer_at and self._reading is not None:
                 age = now - self._reading.clock_s - min(self._clock_offsets)
-                self._channel.send(Report(self._reading, now, age, ordered_at, self._shares))
+                tell(self._channel, (tuple(self._reading), now, age, ordered_at, self._shares))
                 answered_at = math.inf if holding else now
                 # The answering order is a moment away, and is this cycle's command.
                 answer_at, next_cycle = math.inf, max(next_cycle, self._sent_at + 1.5 * period)
@@ -212,6 +219,7 @@ def main() -> None:
     signal.set_wakeup_fd(own_signals)
     for number in (signal.SIGINT, signal.SIGTERM):
         signal.signal(number, lambda *_: None)
+    signal.signal(signal.SIGHUP, signal.SIG_IGN)  # a closed terminal ends the learner, and that starts the ramp
     with suppress(EOFError, OSError):
         link, rules = channel.recv()
         Driver(link, rules, channel, signals).run()

@@ -3,6 +3,7 @@
 import fcntl
 import hashlib
 import os
+import select
 import signal
 import subprocess
 import sys
@@ -11,9 +12,10 @@ import time
 from collections.abc import Sequence
 from contextlib import ExitStack, suppress
 from multiprocessing import Pipe
+from typing import Any
 
 import mtt
-from mtt_plugins.lab.driver import FIRST_ANSWER_S, LOWEST, Driver, Link, Order, Report, Rules, ramp_down
+from mtt_plugins.lab.driver import FIRST_ANSWER_S, LOWEST, Driver, Link, Reading, Report, Rules, hear, ramp_down, tell
 
 _PATIENCE_S = 10.0  # beyond the time that an answer or the ramp should take
 
@@ -32,6 +34,8 @@ class DriverHandle:
         self._fault: str | None = None
         self._process: subprocess.Popen[bytes] | None = None
         self._channel, drivers_end = Pipe()
+        self._answers = select.poll()
+        self._answers.register(self._channel, select.POLLIN)
         with ExitStack() as stack:
             stack.enter_context(self._channel)
             stack.enter_context(drivers_end)
@@ -45,12 +49,12 @@ class DriverHandle:
             if own_process:
                 shared = (drivers_end.fileno(), signals, wakeup)
                 code = "from mtt_plugins.lab.driver import main; main()"
-                # It keeps the lock until its ramp ends, and its own session spares it a kill of the learner's group.
+                # It keeps the lock until its ramp ends, and a process group of its own spares it a kill of the learner's.
                 self._process = subprocess.Popen(
                     [sys.executable, "-P", "-c", code, *map(str, shared)],
                     stdin=subprocess.DEVNULL,
                     pass_fds=(*shared, lock),
-                    start_new_session=True,
+                    process_group=0,
                 )
                 drivers_end.close()
                 self._channel.send((link, rules))
@@ -63,27 +67,28 @@ class DriverHandle:
         """Send pressures at once, unless None, and return the arm's state at the monotonic time `answer_at`."""
         if self._fault is None:
             with suppress(OSError):  # a driver that has stopped has left its reason in the channel
-                self._channel.send(Order(shares, answer_at))
-            answer = "The arm's driver has died or hangs. Check this computer's memory and load."
+                tell(self._channel, (shares, answer_at))
+            answer: Any = "The arm's driver has died or hangs. Check this computer's memory and load."
             with suppress(OSError, EOFError):
-                if self._channel.poll(max(answer_at - time.monotonic(), 0.0) + FIRST_ANSWER_S + _PATIENCE_S):
-                    answer = self._channel.recv()
-            if isinstance(answer, Report):
-                self._shares = answer.shares
-                return answer
+                if self._answers.poll(1e3 * (max(answer_at - time.monotonic(), 0.0) + FIRST_ANSWER_S + _PATIENCE_S)):
+                    answer = hear(self._channel)
+            if not isinstance(answer, str):
+                report = Report(Reading(*answer[0]), *answer[1:])
+                self._shares = report.shares
+                return report
             self._fault = answer + (" The pressures are ramped down." if any(self._shares) else "")
         raise mtt.HardwareError(self._fault)
 
     def check(self) -> None:
         """Between orders, raise the fault that has stopped the driver, if there is one."""
-        if self._fault is not None or self._channel.poll():
+        if self._fault is not None or self._answers.poll(0):
             self.order(None)
 
     def close(self) -> None:
         """Return once the pressures are down. A further signal can end the waiting, but not the ramp."""
         with mtt.uninterrupted():
             with suppress(OSError):
-                self._channel.send(None)
+                tell(self._channel, None)
             limit = self._rules.ramp_s + _PATIENCE_S
             if self._process is None:
                 self._thread.join(limit)

@@ -11,7 +11,7 @@ import numpy as np
 from scipy.optimize import least_squares
 
 from mtt import Floats
-from mtt_plugins.ball.flight import FLIGHT_STEP_S, Physics, glide, land, over_table
+from mtt_plugins.ball.flight import FLIGHT_STEP_S, Physics, advance, glide, land, over_table
 from mtt_plugins.ball.smoother import follow
 from mtt_plugins.compiling import compiled
 
@@ -49,8 +49,10 @@ def judge(times: Floats, positions: Floats, step_times: Floats, rackets: Floats,
     # Each step sees the ball carried on from its last detection, so a gap cannot hide its passing.
     latest = np.maximum(np.searchsorted(times, step_times, side="right") - 1, 0)
     ages = np.maximum(step_times - times[latest], 0.0)
-    balls = np.array([_trace(states[index], ages[[step]], physics)[0] for step, index in enumerate(latest)])
-    distances = np.linalg.norm(balls - rackets, axis=1)
+    balls = states[latest]
+    for ball, age in zip(balls, ages, strict=True):
+        advance(ball, age, physics)
+    distances = np.linalg.norm(balls[:, :3] - rackets, axis=1)
     if ages[distances.argmin()] > LONGEST_GAP_S or (distances.argmin() == len(ages) - 1 and ages[-1] > WINDOW_S):
         return None
     near = step_times[distances < NEAR_M]
@@ -60,7 +62,9 @@ def judge(times: Floats, positions: Floats, step_times: Floats, rackets: Floats,
     low = np.array([z < LOW_M and over_table(x, y, physics) for x, y, z in positions])
     closest = step_times[distances.argmin()]
     start = max(times[times <= near[0]].max(initial=near[0]) - WINDOW_S, times[low & (times < closest)].max(initial=-1))
-    end = min(times[times >= near[-1]].min(initial=np.inf) + WINDOW_S, times[low & (times > closest)].min(initial=np.inf))
+    end = min(
+        times[times >= near[-1]].min(initial=np.inf) + WINDOW_S, times[low & (times > closest)].min(initial=np.inf)
+    )
     window = np.flatnonzero((times > start) & (times < end))
     if (times[window] > closest).sum() < FEWEST_DETECTIONS or (times[window] < closest).sum() < FEWEST_DETECTIONS:
         return None

@@ -88,10 +88,6 @@ class Pamy2Link:
             )
         return "Check that it is switched on and cabled, and check robot.host and robot.port."
 
-    def close(self) -> None:
-        if self._socket is not None:
-            self._socket.close()
-
     def _opened(self) -> socket.socket:
         if self._socket is None:
             opened = socket.socket(socket.AF_INET, socket.SOCK_DGRAM)

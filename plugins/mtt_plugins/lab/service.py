@@ -69,12 +69,12 @@ class LabProcess:
         from mtt_plugins.lab.settings import Ports, lab_settings
 
         lab_settings(self.context)
-        # In a session of its own, so that it is still there for the arm's ramp after a Ctrl-C.
+        # In a process group of its own, so that it is still there for the arm's ramp after a Ctrl-C.
         self._process = process = subprocess.Popen(
             [sys.executable, "-P", "-m", "mtt_plugins.lab.virtual_lab"],
             stdin=subprocess.PIPE,
             stdout=subprocess.PIPE,
-            start_new_session=True,
+            process_group=0,
         )
         assert process.stdin is not None and process.stdout is not None
         request = {"config": self.context.config, "folder": self.context.folder}

@@ -23,7 +23,9 @@ class World:
         note: Takes what became of each ball.
     """
 
-    def __init__(self, context: mtt.Context, arm: dict[str, Any], incoming: Physics, note: Callable[[dict[str, Any]], None]) -> None:
+    def __init__(
+        self, context: mtt.Context, arm: dict[str, Any], incoming: Physics, note: Callable[[dict[str, Any]], None]
+    ) -> None:
         context = replace(context, purpose="eval", folder=None)
         self._robot: mtt.Robot = context.build("robot", arm | {"num_arms": 1})
         if self._robot.realtime:

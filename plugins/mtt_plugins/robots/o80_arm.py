@@ -76,9 +76,9 @@ class O80Link:
                 "Move each through its reference mark."
             )
         return Reading(
-            seen.get_time_stamp() * 1e-9,
-            list(seen.get_positions()),
-            list(seen.get_velocities()),
+            int(seen.get_time_stamp()) * 1e-9,
+            [*map(float, seen.get_positions())],
+            [*map(float, seen.get_velocities())],
             self._shares(seen.get_observed_pressures()),
             self._shares(seen.get_desired_pressures()),
             fault,
@@ -89,4 +89,4 @@ class O80Link:
 
     def _shares(self, pairs: Any) -> list[float]:
         units = (value for pair in pairs for value in pair)
-        return [(value - low) / span for value, (low, span) in zip(units, self._ranges, strict=True)]
+        return [float(value - low) / span for value, (low, span) in zip(units, self._ranges, strict=True)]

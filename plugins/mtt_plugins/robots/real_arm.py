@@ -56,7 +56,9 @@ class RealArm(mtt.Robot):
                 )
         self._context, self._limits, self._posture, self._deadline_s = context, limits, start, safety.deadline_s
         lowest, highest = np.radians([safety.min_angles_deg, safety.max_angles_deg]).tolist()
-        self._rules = Rules(rate_hz, safety.silence_s, safety.ramp_s, lowest, highest, start.pressure, start.pressure_rate)
+        self._rules = Rules(
+            rate_hz, safety.silence_s, safety.ramp_s, lowest, highest, start.pressure, start.pressure_rate
+        )
         self._timing = Timing()
         self._driver: DriverHandle | None = None
         self._log: ArmLogWriter | None = None

@@ -1,0 +1,45 @@
+"""How soon after each fault the pressures begin to fall: python -m tests.benchmarks.ramp_down
+
+Each fault strikes a training run in mid-stroke. The time runs until the ramp's first datagram reaches the arm.
+"""
+
+import argparse
+import logging
+import tempfile
+import time
+from pathlib import Path
+
+import mtt
+from tests.mock_lab import FAULTS, MockArm, at_action, inject, ramp_start
+
+SHORT = ["ball_source.launcher.count=10", "robot.safety.ramp_s=0.2", "wandb.mode=disabled", "report.enabled=false"]
+
+
+def reaction_s(fault, action):
+    struck_at = []
+
+    def strike():
+        struck_at.append(time.monotonic())
+        inject(fault, arm)
+
+    with tempfile.TemporaryDirectory() as folder, MockArm(Path(folder)) as arm, at_action(action, strike):
+        try:
+            mtt.run_experiment([*arm.overrides, *SHORT, "steps=200", f"hydra.run.dir={folder}/run"])
+        except (Exception, KeyboardInterrupt) as error:
+            if not struck_at or FAULTS[fault] not in str(error):
+                raise
+        return arm.times[ramp_start(arm.shares())] - struck_at[0]
+
+
+def main():
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--repeats", type=int, default=3)
+    repeats = parser.parse_args().repeats
+    mtt.log.addHandler(logging.NullHandler())
+    for fault in FAULTS:
+        times = [1e3 * reaction_s(fault, 10 + repeat) for repeat in range(repeats)]
+        print(f"{fault:12} {min(times):5.1f} to {max(times):5.1f} ms in {repeats} runs", flush=True)
+
+
+if __name__ == "__main__":
+    main()
