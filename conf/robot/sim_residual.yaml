@@ -3,6 +3,9 @@ defaults:
   - sim
 
 name: sim_residual
+# A real arm starts with the pressures that hold its posture: this much added to each agonist, taken from its antagonist.
+start_imbalance: [0.0, 0.0, 0.0, 0.0]
+start_imbalance_spread: [0.0, 0.0, 0.0, 0.0]  # standard deviation
 
 # q and v are a joint's angle and speed, s the sum of its two pressures minus 1, and d their difference.
 residual:

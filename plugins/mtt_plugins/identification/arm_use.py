@@ -9,6 +9,7 @@ from typing import Any, TypeAlias
 import numpy as np
 
 import mtt
+from mtt_plugins.identification.doubts import warn_if_misplaced
 from mtt_plugins.identification.exploring import STROKE_STEPS, explore
 from mtt_plugins.recordings.arm_log import FILE_NAME, ArmLog, ArmLogWriter, arm_row
 
@@ -55,7 +56,10 @@ class ArmUse:
 
     def try_policy(self, agent: mtt.Agent, until_minutes: float) -> dict[str, Any]:
         """Play training throws with the mean action, and return their rates under the names of training's."""
+        before = len(self.logs)
         self._repeat(lambda: self._play(agent), self.loop.task.max_steps, until_minutes)
+        if len(self.logs) > before:
+            warn_if_misplaced(self.loop.arm, self.loop.context.scene)
         hit, returned, error, reward = np.reshape(self._results, (-1, 4)).T
         self._results = []
         if len(hit) == 0:

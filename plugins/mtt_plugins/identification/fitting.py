@@ -14,7 +14,7 @@ from pydantic import ConfigDict, Field, with_config
 from scipy.optimize import lsq_linear
 
 import mtt
-from mtt import JOINTS, MUSCLES, STEP_S, Floats
+from mtt import JOINTS, MUSCLES, Floats
 from mtt_plugins.identification.parameters import Parameters, Settings
 from mtt_plugins.identification.prediction import Replay, build_simulator, cut
 from mtt_plugins.recordings.arm_log import ArmLog
@@ -26,7 +26,6 @@ PRIOR_WEIGHT = 20.0  # a usual change of one parameter must mend about this many
 DIFFERENCE = 1e-3  # for derivatives, in usual changes
 LEAST_GAIN = 0.005  # a step that lowers the cost by a smaller share ends the fit
 FEWEST_TO_VALIDATE = 10  # pieces
-ENOUGH_SECONDS, ENOUGH_DEGREES = 30.0, 10.0
 
 
 @with_config(ConfigDict(extra="forbid"))
@@ -117,35 +116,23 @@ def has_residual(settings: Settings) -> bool:
     return any(np.any(value) for terms in settings["residual"].values() for value in terms.values())
 
 
-def warn_if_too_little(pieces: Sequence[ArmLog], remedy: str) -> list[str]:
-    """Warn of each way in which these logs cannot determine the simulator, and return the warnings."""
-    seconds, warnings = STEP_S * sum(map(len, pieces)), []
-    if seconds < ENOUGH_SECONDS:
-        warnings.append(
-            f"{seconds:.1f} s of motion is too little data to identify an arm, which takes {ENOUGH_SECONDS:.0f} s or "
-            f"more: the simulator may follow these logs and still be far off on other motions. {remedy}"
-        )
-    ranges = np.degrees(np.ptp(np.concatenate([piece.angles for piece in pieces]), axis=0)) if pieces else []
-    warnings += [
-        f"Joint {joint} moves only {size:.1f}° in these logs, too little to identify it. {remedy}"
-        for joint, size in enumerate(ranges, 1)
-        if size < ENOUGH_DEGREES
-    ]
-    for warning in warnings:
-        mtt.log.warning(warning)
-    return warnings
-
-
 def _evenly(pieces: list[ArmLog], most: int) -> list[ArmLog]:
     return [pieces[index] for index in np.linspace(0, len(pieces) - 1, min(most, len(pieces))).round().astype(int)]
 
 
 def _start_of(logs: Sequence[ArmLog]) -> Settings:
-    """Return the start posture that the logs' first rows show."""
+    """Return the start posture and pressures that the logs' first rows show."""
     first = [log for log in logs if not log.spoiled]
     angles = np.degrees([log.angles[0] for log in first])
+    desired = np.clip([log.desired[0] for log in first], 0.0, 1.0)
+    imbalance = (desired[:, 0::2] - desired[:, 1::2]) / 2
     start = {
         "start_deg": np.median(angles, axis=0).round(3).tolist(),
-        "start_pressure": round(float(np.clip(np.median([log.desired[0] for log in first]), 0.0, 1.0)), 4),
+        "start_pressure": round(float(np.median(desired.mean(axis=1))), 4),
+        "start_imbalance": np.median(imbalance, axis=0).round(4).tolist(),
     }
-    return start | ({"start_spread_deg": round(float(angles.std(axis=0).mean()), 3)} if len(first) > 2 else {})
+    spreads = {
+        "start_spread_deg": round(float(angles.std(axis=0).mean()), 3),
+        "start_imbalance_spread": imbalance.std(axis=0).round(4).tolist(),
+    }
+    return start | spreads if len(first) > 2 else start

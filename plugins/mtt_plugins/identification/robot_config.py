@@ -10,8 +10,9 @@ from mtt_plugins.identification.parameters import Settings
 
 
 def write_robot_config(folder: Path, settings: Settings) -> Path:
-    if not has_residual(settings):
-        settings = {key: value for key, value in settings.items() if key != "residual"} | {"name": "sim"}
+    # How many arms to simulate, and how to randomise them, is for the run that uses the file to say.
+    left_out = {"num_arms", "randomise"} | (set() if has_residual(settings) else {"residual"})
+    settings = {key: value for key, value in settings.items() if key not in left_out}
     # On top of the built-in file, so that a setting which a later release adds takes its default.
     text = yaml.safe_dump(
         {"defaults": [settings["name"], "_self_"], **settings},

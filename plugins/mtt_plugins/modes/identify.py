@@ -8,7 +8,8 @@ import numpy as np
 from pydantic import Field
 
 import mtt
-from mtt_plugins.identification.fitting import FitSettings, Fitter, has_residual, warn_if_too_little
+from mtt_plugins.identification.doubts import warn_if_poor, warn_if_too_little
+from mtt_plugins.identification.fitting import FitSettings, Fitter, has_residual
 from mtt_plugins.identification.picture import draw_predictions
 from mtt_plugins.identification.prediction import FEWEST_ROWS, Replay, cut
 from mtt_plugins.identification.reading import read_logs
@@ -81,6 +82,8 @@ class Identify:
         if after["angle_deg"] > before["angle_deg"]:
             warnings.append(f"The fitted simulator predicts worse than the unfitted one. {RECORD_MORE}")
             mtt.log.warning(warnings[-1])
+        else:
+            warnings += warn_if_poor(after["angle_deg"], RECORD_MORE)
         mtt.log.info(f"Use it with: mtt --config-dir {shlex.quote(str(path.parents[1]))} robot=fitted")
         return {
             "fitted_seconds": round(seconds, 2),

@@ -7,15 +7,18 @@ from pydantic import Field
 
 import mtt
 from mtt_plugins.identification.arm_use import ArmUse
+from mtt_plugins.identification.doubts import warn_if_poor, warn_if_too_little
 from mtt_plugins.identification.exploring import STROKE_STEPS
-from mtt_plugins.identification.fitting import FitSettings, Fitter, warn_if_too_little
+from mtt_plugins.identification.fitting import FitSettings, Fitter
 from mtt_plugins.identification.parameters import Settings
 from mtt_plugins.identification.picture import draw_predictions
 from mtt_plugins.identification.prediction import Replay, cut
 from mtt_plugins.identification.robot_config import write_robot_config
 
 CHECKPOINT_INTERVAL_S = 15.0
+PROGRESS_INTERVAL_S = 15.0
 STATE_FORMAT = 1
+SPEND_MORE = "Raise mode.robot_minutes."
 
 
 @dataclass(frozen=True)
@@ -75,8 +78,11 @@ class _Campaign:
     def carry_out(self) -> dict[str, Any]:
         run, arm, stages = self._run, self._arm, (self._use_arm, self._fit, self._train)
         self._restore()
+        end = len(stages) * (self._plan.rounds + 1)
+        if self._stage >= end:
+            mtt.log.info("All rounds are done. To learn more, raise mode.rounds with mode.robot_minutes and steps.")
         try:
-            while self._stage < len(stages) * (self._plan.rounds + 1):
+            while self._stage < end:
                 round_, stage = divmod(self._stage, len(stages))
                 stages[stage](round_)
         finally:
@@ -116,13 +122,15 @@ class _Campaign:
             metrics = {"fit/angle_error_deg": errors["angle_deg"], "fit/racket_error_m": errors["racket_m"]}
             self._say(round_, f"the simulator was {errors['angle_deg']:.1f}° off on these strokes; fitting it")
             if self._fitted_logs:
+                if round_ == self._plan.rounds:
+                    warn_if_poor(errors["angle_deg"], SPEND_MORE)
                 draw_predictions(self._run.folder, fresh, context, self._plan.simulator, simulator)
                 simulator = self._fitter.refit(logs, simulator)
             else:
                 simulator = self._fitter.fit(logs)
             write_robot_config(self._run.folder, simulator)
         if round_ == self._plan.rounds:
-            warn_if_too_little(cut(logs), "Raise mode.robot_minutes.")
+            warn_if_too_little(cut(logs), SPEND_MORE)
         with mtt.uninterrupted():
             if fresh:
                 self._simulator, self._fitted_logs = simulator, len(logs)
@@ -134,6 +142,7 @@ class _Campaign:
         trainer, arm = self._trainer, self._arm
         until = round(trainer.budget * self._plan.training_share_by(round_))
         self._say(round_, f"training in the simulator, up to step {until:,} of {trainer.budget:,}")
+        said_at = self._run.wall_seconds
         with trainer.loop:
             while trainer.steps < until:
                 with mtt.uninterrupted():
@@ -141,6 +150,10 @@ class _Campaign:
                         if name.startswith(("train/", "agent/")):
                             self._metrics[name.replace("train/", "simulator/")] = value
                 self._save(now=False)
+                if self._run.wall_seconds - said_at >= PROGRESS_INTERVAL_S:
+                    said_at, rate = self._run.wall_seconds, self._metrics.get("simulator/return_rate")
+                    returned = "" if rate is None else f"; {rate:.0%} returned in the simulator"
+                    self._say(round_, f"step {trainer.steps:,}{returned}")
         results = {}
         if self._held_out.task.evaluation.every is not None:
             with self._held_out:

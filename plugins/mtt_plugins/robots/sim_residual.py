@@ -28,8 +28,16 @@ class ResidualArm(SimArm):
 
     _SAVED = (*SimArm._SAVED, "_hysteresis", "_reported_speeds")  # type: ignore[assignment]
 
-    def __init__(self, context: mtt.Context, residual: Residual, **settings: Any) -> None:
+    def __init__(
+        self,
+        context: mtt.Context,
+        start_imbalance: PerJoint[Annotated[float, Field(ge=-0.5, le=0.5)]],
+        start_imbalance_spread: PerJoint[mtt.Share],
+        residual: Residual,
+        **settings: Any,
+    ) -> None:
         mtt.configure(super().__init__, settings, "robot", context=context)
+        self._imbalance, self._imbalance_spread = np.array(start_imbalance), np.array(start_imbalance_spread)
         self._terms = (
             _records("joints", residual.joints, dynamics.JOINT_TERMS, JOINTS),
             _records("muscles", residual.muscles, dynamics.MUSCLE_TERMS, MUSCLES),
@@ -40,7 +48,12 @@ class ResidualArm(SimArm):
 
     def reset(self, arms: Indices) -> ArmState:
         self._hysteresis[arms] = self._reported_speeds[arms] = 0.0
-        return super().reset(arms)
+        state = super().reset(arms)
+        if self._imbalance.any() or self._imbalance_spread.any():
+            imbalance = self._rng.normal(self._imbalance, self._imbalance_spread, (len(arms), JOINTS))
+            self._pressures[arms] = np.clip(self._start_pressure + np.kron(imbalance, [1.0, -1.0]), 0.0, 1.0)
+            self._commands[arms] = self._pressures[arms, None]
+        return state
 
     def step(self, desired: Floats) -> ArmState:
         dynamics.step_arms(
@@ -50,6 +63,7 @@ class ResidualArm(SimArm):
             self._terms,
             (self._path, self._normals, self._reported_speeds),
         )
+        np.maximum(self._widest, np.abs(self._angles), out=self._widest)
         return self._state
 
     def place(self, angles: Floats, speeds: Floats, pressures: Floats, desired: Floats) -> None:
