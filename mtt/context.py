@@ -9,12 +9,12 @@ from typing import Any, Literal, NoReturn, TypeAlias
 
 import numpy as np
 
-from mtt.errors import PluginError
+from mtt.errors import ConfigError, PluginError
 from mtt.files import plain
-from mtt.observation import observation_size
+from mtt.interfaces import ObservationPart
 from mtt.registry import Registry, installed
 from mtt.scene import Scene
-from mtt.settings import check_settings, configure
+from mtt.settings import check_settings, configure, suggest
 
 Purpose: TypeAlias = Literal["train", "holdout", "eval"]
 
@@ -41,9 +41,18 @@ class Context:
     def seed(self) -> int:
         return int(self.config["seed"])
 
+    @functools.cached_property
+    def observation_parts(self) -> list[ObservationPart]:
+        """The parts that the config's `observation` lists, in order."""
+        known = self.registry.names("observation")
+        for name in self.config["observation"]:
+            if name not in known:
+                raise ConfigError(f"observation lists {name!r}, which is unknown. {suggest(name, known)}")
+        return [self.registry.factory("observation", name)(self) for name in self.config["observation"]]
+
     @property
     def observation_size(self) -> int:
-        return observation_size(self.config["observation"])
+        return sum(part.size for part in self.observation_parts)
 
     @property
     def rng(self) -> np.random.Generator:

@@ -65,6 +65,11 @@ def mtt_throw_readers() -> Factories:
 
 
 @hookspec
+def mtt_observation_parts() -> Factories:
+    """Offer factories of `mtt.ObservationPart`, keyed by the name that `observation` lists. They take the context."""
+
+
+@hookspec
 def mtt_config_packages() -> list[str]:
     """Name importable packages that hold Hydra config groups (`reward/mine.yaml`), each with an `__init__.py`.
 

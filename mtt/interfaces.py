@@ -175,6 +175,14 @@ class Reward(Protocol):
         """Return the (M,) finite scores of finished strokes. Rows are independent."""
 
 
+class ObservationPart(Protocol):
+    @property
+    def size(self) -> int: ...
+
+    def read(self, arm: ArmState, ball: Floats, target: Floats) -> Floats:
+        """Return (N, size) values from the arms, the (N, 6) observed balls and the (N, 2) targets. Keep no state."""
+
+
 @dataclass(frozen=True)
 class MlpPolicy:
     """A policy's mean action as plain arrays: normalise, clip, then dense layers with an activation between."""

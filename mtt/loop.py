@@ -25,7 +25,6 @@ from mtt.interfaces import (
     Stateful,
     Transition,
 )
-from mtt.observation import observe
 from mtt.scene import JOINTS, MUSCLES
 from mtt.task import Task
 
@@ -68,7 +67,7 @@ class StrokeLoop(Stateful):
         self.targets = np.zeros((self.num_arms, 2))
         self.serials = np.zeros(self.num_arms, dtype=np.int64)
         self.keep_arm_states = False
-        self._parts = tuple(context.config["observation"])
+        self._parts = context.observation_parts
         self._racket_start = np.zeros((self.num_arms, 3))
         self._lengths = np.zeros(self.num_arms, dtype=np.int64)
         self._spoiled_in_a_row = 0
@@ -103,12 +102,12 @@ class StrokeLoop(Stateful):
             self.ball = self.balls.reset(arms)
             if self.robot.realtime:
                 self.arm = self.robot.begin_stroke() or self.arm
-            if self._begun == 0:
-                self._check_shapes()
             serials = np.arange(self._begun, self._begun + len(arms))
-            self._begun += len(arms)
             self.serials[arms] = serials
             self.targets[arms] = self.task.targets(serials, self.balls.throw_count)
+            if self._begun == 0:
+                self._check_shapes()
+            self._begun += len(arms)
             self._racket_start[arms] = self.arm.racket_path[arms, -1]
             self._lengths[arms] = 0
             self._observation = self._read()
@@ -174,7 +173,8 @@ class StrokeLoop(Stateful):
         return {"robot": config["robot"], "balls": config["ball_source"], "throws": self.balls.throw_count}
 
     def _read(self) -> Floats:
-        observation = observe(self._parts, self.arm, self.ball, self.targets)
+        values = [part.read(self.arm, self.ball, self.targets) for part in self._parts]
+        observation = np.concatenate(values, axis=1, dtype=np.float32)
         if not np.isfinite(observation).all():
             self._check_shapes()  # names the culprit
             raise PluginError("An observation is too large for 32-bit numbers. Check the units of robot and balls.")
@@ -231,6 +231,13 @@ class StrokeLoop(Stateful):
         ):
             self._checked("robot", name, np.asarray(getattr(self.arm, name)), shape)
         self._checked("ball_source", "balls", np.asarray(self.ball), (count, 6))
+        for name, part in zip(self.context.config["observation"], self._parts, strict=True):
+            values = np.asarray(part.read(self.arm, self.ball, self.targets))
+            if values.shape != (count, part.size) or not np.isfinite(values).all():
+                raise PluginError(
+                    f"{self.context.registry.describe('observation', name)} gave values of shape {values.shape} "
+                    f"where finite ones of shape {(count, part.size)} were due. Check that plugin."
+                )
 
     def _checked(self, kind: str, what: str, values: Floats, shape: tuple[int, ...]) -> Floats:
         if values.shape != shape or not np.isfinite(values).all():

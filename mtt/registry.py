@@ -21,8 +21,9 @@ HOOKS = {
     "agent": "mtt_agents",
     "mode": "mtt_modes",
     "reader": "mtt_throw_readers",
+    "observation": "mtt_observation_parts",
 }
-CONFIGURED_KINDS = tuple(kind for kind in HOOKS if kind != "reader")  # those with a config group
+CONFIGURED_KINDS = tuple(kind for kind in HOOKS if kind not in ("reader", "observation"))  # those with a config group
 
 
 @dataclass(frozen=True)

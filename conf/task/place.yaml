@@ -1,10 +1,14 @@
 # @package _global_
 # Return the ball to a target that is drawn for each stroke and shown to the policy.
+# Targets near the edges leave little room, so this takes the reward and the forecast of experiment=precise.
 defaults:
   - return
+  - override /reward: precise
 
 task:
   name: place
   target: null
 
-observation: [ball_position, ball_velocity, joint_angles, joint_speeds, pressures, desired_pressures, target]
+steps: 12_000_000
+observation:
+  [ball_position, ball_velocity, joint_angles, joint_speeds, pressures, desired_pressures, racket_normal, intercept, target]

@@ -7,6 +7,7 @@ import mtt
 def mtt_rewards() -> mtt.Factories:
     return {
         "hit": mtt.Lazy("mtt_plugins.rewards.paper:HitReward"),
+        "precise": mtt.Lazy("mtt_plugins.rewards.precise:PreciseReward"),
         "return": mtt.Lazy("mtt_plugins.rewards.paper:ReturnReward"),
         "smash": mtt.Lazy("mtt_plugins.rewards.paper:SmashReward"),
         "sparse": mtt.Lazy("mtt_plugins.rewards.sparse:SparseReward"),

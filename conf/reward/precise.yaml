@@ -1,0 +1,3 @@
+# For a hit, 1 / (1 + d / half_m); for a miss, minus the least distance.
+name: precise
+half_m: 0.3  # the landing error that halves the score
