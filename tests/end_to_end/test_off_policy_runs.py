@@ -5,9 +5,13 @@ import pytest
 import torch
 
 import mtt
+from mtt_plugins.agents.sac import Sac
+from mtt_plugins.robots.real_arm import RealArm
+from tests.conftest import QUIET
+from tests.mock_lab import MockArm
 
 QUICK = ["agent.warmup_steps=300", "agent.updates_per_step=0.1", "agent.buffer_size=1500", "agent.final_rate_share=1"]
-QUICK += ["eval.episodes=2", "wandb.mode=disabled"]
+QUICK += ["eval.episodes=2", "ball_source.launcher.count=20", *QUIET]
 
 
 def train(folder, *overrides, plugins=()):
@@ -15,7 +19,7 @@ def train(folder, *overrides, plugins=()):
 
 
 def saved_agent(folder):
-    return torch.load(folder / "checkpoint.pt", weights_only=True)["agent"]
+    return mtt.load_checkpoint(folder, mtt.Context(mtt.read_config(folder)))["agent"]
 
 
 def metrics(folder):
@@ -31,7 +35,7 @@ def test_a_resumed_run_equals_one_that_never_stopped(tmp_path, agent, arms):
     assert 0 < halfway["agent/updates"] < updates[-1]["agent/updates"]
     parts = train(tmp_path / "parts", *settings, f"steps={halfway['steps']}").folder
     mtt.run_experiment([f"resume={parts}", "steps=2000"])
-    for part in ("policy", "critics", "target_critics", "buffer"):
+    for part in ("policy", "average_policy", "critics", "target_critics", "buffer"):
         np.testing.assert_equal(as_arrays(saved_agent(parts)[part]), as_arrays(saved_agent(whole)[part]))
 
 
@@ -56,7 +60,8 @@ def test_a_saved_policy_is_evaluated_and_starts_a_new_run(tmp_path):
     assert evaluation.summary["steps"] == 800
     settings = ["agent=his", "robot.num_arms=1", "steps=200", "task=place", f"init={first}"]
     second = train(tmp_path / "second", *settings).folder
-    assert torch.equal(saved_agent(second)["policy"]["weights"], saved_agent(first)["policy"]["weights"])
+    for part in ("policy", "average_policy"):
+        assert torch.equal(saved_agent(second)[part]["weights"], saved_agent(first)[part]["weights"])
     with pytest.raises(mtt.ConfigError, match=r"agent.action_limit=\d"):
         train(tmp_path / "third", *settings, "agent.action_limit=7")
 
@@ -83,12 +88,34 @@ class InRealTime:
         return {"live": build}
 
 
-@pytest.mark.parametrize("balls", ["hysr", "live"])
-def test_in_real_time_learning_waits_for_the_end_of_a_stroke(tmp_path, balls):
-    settings = ["agent=his", "robot.name=timed", "robot.num_arms=1", f"ball_source.name={balls}", "steps=600"]
+def test_live_balls_get_virtual_ones_beside_them(tmp_path):
+    settings = ["agent=his", "robot.name=timed", "robot.num_arms=1", "ball_source.name=live", "steps=600"]
     lines = metrics(train(tmp_path, *settings, "agent.kept_per_step=1", plugins=[InRealTime()]).folder)
     assert lines[-1]["agent/updates"] > 0
     assert [line["agent/buffer_size"] for line in lines] == [2 * line["steps"] for line in lines]
+
+
+def note_calls(monkeypatch, owner, name, calls):
+    method = getattr(owner, name)
+    monkeypatch.setattr(owner, name, lambda *arguments: calls.append(name) or method(*arguments))
+
+
+@pytest.mark.parametrize(("agent", "rows_per_step"), [(["agent=sac"], 1), (["agent=his", "agent.kept_per_step=2"], 3)])
+def test_a_real_arm_rests_while_it_learns_and_resumes_with_its_buffer(tmp_path, monkeypatch, agent, rows_per_step):
+    calls, folder = [], tmp_path / "run"
+    for owner, name in ((RealArm, "step"), (RealArm, "rest"), (Sac, "learn")):
+        note_calls(monkeypatch, owner, name, calls)
+    patient = ["robot.safety.silence_s=5", "robot.safety.deadline_s=5", "robot.safety.ramp_s=0.1"]
+    short = ["task.max_steps=10", "agent.batch_steps=5", "agent.warmup_steps=10", "eval.episodes=1", "steps=20"]
+    with MockArm(tmp_path) as arm:
+        train(folder, *arm.overrides, *patient, *agent, *short)
+        assert calls[:25] == ["rest", *2 * [*10 * ["step"], "rest", "learn"]]
+        before = saved_agent(folder)["buffer"]["rows"]
+        mtt.run_experiment([f"resume={folder}", "steps=30"])
+    assert len(before) == 20 * rows_per_step
+    np.testing.assert_array_equal(saved_agent(folder)["buffer"]["rows"][: len(before)], before)
+    progress = [(line["agent/buffer_size"], line["agent/updates"]) for line in metrics(folder)]
+    assert progress == [(10 * rows_per_step, 0), (20 * rows_per_step, 1), (30 * rows_per_step, 2)]  # no second warm-up
 
 
 def test_other_throws_than_the_runs_own_are_refused(tmp_path):

@@ -10,7 +10,7 @@ from mtt_plugins.agents.mlp import Mlp
 from mtt_plugins.agents.replay_buffer import ReplayBuffer, Samples, Trajectories
 from mtt_plugins.agents.sac_gradients import AutogradGradients, FastGradients
 from mtt_plugins.agents.stroke_collector import StrokeCollector
-
+from tests.benchmarks.sample_efficiency import first_reaching
 
 FEW_THROWS = "ball_source.launcher.count=50"
 
@@ -136,7 +136,7 @@ def test_the_exported_network_gives_the_mean_action():
     agent, rng = context.build("agent"), np.random.default_rng(0)
     observations = rng.normal(1.0, 2.0, (50, context.observation_size)).astype(np.float32)
     agent.normaliser.update(observations)
-    agent.policy.layers[-1][0][:] *= 100
+    agent.average_policy.layers[-1][0][:] *= 100
     policy = agent.mlp_policy()
     values = np.clip((observations - policy.mean) / policy.std, -policy.clip, policy.clip)
     for index, (weight, bias) in enumerate(policy.layers):
@@ -145,7 +145,7 @@ def test_the_exported_network_gives_the_mean_action():
 
 
 def test_sac_finds_the_best_action_of_a_one_step_task():
-    context = context_of("agent=sac", "observation=[target]", "agent.warmup_steps=0", "agent.target_entropy=-0.5")
+    context = context_of("agent=sac", "observation=[target]", "agent.warmup_steps=0", "agent.policy_smoothing=0.01")
     agent, rng, ended = context.build("agent"), np.random.default_rng(0), np.ones(200, dtype=bool)
     for _ in range(15):
         observation = rng.uniform(-0.7, 0.7, (200, 2)).astype(np.float32)
@@ -154,3 +154,32 @@ def test_sac_finds_the_best_action_of_a_one_step_task():
         agent.record(mtt.Transition(observation, action, reward, observation, ended, ~ended))
         agent.learn(0.0)
     assert np.abs(agent.act(observation, False)[:, :2] - observation).mean() < 0.15  # 0.35 untrained
+
+
+def test_the_evaluated_policy_is_a_running_average_of_the_learning_one():
+    settings = ["agent.warmup_steps=0", "agent.updates_per_step=1", "agent.policy_every=1"]
+    context = context_of("agent=sac", "observation=[target]", "agent.policy_smoothing=0.5", *settings)
+    agent, ended = context.build("agent"), np.ones(2, dtype=bool)
+    start, observation = agent.policy.weights.detach().clone(), np.eye(2, dtype=np.float32)
+    agent.record(mtt.Transition(observation, agent.act(observation, True), np.arange(2.0), observation, ended, ~ended))
+    assert agent.learn(0.0)["updates"] == 2
+    moved, followed = (network.weights.detach() - start for network in (agent.policy, agent.average_policy))
+    assert moved.abs().max() > 1e-4
+    np.testing.assert_allclose(followed, 0.75 * moved, atol=1e-7)
+
+
+def test_the_benchmark_does_not_take_one_lucky_evaluation_for_a_steady_rate():
+    rates = [0.1, 0.8, 0.2, 0.75, 0.75, 0.75]
+    lines = [{"steps": at, "robot_minutes": 10 * at, "eval/return_rate": rate} for at, rate in enumerate(rates)]
+    assert first_reaching(lines, 0.75, window=1) == (1, 10)
+    assert first_reaching(lines, 0.75, window=3) == (5, 50)
+    assert first_reaching(lines, 0.9, window=1) == (np.inf, np.inf)
+
+
+def test_settings_that_would_silently_do_nothing_are_named(caplog):
+    context_of("agent=sac", "steps=3001").build("agent")
+    assert not caplog.text
+    context_of("agent=sac", "steps=3000").build("agent")
+    assert "nothing will be learned" in caplog.text
+    with pytest.raises(mtt.ConfigError, match="target_entropy=null"):
+        context_of("agent=sac", "agent.entropy_weight=0").build("agent")

@@ -62,6 +62,15 @@ class Sac(mtt.Agent):
         self.settings = config = mtt.configure(SacSettings, settings, "agent")
         if torch_device(context).type != "cpu":
             mtt.log.info(f"agent={context.config['agent']['name']} learns on the CPU, whatever the device.")
+        if context.purpose == "train" and 0 < context.config["steps"] <= config.warmup_steps:
+            mtt.log.warning(
+                f"steps={context.config['steps']} ends within agent.warmup_steps={config.warmup_steps}, so nothing "
+                "will be learned. Raise the first or lower the second."
+            )
+        if config.target_entropy is not None and config.entropy_weight == 0.0:
+            raise mtt.ConfigError(
+                "agent.entropy_weight=0 cannot be steered towards agent.target_entropy. Add agent.target_entropy=null."
+            )
         self._rng, size, cpu = context.rng, context.observation_size, torch.device("cpu")
         # Each update jolts the learning policy. Its running average is steadier, and is the one evaluated and exported.
         self.policy, self.average_policy = (
