@@ -112,7 +112,7 @@ def test_the_simulator_is_fitted_to_what_the_arm_did_and_not_to_its_config(seale
     assert fitted(result.folder)["arm"]["fill_rate"] == pytest.approx(3.0, rel=0.05)
     np.testing.assert_allclose(fitted(result.folder)["start_deg"], [8, -28, -10, 0], atol=1.5)
     assert rounds(result.folder)[-1]["fit/angle_error_deg"] < 0.5
-    assert (result.folder / "arm_fit.png").exists() and (result.folder / "report.html").exists()
+    assert (result.folder / "arm_fit.png").exists() and (result.folder / "figures" / "learning_curve.png").exists()
 
 
 def test_an_arm_that_stands_elsewhere_than_the_scene_says_is_pointed_out(tmp_path, capsys):

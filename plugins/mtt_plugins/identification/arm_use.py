@@ -71,6 +71,7 @@ class ArmUse:
             "return_rate": returned.mean() if lands else None,
             "landing_error_m": error[hit > 0].mean() if lands and hit.any() else None,
             "reward": reward.mean(),
+            "reward_std": reward.std(),
         }
 
     def write_logs(self, folder: Path) -> None:
