@@ -6,11 +6,12 @@ import sys
 import time
 from unittest import mock
 
-import numpy as np
+import torch
 from wandb.proto.wandb_internal_pb2 import Record
 
 import mtt
 from mtt import cli
+from mtt.files import plain
 from tests.conftest import QUICK
 
 SMALL = [*QUICK, "ball_source.launcher.count=20"]
@@ -43,8 +44,8 @@ def record(sweep, number):
 
 def assert_same_results(folder, other):
     assert (folder / "episodes.csv").read_bytes() == (other / "episodes.csv").read_bytes()
-    first, second = (mtt.load_checkpoint(run, mtt.Context(mtt.read_config(run))) for run in (folder, other))
-    np.testing.assert_equal([first["steps"], first["agent"]], [second["steps"], second["agent"]])
+    first, second = (torch.load(run / "checkpoint.pt", weights_only=True) for run in (folder, other))
+    assert first["steps"] == second["steps"] and plain(first["agent"]) == plain(second["agent"])
 
 
 def single_run(folder, *overrides):

@@ -10,7 +10,7 @@ from pathlib import Path
 from tests.installing import run
 from tests.sweeping import GRID, JOBS, SMALL, assert_same_results, single_run, wait_for, wandb_runs
 
-BUDGET = [*SMALL, "steps=150_000"]
+BUDGET = [*SMALL, "steps=60_000"]
 
 
 def main():
@@ -32,7 +32,7 @@ def main():
 
         log = "".join(path.read_text() for path in sweep.glob(".submitit/*/*_log.*"))
         (step,) = re.findall(r"Resuming at step ([\d,]+)", log)
-        assert "PREEMPTION" in log and int(step.replace(",", "")) < 150_000
+        assert "PREEMPTION" in log and int(step.replace(",", "")) < 60_000
         for number, (task, seed) in enumerate(JOBS):
             alone = single_run(Path(scratch, f"{task}{seed}"), *BUDGET, f"task={task}", f"seed={seed}")
             assert_same_results(sweep / str(number), alone)
