@@ -40,6 +40,20 @@ def test_exported_actions_equal_mtts(tmp_path, overrides):
     assert max(largest_differences(policy, export(run, tmp_path / "out"), observations)) < 1e-5
 
 
+def test_the_documented_rule_turns_exported_actions_into_mtts_pressures(quick_run, tmp_path):
+    session = onnxruntime.InferenceSession(export(quick_run.folder, tmp_path))
+    policy = mtt.load_policy(quick_run.folder)
+    with mtt.StrokeLoop(policy.context) as loop:
+        loop.observe()  # starts the strokes
+        start = desired = loop.arm.desired.copy()
+        for _ in range(20):
+            (action,) = session.run(None, {"observation": loop.observe()})
+            desired = np.clip(desired + 1 / (1 + np.exp(-action)) - 0.5, 0, 1)
+            loop.step(policy(loop.observe()))
+        assert np.abs(desired - start).max() > 0.01
+        np.testing.assert_allclose(desired, loop.arm.desired, atol=1e-5)
+
+
 def test_the_graph_computes_a_known_value():
     layers = [(np.array([[1.0, -1.0]]), np.zeros(2)), (np.ones((2, 8)), np.arange(8.0) - 4)]
     policy = mtt.MlpPolicy(np.array([1.0]), np.array([2.0]), 3.0, layers, "relu", output_limit=5.0)

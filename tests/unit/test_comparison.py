@@ -62,6 +62,11 @@ def test_ablations_are_labelled_by_their_own_change(sweep_of):
     assert labels(sweep) == ["the common settings", "steps=0", "agent.hidden=[8,8]", "agent.clip=9", "task.target=null"]
 
 
+def test_paths_are_labelled_by_where_they_part(sweep_of):
+    sweep = sweep_of(*({"ball_source.path": path} for path in ("/lab/throws/a1", "/lab/throws/a2/b", None)))
+    assert labels(sweep) == ["ball_source.path=a1", "ball_source.path=a2/b", "ball_source.path=null"]
+
+
 def test_a_repeated_seed_counts_once_and_a_missing_result_not_at_all(sweep_of):
     jobs = [{"eval/reward": 1.0}, {"eval/reward": 3.0}, {"seed": 1, "eval/reward": 6.0, "eval/landing_error_m": 0.0}]
     (group,) = sweep_of(*jobs).groups

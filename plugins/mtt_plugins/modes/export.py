@@ -95,10 +95,9 @@ def _check(model: onnx.ModelProto, policy: mtt.MlpPolicy, agent: mtt.Agent, cont
 def _metadata(context: mtt.Context, steps: int) -> dict[str, str]:
     config = context.config
     layout, start = [], 0
-    for name in config["observation"]:
-        size = replace(context, config={"observation": [name]}).observation_size
-        layout.append({"name": name, "start": start, "size": size})
-        start += size
+    for name, part in zip(config["observation"], context.observation_parts, strict=True):
+        layout.append({"name": name, "start": start, "size": part.size})
+        start += part.size
     return {
         "format": str(FORMAT),
         "observation": json.dumps(layout),

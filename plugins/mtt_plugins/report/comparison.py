@@ -132,7 +132,7 @@ def _curves(groups: dict[str, Group], result: Result, source: str) -> Iterator[P
     label_steps(axes)
     legend_above(axes, columns=1)
     _keep_possible(axes, "y", result)
-    caption = "Training strokes, with exploration noise: mean over seeds and 95% confidence interval."
+    caption = "Training strokes: mean over seeds and 95% confidence interval."
     yield picture(axes, f"training_{result.key}", result.label, caption, source)
 
 

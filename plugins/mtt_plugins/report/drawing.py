@@ -14,11 +14,12 @@ from matplotlib.axes import Axes
 from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
 from matplotlib.ticker import EngFormatter
+from matplotlib.transforms import offset_copy
 from PIL import Image
 
 from mtt import Floats
 
-WIDTH_IN, HEIGHT_IN, DPI = 4.6, 3.0, 200
+WIDTH_IN, HEIGHT_IN, DPI = 4.6, 3.0, 180
 MAX_CURVE_POINTS = 200
 INK, MUTED = "#1c2430", "#5b6675"
 # Okabe and Ito's colours, which colour-blind readers can tell apart, and three more.
@@ -33,6 +34,7 @@ _STYLE = {
     "axes.labelcolor": INK,
     "axes.spines.top": False,
     "axes.spines.right": False,
+    "axes.titley": 1.0,  # spares the search for a place for a title that no figure has
     "axes.grid": True,
     "axes.axisbelow": True,
     "axes.formatter.useoffset": False,
@@ -67,9 +69,14 @@ def style() -> Iterator[None]:
 
 def new_axes(rows: int = 1, height: float = HEIGHT_IN, left: float = 0.78, top: float = 0.35) -> Any:
     """Return one axes, or a column of them, on a new figure. Sizes are in inches."""
-    # Fixed margins: fitting them to the text would lay each figure out twice, and double a report's time.
+    # Margins and labels have fixed places: fitting them to the text would double a report's time.
     margins = {"left": left / WIDTH_IN, "right": 0.97, "bottom": 0.5 / height, "top": 1 - top / height}
-    return Figure((WIDTH_IN, height), DPI).subplots(rows, sharex=True, gridspec_kw={**margins, "hspace": 0.25})
+    figure = Figure((WIDTH_IN, height), DPI)
+    column = figure.subplots(rows, sharex=True, gridspec_kw={**margins, "hspace": 0.25})
+    for axes in figure.axes:
+        axes.xaxis.set_label_coords(0.5, 0.0, offset_copy(axes.transAxes, figure, y=-0.29))
+        axes.yaxis.set_label_coords(0.0, 0.5, offset_copy(axes.transAxes, figure, x=-0.56))
+    return column
 
 
 def legend_above(axes: Axes, columns: int = 4) -> None:

@@ -88,6 +88,13 @@ class Record:
         simulated = self.summary.get("simulated", True if robot in ("sim", "mujoco") else None)
         return f"robot={robot}, maybe simulated" if simulated is None else "simulated arm" if simulated else "real arm"
 
+    @property
+    def training_point(self) -> str:
+        """Say what one line of the "train/" metrics stands for."""
+        if self.config["mode"]["name"] == "new_arm":
+            return "round on the arm"
+        return "update, played with exploration noise"
+
     def curve(self, *keys: str) -> Floats:
         """Return (1 + len(keys), U): the steps and these metrics, for each update that logged them all."""
         names = ("steps", *keys)

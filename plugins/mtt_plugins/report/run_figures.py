@@ -45,7 +45,7 @@ def learning(record: Record) -> Iterator[Picture]:
     axes.set_ylabel("Reward of a stroke")
     label_steps(axes)
     legend_above(axes)
-    caption = "Mean and standard deviation over the strokes of each update, played with exploration noise."
+    caption = f"Mean and standard deviation over the strokes of each {record.training_point}."
     yield picture(axes, "learning_curve", "Learning curve", caption, record.arm)
 
     axes = new_axes()
@@ -58,7 +58,7 @@ def learning(record: Record) -> Iterator[Picture]:
     axes.set(ylabel="Share of strokes (%)", ylim=(-3, 103))
     label_steps(axes)
     legend_above(axes)
-    caption = "Lines are training strokes. Diamonds are evaluations, which use the policy's mean action."
+    caption = f"Lines show the strokes of each {record.training_point}. Diamonds are evaluations, with the mean action."
     yield picture(axes, "rates", "Hit and return rates", caption, record.arm)
 
 
@@ -162,6 +162,14 @@ def _landings(episodes: Episodes, record: Record) -> Picture:
         if chosen.any():
             axes.plot(*points[chosen & shown].T, "o", color=colour, markersize=3.5, mew=0, alpha=0.6, label=label)
 
+    # The opponent's half and its surroundings, widened where more than a few balls fell short or flew long.
+    length, width = scene.table_length / 2, scene.table_width / 2
+    near, far = np.quantile(points[:, 0], (0.05, 0.95))
+    left, right = min(near, 0.0) - AROUND_TABLE_M, max(far, length) + AROUND_TABLE_M
+    half_height = max(0.39 * (right - left), max(float(np.quantile(abs(points[:, 1]), 0.95)), width) + 0.1)
+    left, right = (left + right) / 2 + np.array([-1, 1]) * half_height / 0.78  # to fill the figure at equal scales
+    inside = points[(left <= points[:, 0]) & (points[:, 0] <= right) & (abs(points[:, 1]) <= half_height)]
+
     caption = "Where each struck ball first came down to table height, or met the net."
     if np.ptp(targets, axis=0).any():
         pairs = np.stack([targets, points], axis=1)[:MAX_PATHS]
@@ -170,26 +178,20 @@ def _landings(episodes: Episodes, record: Record) -> Picture:
         caption += f" Lines join the first {len(pairs)} to their own targets."
     else:
         axes.plot(*targets[0], "+", color=INK, markersize=11, mew=1.6, label="target", zorder=4)
-        if len(points) > 2:
-            variances, directions = np.linalg.eigh(np.cov(points.T))
+        if len(inside) > 2:  # a few balls that flew far off would otherwise give the ellipse its shape
+            variances, directions = np.linalg.eigh(np.cov(inside.T))
             turn = np.linspace(0, 2 * np.pi, 100)
             radii = 2 * np.sqrt(np.maximum(variances, 0.0))
-            ellipse = points.mean(axis=0) + (np.column_stack([np.cos(turn), np.sin(turn)]) * radii) @ directions.T
+            ellipse = inside.mean(axis=0) + (np.column_stack([np.cos(turn), np.sin(turn)]) * radii) @ directions.T
             axes.plot(*ellipse.T, color=INK, linewidth=0.9, label="2σ")
-            caption += " The ellipse is a Gaussian fitted to them, at two standard deviations."
+            caption += " The ellipse is a Gaussian fitted to those in the picture, at two standard deviations."
 
-    # The opponent's half and its surroundings, widened where more than a few balls fell short or flew long.
-    length, width = scene.table_length / 2, scene.table_width / 2
-    near, far = np.quantile(points[:, 0], (0.05, 0.95))
-    left, right = min(near, 0.0) - AROUND_TABLE_M, max(far, length) + AROUND_TABLE_M
-    half_height = max(0.39 * (right - left), max(np.quantile(abs(points[:, 1]), 0.95), width) + 0.1)
-    left, right = (left + right) / 2 + np.array([-1, 1]) * half_height / 0.78  # to fill the figure at equal scales
     axes.set(xlim=(left, right), ylim=(half_height, -half_height), aspect="equal")
     axes.locator_params(nbins=6, steps=(1, 2, 5))
     axes.set(xlabel="Along the table, y (m)", ylabel="Across the table, x (m)")
     axes.grid(False)
     legend_above(axes)
-    if outside := int(((points[:, 0] < left) | (points[:, 0] > right) | (abs(points[:, 1]) > half_height)).sum()):
+    if outside := len(points) - len(inside):
         caption += f" Outside the picture: {outside:,} of {len(points):,}."
     if not shown.all():
         caption += f" The first {MAX_POINTS:,} are drawn."

@@ -2,6 +2,7 @@
 
 import json
 import math
+import os
 import re
 from collections import Counter, defaultdict
 from collections.abc import Iterable, Iterator, Sequence
@@ -162,10 +163,19 @@ def _labels(settings: Sequence[Settings], differing: Sequence[str]) -> list[str]
     if len(shown) > _LONG_LABEL_KEYS:  # as in ablations, where each group changes one thing of its own
         commonest = {key: Counter(one.get(key) for one in settings).most_common(1)[0] for key in shown}
         usual = {key: value for key, (value, count) in commonest.items() if count > len(settings) / 2}
+    folders = {key: _common_folder([one.get(key, "") for one in settings]) for key in shown}
     labels = [
         " ".join(
-            f"{key.removesuffix('.name')}={one[key]}" for key in shown if one.get(key) not in (None, usual.get(key))
+            f"{key.removesuffix('.name')}={one[key].removeprefix(folders[key])}"
+            for key in shown
+            if one.get(key) not in (None, usual.get(key))
         )
         for one in settings
     ]
     return [label or ("the common settings" if shown else f"task={settings[0]['task.name']}") for label in labels]
+
+
+def _common_folder(values: Sequence[str]) -> str:
+    """Return the start that all paths among `values` share. It would crowd what differs out of a label."""
+    folders = [Path(value).parent for value in values if value.startswith("/")]
+    return os.path.commonpath(folders).rstrip("/") + "/" if folders else ""
