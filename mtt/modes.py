@@ -36,8 +36,11 @@ class Train:
             )
         loop = StrokeLoop(run.context)
         held_out = StrokeLoop(replace(run.context, purpose="holdout"), loop.robot if loop.robot.realtime else None)
-        if loop.robot.realtime and loop.task.evaluation.every is not None:
-            raise ConfigError("eval.every needs a second arm, which a real-time robot lacks. Set eval.every=null.")
+        if loop.robot.realtime:
+            if loop.task.evaluation.every is not None:
+                raise ConfigError("eval.every needs a second arm, which a real-time robot lacks. Set eval.every=null.")
+            with loop:  # finds a device that does not answer before the learner's slow imports
+                pass
         trainer = Trainer(loop, loop.context.build("agent"), run.settings.steps)
         self._restore(run, trainer)
         self._train(run, trainer, held_out)
