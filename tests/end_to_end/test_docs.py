@@ -1,0 +1,99 @@
+"""Every documented command that needs no hardware, cluster or account runs as typed, with a small budget added."""
+
+import importlib
+import re
+import runpy
+import shlex
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+from omegaconf import OmegaConf
+
+import mtt
+from tests.recording_files import made_up_throws, write_lab_json
+from tests.sweeping import command
+
+ROOT = Path(__file__).parents[2]
+PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
+BLOCK = re.compile(r"(?:<!-- needs: (\w+) -->\n)?```(bash|python)\n(.*?)```", re.DOTALL)
+# test_plugins.py follows the plugin guide in an environment of its own.
+NOT_HERE = ("hardware", "cluster", "account", "plugin")
+
+EVERYWHERE = {"steps": 256, "eval.episodes": 4, "wandb.mode": "disabled", "report.enabled": "false"}
+WHERE_KNOWN = {
+    "ball_source.launcher.count": 20,
+    "mode.count": 3,
+    "mode.robot_minutes": 0.4,
+    "mode.rounds": 1,
+    "mode.fit.iterations": 1,
+    "mode.fit.max_pieces": 4,
+    "mode.fit.residual": "false",
+    "mode.strokes": 1,
+    # A loaded test machine must not spoil the virtual lab's strokes.
+    "robot.safety.deadline_s": 5,
+    "robot.safety.silence_s": 5,
+}
+IN_REAL_TIME = {"steps": 50, "eval.episodes": 1, "mode.count": 2}
+
+
+def with_small_budget(arguments):
+    if any(argument.startswith("resume=") for argument in arguments):
+        return arguments  # the saved run has its small budget
+    budget = dict(EVERYWHERE)
+    if "-m" in arguments or any(argument.startswith("sweep=") for argument in arguments):
+        budget |= {"ball_source.launcher.count": 20}
+    else:
+        choices = [item for item in arguments if "=" in item and not item.endswith("=fitted")]
+        config = OmegaConf.create(mtt.load_config(choices))
+        known = WHERE_KNOWN | (IN_REAL_TIME if "virtual_lab" in config else {})
+        budget |= {key: value for key, value in known.items() if OmegaConf.select(config, key) is not None}
+    kept = [argument for argument in arguments if argument.partition("=")[0] not in budget]
+    return [*kept, *(f"{key}={value}" for key, value in budget.items())]
+
+
+def run_line(line):
+    match shlex.split(line, comments=True):
+        case ["mtt", *arguments] | ["python", "-m", "mtt", *arguments]:
+            assert command(*with_small_budget(arguments)) == 0, line
+        case ["make", "run" | "test" as target, *more]:
+            typed = shlex.split(more[0].removeprefix("ARGS=")) if more else []
+            small = [*with_small_budget(typed), f"hydra.run.dir={Path.cwd()}/made_{len(typed)}"]
+            arguments = small if target == "run" else ["--numprocesses=0", "tests/unit/test_rewards.py"]
+            # The installation is the one that is running this test.
+            ready = [f"--assume-old={sys.prefix}/.{target}-ready", f"VENV={sys.prefix}"]
+            subprocess.run(["make", "-C", ROOT, target, *ready, f"ARGS={shlex.join(arguments)}"], check=True)
+        case ["source", ".venv/bin/activate"]:
+            assert Path(sys.prefix, "bin", "mtt").exists()
+        case ["python", "-m", benchmark, *_] if benchmark.startswith("tests.benchmarks."):
+            assert callable(importlib.import_module(benchmark).main)  # running it would take minutes
+        case _:
+            pytest.fail(f"This test does not know how to run: {line}")
+
+
+@pytest.mark.timeout(900)
+@pytest.mark.parametrize("page", [page for page in PAGES if BLOCK.search(page.read_text())], ids=lambda page: page.name)
+def test_the_commands_of_a_page_run_in_order(page, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    (tmp_path / "my_throws").mkdir()
+    write_lab_json(tmp_path / "my_throws", made_up_throws(12))
+    for needs, language, text in BLOCK.findall(page.read_text()):
+        if needs in NOT_HERE:
+            continue
+        if language == "python":
+            (tmp_path / "example.py").write_text(text)
+            runpy.run_path("example.py")
+        else:
+            for line in text.splitlines():
+                run_line(line)
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_links_lead_somewhere(page):
+    for target, anchor in re.findall(r"\]\((?!http)([^)#]*)#?([^)]*)\)", page.read_text()):
+        linked = page.parent / target if target else page
+        assert linked.exists(), target
+        if anchor:
+            headings = re.findall(r"^#+ (.*)", linked.read_text(), re.MULTILINE)
+            assert anchor in [re.sub(r"[^\w -]", "", title.lower()).replace(" ", "-") for title in headings], anchor
