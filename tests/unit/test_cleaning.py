@@ -67,6 +67,14 @@ def test_repeats_outliers_and_dropouts_are_repaired_and_named():
     assert throw.warnings == expected
 
 
+@pytest.mark.parametrize("lost", [range(56, 66), range(50, 70), range(40, 80)])
+def test_a_throw_whose_bounce_was_not_seen_is_kept(lost, tmp_path):
+    rows = np.delete(np.arange(160), lost)
+    returned = flight(np.r_[TRUTH[-1, :3], 0.0, 6.0, 2.0, 0.0, 0.0, 0.0], rows=51)[1:, :3]
+    (throw,) = load(table_of(tmp_path, np.r_[SEEN, returned][rows], rows * 0.01)).throws
+    assert "dropouts bridged" in notes(throw) and error_m(throw) < 0.03
+
+
 def test_stale_and_swapped_rows_are_put_right(tmp_path):
     rows = np.arange(110)
     rows[[70, 71]] = 71, 70

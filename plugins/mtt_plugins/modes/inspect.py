@@ -4,13 +4,10 @@ from collections import Counter
 from dataclasses import asdict, dataclass, replace
 from typing import Any
 
-import matplotlib.style
-from matplotlib.figure import Figure
 from pydantic import NonNegativeInt
 
 import mtt
 from mtt_plugins.recordings.loading import Collection, collect, describe, reading_of, some
-from mtt_plugins.recordings.picture import draw_spread
 from mtt_plugins.recordings.store import write_tracks
 from mtt_plugins.recordings.throw import Throw
 
@@ -75,7 +72,8 @@ def _entry(throw: Throw, found: Collection) -> dict[str, Any]:
     if throw.bounce is not None and 0.0 < throw.duration_s < throw.bounce[3]:
         warnings.append("first bounce predicted, not recorded")
     if not throw.reachable:
-        warnings.append("out of the arm's reach")
+        netted = throw.states[:, 1].min() > 0.0
+        warnings.append("out of the arm's reach" + (": it does not cross the net" if netted else ""))
     if throw.name in found.copies:
         warnings.append(f"copy, left out of training: same as {found.copies[throw.name]}")
     return {
@@ -107,6 +105,12 @@ def _table(entries: list[dict[str, Any]]) -> str:
 
 
 def _draw(run: mtt.Run, found: Collection) -> None:
+    # Imported here, so that bad input is refused without the wait.
+    import matplotlib.style
+    from matplotlib.figure import Figure
+
+    from mtt_plugins.recordings.picture import draw_spread
+
     with matplotlib.style.context("default"):
         figure, throws = Figure((12, 7), dpi=110, layout="constrained"), found.distinct
         draw_spread(figure, throws, run.context.scene)

@@ -71,8 +71,8 @@ def fit_flight(arcs: list[Arc], physics: Physics) -> Physics:
             # Eliminating each launch state leaves one equation, for the drag.
             right = np.column_stack([by_state.T @ residual - prior @ arc.state, by_state.T @ by_drag])
             solutions.append(np.linalg.solve(by_state.T @ by_state + prior, right))
-            slope += by_drag @ residual - right[:, 1] @ solutions[-1][:, 0]
-            curvature += by_drag @ by_drag - right[:, 1] @ solutions[-1][:, 1]
+            slope += float(by_drag @ residual - right[:, 1] @ solutions[-1][:, 0])
+            curvature += float(by_drag @ by_drag - right[:, 1] @ solutions[-1][:, 1])
         step = np.clip(free.drag + slope / curvature, 0.0, 2.0) - free.drag
         free = changed(free, drag=free.drag + step)
         for arc, solution in zip(arcs, solutions, strict=True):

@@ -37,7 +37,7 @@ class CsvReader:
         columns, time_unit, length_unit = _columns(table)
         throws = _throws(table)
         values = table.numbers(columns)
-        missed = np.isnan(values[:, 1:4]).all(axis=1)
+        missed = np.isnan(values[:, 1:4]).sum(axis=1) == 3
         broken = ~missed & ~np.isfinite(values[:, :4]).all(axis=1)
         if broken.any():
             row = broken.argmax()

@@ -140,9 +140,6 @@ class _Loader:
         self._tracks = self._samples = 0
 
     def load(self, paths: list[Path]) -> Collection:
-        # Imported here, because synthetic throws need not wait for scipy.
-        from mtt_plugins.recordings.duplicates import find_copies
-
         found, listed = self._found, [find_files(path) for path in paths]
         limits.check(sum(map(len, listed)), limits.FILES, "files", "ball_source.path")
         # All is read before any is cleaned, so that a broken file or too much input is refused early.
@@ -159,6 +156,9 @@ class _Loader:
             self._require_most(path, len(found.throws) - throws, found.dropped[dropped:], len(paths) == 1)
         if not found.throws:
             raise mtt.DataError(found.dropped[0].reason)
+        # Imported here, because neither synthetic throws nor a refusal need wait for scipy.
+        from mtt_plugins.recordings.duplicates import find_copies
+
         copies = find_copies(found.throws, self._origins)
         found.copies = {found.throws[copy].name: found.throws[first].name for copy, first in copies.items()}
         return found

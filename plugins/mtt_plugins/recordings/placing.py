@@ -92,14 +92,14 @@ class Placer:
         if track.velocity is None and not FALL_MPS2[0] <= fall <= FALL_MPS2[1]:
             return f"the ball falls at {fall:.3g} m/s² instead of about {GRAVITY}"
         found = bounces(track.times, track.positions).tolist()
-        for x, y, z, vx, vy in found:
-            if self._near_table(x, y) and abs(z - self.scene.ball_radius) <= HEIGHT_TOLERANCE_M and vy < -abs(vx) / 2:
+        for x, y, z, vx, vy, _ in found:
+            if self._on_table(x, y, z) and vy < -abs(vx) / 2:
                 return CONFIRMED
         vx, vy, _ = frame.rotation @ seen.velocity
         if vy >= (-abs(vx) / 2 if track.velocity is None else 0.0):
             return "the ball flies away from the arm" if vy > abs(vx) else "the ball flies across the table"
-        for x, y, z, _, _ in found:
-            if z > FLOOR_M or self._near_table(x, y):
+        for x, y, z, _, _, unseen in found:
+            if (z > FLOOR_M or self._near_table(x, y)) and not self._on_table(x, y, z, unseen):
                 return (
                     f"the ball bounces at ({x:.2f}, {y:.2f}, {z:.2f}) m in the world frame, which is not on the table"
                 )
@@ -107,6 +107,10 @@ class Placer:
         if not (abs(x) < 2.5 and -self.scene.table_length / 2 < y < 5.0 and FLOOR_M < z < 3.0):
             return f"the ball starts at ({x:.2f}, {y:.2f}, {z:.2f}) m in the world frame, far from the table"
         return PLAUSIBLE
+
+    def _on_table(self, x: float, y: float, z: float, unseen: float = 0.0) -> bool:
+        height = z - self.scene.ball_radius
+        return self._near_table(x, y) and -HEIGHT_TOLERANCE_M <= height <= HEIGHT_TOLERANCE_M + unseen
 
     def _near_table(self, x: float, y: float) -> bool:
         return max(abs(x) - self.scene.table_width / 2, abs(y) - self.scene.table_length / 2) <= EDGE_TOLERANCE_M

@@ -37,7 +37,7 @@ def _count_spikes(velocities: Floats) -> int:
         mean += speeds[row] / len(speeds)
     count = 0
     for speed in speeds:
-        count += speed > max(2.0 * mean, mean + SPIKE_MPS)
+        count += int(speed > max(2.0 * mean, mean + SPIKE_MPS))
     return count
 
 
@@ -49,7 +49,7 @@ def validated(track: Track, where: str) -> Track:
         raise mtt.DataError(f"{where} has no samples. Remove that throw.")
     for name, shape in (("times", (count,)), ("positions", (count, 3)), ("velocity", (3,)), ("spin", (3,))):
         if getattr(track, name) is not None:
-            arrays[name] = np.require(getattr(track, name), np.float64, "CW")
+            arrays[name] = np.require(getattr(track, name), np.float64, ["C", "W"])
             if arrays[name].shape != shape:
                 raise mtt.DataError(f"{where} has {name} of shape {arrays[name].shape}, not {shape}. Repair it.")
             require_finite(

@@ -9,6 +9,7 @@ from mtt import Floats, Track
 from mtt_plugins.compiling import compiled
 
 BASELINE_S = 0.08  # differences over this long are well above a tracker's noise
+FALLING_MPS = 4.5  # as fast as a thrown ball usually meets the table
 BOUNCE_MPS = 1.5  # the least change of vertical speed at a bounce
 
 
@@ -58,8 +59,12 @@ def _differences(times: Floats, positions: Floats) -> Floats:
 
 @compiled
 def bounces(times: Floats, positions: Floats) -> Floats:
-    """Return (B, 5): x, y, z, m, and incoming vx, vy, m/s, of the lowest sample at each sharp turn upwards."""
-    found, count, resume = np.empty((len(times), 5)), 0, -math.inf
+    """Find the lowest sample at each sharp turn upwards, but for those at which a racket sends the ball back.
+
+    Returns:
+        (B, 6): its x, y, z, m; the incoming vx, vy, m/s; and how much lower the ball may have been unseen, m.
+    """
+    found, count, resume = np.empty((len(times), 6)), 0, -math.inf
     for low in range(2, len(times) - 2):
         height = positions[low, 2]
         if times[low] < resume or positions[low - 1, 2] < height or positions[low + 1, 2] < height:
@@ -78,7 +83,11 @@ def bounces(times: Floats, positions: Floats) -> Floats:
         falls, rises = positions[before, 2] - positions[low - 1, 2], positions[after, 2] - positions[low + 1, 2]
         if falls > 0.0 and rises > 0.0 and falls / early + rises / late > BOUNCE_MPS / 2:
             found[count, 0], found[count, 1], found[count, 2] = positions[low, 0], positions[low, 1], height
+            onwards = 0.0
             for axis in range(2):
                 found[count, 3 + axis] = (positions[low - 1, axis] - positions[before, axis]) / early
-            count, resume = count + 1, times[after]
+                onwards += found[count, 3 + axis] * (positions[after, axis] - positions[low + 1, axis])
+            unseen = max(times[low] - times[low - 1], times[low + 1] - times[low])
+            found[count, 5] = FALLING_MPS * unseen / 2
+            count, resume = count + (onwards >= 0.0), times[after]
     return found[:count]
