@@ -193,6 +193,12 @@ def test_a_table_that_could_be_misread_is_refused(text, message, tmp_path):
         load(tmp_path)
 
 
+def test_control_codes_in_names_do_not_reach_the_terminal(throws, tmp_path):
+    (tmp_path / "odd.csv").write_text(csv_text(throws).replace("\n1,", "\n\x1b[1m,").replace("\n2,0.0,", "\n\a,0.0,"))
+    found = load(tmp_path)
+    assert (found.throws[1].name, found.dropped[0].name) == ("odd/?[1m", "odd/?")
+
+
 def test_a_row_without_coordinates_is_a_missed_detection(throws, tmp_path):
     (tmp_path / "gaps.csv").write_text(re.sub(r"(?m)^(0,0\.2\d?),.*", r"\1,,NaN,", csv_text(throws)))
     throw = load(tmp_path).throws[0]

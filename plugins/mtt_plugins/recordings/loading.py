@@ -116,6 +116,10 @@ def some(names: Sequence[str]) -> str:
     return ", ".join(names[:NAMES_SHOWN]) + more
 
 
+def _printable(text: str) -> str:
+    return text if text.isprintable() else "".join(letter if letter.isprintable() else "?" for letter in text)
+
+
 class _Loader:
     def __init__(self, context: mtt.Context, reading: Reading, strict: bool) -> None:
         frame = reading.frame
@@ -172,7 +176,7 @@ class _Loader:
             except mtt.DataError as error:
                 if self._strict or self._tracks > limits.THROWS or self._samples > limits.SAMPLES:
                     raise
-                self._found.dropped.append(Dropped(name, str(error), broken=True))
+                self._found.dropped.append(Dropped(_printable(name), _printable(str(error)), broken=True))
                 continue
             for _, group in itertools.groupby(tracks, key=lambda track: (track.group, track.frame)):
                 yield file, list(group)
@@ -192,7 +196,8 @@ class _Loader:
                 if self._wanted is not None and track.group not in self._wanted:
                     continue
             track = validated(track, f"{file}:{track.name}" if track.name else str(file))
-            parts = in_order(replace(track, name=f"{name}/{track.name}" if track.name else name), self._time_unit)
+            full_name = _printable(f"{name}/{track.name}" if track.name else name)
+            parts = in_order(replace(track, name=full_name), self._time_unit)
             self._tracks, self._samples = self._tracks + len(parts), self._samples + len(track.times)
             limits.check(self._tracks, limits.THROWS, "throws", "ball_source.path")
             limits.check(self._samples, limits.SAMPLES, "samples", "ball_source.path")
@@ -219,8 +224,8 @@ class _Loader:
             found.remarks.update(dict.fromkeys(placed.remarks, len(found.throws) - before))
 
     def _named(self, throw: Throw) -> Throw:
-        """Give the throw a name that no other has, and that is safe to print."""
-        base = name = "".join(letter if letter.isprintable() else "?" for letter in throw.name)
+        """Give the throw a name that no other has."""
+        base = name = throw.name
         while self._names[name]:
             self._names[base] += 1
             name = f"{base} ({self._names[base]})"
