@@ -12,7 +12,7 @@ eval:
 
 robot:
   safety:
-    silence_s: 0.5  # unlike a real arm, the lab pauses whenever this computer is busy
+    silence_s: 1.0  # unlike a real arm, the lab pauses whenever this computer is busy
 
 virtual_lab:
   launcher:

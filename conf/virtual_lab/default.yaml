@@ -31,4 +31,4 @@ launcher:
 
 fault:
   kind: null  # silence, error_word, stop_button, joint_limit or not_finite
-  after_s: 5.0  # from the first command; it then lasts
+  after_s: 5.0  # from when the pressures first rise; it then lasts

@@ -37,7 +37,8 @@ def train_on_the_arm(folder, minutes, *overrides):
     print(
         f"{trained:.1f} minutes of training, {timing['steps']:,} steps, {summary['spoiled_strokes']} of "
         f"{summary['episodes']} strokes spoiled. State to action: {timing['latency_median_ms']} ms median, "
-        f"{timing['latency_p99_ms']} ms at the 99th percentile. Deadlines missed: {timing['missed_deadline_share']:.3%}."
+        f"{timing['latency_p99_ms']} ms at the 99th percentile. "
+        f"Deadlines missed: {timing['missed_deadline_share']:.3%}."
     )
 
 

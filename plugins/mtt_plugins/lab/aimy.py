@@ -10,7 +10,7 @@ import mtt
 
 SET_STATE, LAUNCH_BALL, SET_RPM = range(3)
 ACCEPTED, REFUSED = b"1", b"0"
-ANSWER_S = 1.5
+ANSWER_S = 1.0
 
 _DEFAULT_STATE = (0.5, 0.5, 0.0, 0.0, 0.0)  # phi, theta, and the top left, top right and bottom wheel
 _FIELD = struct.Struct("<Bf")  # a tag and a 32-bit float
@@ -47,7 +47,8 @@ def check(host: str, port: int) -> None:
 def request(host: str, port: int, kind: int, state: Sequence[float] | None = None) -> bool:
     """Send one request, and return whether the launcher accepts it."""
     # A socket of its own: one that has missed an answer is useless, and must not deliver its launch later.
-    with zmq.Context.instance().socket(zmq.REQ) as socket:
+    socket: zmq.Socket[bytes] = zmq.Context.instance().socket(zmq.REQ)
+    with socket:
         socket.linger, socket.maxmsgsize = 0, 1024
         try:
             socket.connect(f"tcp://{host}:{port}")

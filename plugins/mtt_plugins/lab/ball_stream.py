@@ -20,7 +20,7 @@ from mtt_plugins.lab.settings import Port
 
 Vector = tuple[float, float, float]
 
-SILENCE_S = 1.5
+SILENCE_S = 1.0
 CLOCK_JUMP_S = 1.0
 MOST_MESSAGES = 500  # read in one call, so that a flood cannot hold the arm's step up for long
 FEWEST_DETECTIONS = 5  # before a ball counts as thrown
@@ -130,7 +130,8 @@ class BallStream:
 
     def _open(self) -> "zmq.Socket[bytes]":
         self.close()
-        self._socket = socket = zmq.Context.instance().socket(zmq.SUB)
+        socket: zmq.Socket[bytes] = zmq.Context.instance().socket(zmq.SUB)
+        self._socket = socket
         socket.linger, socket.maxmsgsize = 0, 16 * tennicam.MAX_MESSAGE_BYTES
         socket.subscribe(b"")
         try:

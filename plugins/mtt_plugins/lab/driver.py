@@ -19,7 +19,7 @@ from dataclasses import dataclass
 from multiprocessing.connection import Connection
 from typing import Any, NamedTuple, Protocol
 
-FIRST_ANSWER_S = 1.5
+FIRST_ANSWER_S = 0.5
 LOWEST = (0.0,) * 8
 
 _REPEAT_LOWEST_S = 0.05  # so that a lost datagram cannot leave the ramp unfinished
@@ -119,13 +119,13 @@ class Driver:
     def _exchange(self) -> None:
         period = 1.0 / self._rules.rate_hz
         next_cycle, answer_at, ordered_at, answered_at = time.monotonic(), math.inf, math.inf, math.inf
-        holding = True
+        orders, holding = self._channel.fileno(), True
         while True:
             wake = next_cycle if self._reading is None else min(next_cycle, answer_at)
-            ready = select.select([self._channel, self._signals], [], [], max(wake - time.monotonic(), 0.0))[0]
+            ready = select.select([orders, self._signals], [], [], max(wake - time.monotonic(), 0.0))[0]
             if self._signals in ready:
                 self._check_signals()
-            if self._channel in ready:
+            if orders in ready:
                 if (order := hear(self._channel)) is None:
                     raise _Stop("The arm was disconnected.")
                 shares, answer_at = order

@@ -49,7 +49,7 @@ class DriverHandle:
             if own_process:
                 shared = (drivers_end.fileno(), signals, wakeup)
                 code = "from mtt_plugins.lab.driver import main; main()"
-                # It keeps the lock until its ramp ends, and a process group of its own spares it a kill of the learner's.
+                # It keeps the lock until its ramp ends. In a group of its own, it outlives a kill of the learner's.
                 self._process = subprocess.Popen(
                     [sys.executable, "-P", "-c", code, *map(str, shared)],
                     stdin=subprocess.DEVNULL,

@@ -72,12 +72,13 @@ class ArmServer:
         self._client: Any = None
         self._counter: int | None = None
         self._first_heard_at, self._heard_at = math.inf, -math.inf
+        self._first_filled_at = math.inf  # a fault waits for this, so that it strikes a run and not its start-up
         self._commands = self._outside_limits = self._states = 0
 
     def answer(self, world: World, now: float, share: float) -> None:
         """Send the arm's state at a share of the world's present step."""
         asked = self._heard_at == now
-        fault = self._fault.kind if now - self._first_heard_at >= self._fault.after_s else None
+        fault = self._fault.kind if now - self._first_filled_at >= self._fault.after_s else None
         if fault != "silence" and (asked or (self._network.streams and now - self._heard_at < FORGOTTEN_S)):
             self._states += 1
             self._outward.put(protocol.encode_state(self._state(world.arm_at(share), now, fault), self._states), now)
@@ -110,6 +111,8 @@ class ArmServer:
         if asked:
             ranges = zip(self._lowest, self._set_points, self._highest, strict=True)
             world.desired = [(value - low) / (high - low) for low, value, high in ranges]
+            if max(world.desired) > 1e-3:
+                self._first_filled_at = min(self._first_filled_at, now)
 
     def _state(self, arm: list[float], now: float, fault: str | None) -> protocol.State:
         degrees = [*map(math.degrees, arm[:8])]
@@ -174,7 +177,7 @@ class LauncherServer:
     """
 
     def __init__(self, port: int, settings: LauncherSettings, launches: Floats, rng: np.random.Generator) -> None:
-        self._socket = zmq.Context.instance().socket(zmq.REP)
+        self._socket: zmq.Socket[bytes] = zmq.Context.instance().socket(zmq.REP)
         self._socket.linger, self._socket.maxmsgsize = 0, 1024
         try:
             self._socket.bind(f"tcp://{HOST}:{port or '*'}")

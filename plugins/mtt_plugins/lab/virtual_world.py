@@ -84,8 +84,8 @@ class World:
 
     def _meet_racket(self, ball: Floats, start: Floats, centres: Floats, normals: Floats, duration: float) -> None:
         """If the ball, on its way from `start`, touches the racket, send it off from there."""
-        ends = (start[:3] - centres[0], ball[:3] - centres[1], normals[0], normals[1])
-        share, away, swing = first_touch(*map(tuple, ends), self._scene.racket_radius, self._scene.ball_radius)
+        ends = tuple(start[:3] - centres[0]), tuple(ball[:3] - centres[1]), tuple(normals[0]), tuple(normals[1])
+        share, away, swing = first_touch(*ends, self._scene.racket_radius, self._scene.ball_radius)
         if share < 0.0 or self._truth is None:
             return
         ball[:] = start

@@ -33,13 +33,13 @@ def read_limits(path: Path | None, allowed: tuple[int, int]) -> Limits:
             f"Add robot.limits=FILE: the JSON file of this very arm, with the keys {', '.join(_KEYS)}."
         )
     content = _content(path)
-    if content.get("nb_dofs", JOINTS) != JOINTS:
+    if content.get("nb_dofs", JOINTS) not in (JOINTS, str(JOINTS)):
         raise mtt.DataError(f"{path} has nb_dofs = {content['nb_dofs']!r}. mtt drives arms with {JOINTS} joints.")
     for key in _KEYS:
         values = content.get(key)
         if not isinstance(values, list) or len(values) != JOINTS or any(type(v) not in (int, float) for v in values):
             found = "is missing" if key not in content else f"is {values!r:.80}"
-            raise mtt.DataError(f"In {path}, {key} {found}. Give a list of {JOINTS} numbers, one for each joint.")
+            raise mtt.DataError(f"In {path}, {key} {found}. Give a list of {JOINTS} numbers without quotes.")
         if not all(allowed[0] <= value <= allowed[1] and value == int(value) for value in values):
             raise mtt.DataError(
                 f"In {path}, {key} is {values!r:.80}. This arm takes whole numbers from {allowed[0]} to {allowed[1]}, "
@@ -69,7 +69,10 @@ def _content(path: Path) -> dict[str, Any]:
     try:
         content = json.loads(read_text(path), object_pairs_hook=without_repeats)
     except (ValueError, RecursionError) as error:
-        raise mtt.DataError(f"{path} cannot be read as JSON: {error}. Correct the file.") from None
+        raise mtt.DataError(
+            f"{path} cannot be read as JSON: {error}. Remove any comments, text around the braces, and commas after "
+            "the last item."
+        ) from None
     if not isinstance(content, dict):
         raise mtt.DataError(f"{path} holds no JSON object. Give a file with the keys {', '.join(_KEYS)}.")
     return content

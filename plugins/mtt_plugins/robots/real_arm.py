@@ -75,7 +75,8 @@ class RealArm(mtt.Robot):
 
     def connect(self) -> None:
         racket, normal = racket_pose(np.zeros((1, 2, 4)), self._context.scene)  # compiles before the arm moves
-        self._state = ArmState(*np.zeros((2, 1, 4)), *np.zeros((2, 1, MUSCLES)), racket, normal)
+        joints, muscles = np.zeros((1, 4)), np.zeros((1, MUSCLES))
+        self._state = ArmState(joints, joints, muscles, muscles, racket, normal)
         self._rested_at = -np.inf
         self._driver = self._start_driver()
         try:
