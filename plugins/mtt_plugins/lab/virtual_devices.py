@@ -178,7 +178,8 @@ class LauncherServer:
 
     def __init__(self, port: int, settings: LauncherSettings, launches: Floats, rng: np.random.Generator) -> None:
         self._socket: zmq.Socket[bytes] = zmq.Context.instance().socket(zmq.REP)
-        self._socket.linger, self._socket.maxmsgsize = 0, 1024
+        self._socket.setsockopt(zmq.LINGER, 0)
+        self._socket.setsockopt(zmq.MAXMSGSIZE, 1024)
         try:
             self._socket.bind(f"tcp://{HOST}:{port or '*'}")
         except zmq.ZMQError as error:
