@@ -5,7 +5,7 @@ from typing import TypeAlias
 import numpy as np
 
 import mtt
-from mtt import Floats
+from mtt import Floats, Indices
 
 ARM_FIELDS = ("angles", "speeds", "pressures", "desired", "racket_path", "racket_normals")
 _STEP_FIELDS = ("observation", "action", "reward", "next_observation", "terminated")
@@ -15,10 +15,12 @@ Stroke: TypeAlias = dict[str, Floats]
 
 
 class StrokeCollector:
-    """Attributes:
-    finished: The strokes that ended since the last `take`.
-    finished_steps: Their total length.
-    """
+    """Holds the steps of the strokes under way, and hands over each stroke once it has ended."""
+
+    finished: list[Stroke]  # since the last `take`
+    finished_steps: int  # their total length
+    _steps: list[dict[str, Floats]]  # of all arms, since the oldest unfinished stroke began
+    _lengths: Indices  # (N,) how many of those belong to each arm's stroke
 
     def __init__(self) -> None:
         self.load_state_dict({"finished": [], "steps": {}, "lengths": np.zeros(0, dtype=np.int64)})
@@ -52,9 +54,8 @@ class StrokeCollector:
         return {"finished": list(self.finished), "steps": steps, "lengths": self._lengths.copy()}
 
     def load_state_dict(self, state: mtt.State) -> None:
-        self.finished: list[Stroke] = list(state["finished"])
+        self.finished = list(state["finished"])
         self.finished_steps = sum(len(stroke["reward"]) for stroke in self.finished)
-        # The steps of all arms since the oldest unfinished stroke began, and how many belong to each arm's stroke.
         columns = state["steps"]
         self._steps = [dict(zip(columns, step, strict=True)) for step in zip(*columns.values(), strict=True)]
         self._lengths = state["lengths"].copy()
