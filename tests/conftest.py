@@ -2,6 +2,7 @@ import os
 from pathlib import Path
 
 import pytest
+from hydra.core.hydra_config import HydraConfig
 
 import mtt
 
@@ -11,6 +12,13 @@ os.environ.pop("WANDB_API_KEY", None)
 
 QUIET = ["wandb.mode=disabled", "report.enabled=false"]
 QUICK = ["steps=4096", "robot.num_arms=16", "agent.batch_steps=2048", "eval.episodes=16", *QUIET]
+
+
+@pytest.fixture(autouse=True)
+def forget_the_launch_directory():
+    """After a sweep in this process, Hydra would resolve later tests' relative paths against the sweep's."""
+    yield
+    HydraConfig.instance().cfg = None
 
 
 @pytest.fixture(scope="session")

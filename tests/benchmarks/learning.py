@@ -1,6 +1,6 @@
 """The learning results of the docs: simulated arm, real throws that were not trained on.
 
-    python -m tests.benchmarks.learning return smash generator place precise ablations --out runs/learning
+    python -m tests.benchmarks.learning return smash place precise ablations --out runs/learning
 
 MTT_LAB_DATA names the folder of the lab's recordings. Finished runs in --out are used again.
 """
@@ -75,10 +75,6 @@ def one_task(name):
     return study
 
 
-def generator(out, seed):
-    yield "generator, on all real throws", evaluate(train(out / "generator", seed), throws(PAPERS), purpose="eval")
-
-
 def precise(out, seed):
     run = train(out / "precise", seed, "experiment=precise", throws(*LAUNCHERS.values()))
     yield "precise, all three", evaluate(run)
@@ -98,7 +94,7 @@ def ablations(out, seed):
 
 
 STUDIES = {name: one_task(name) for name in ("return", "smash", "place")}
-STUDIES |= {"generator": generator, "precise": precise, "ablations": ablations}
+STUDIES |= {"precise": precise, "ablations": ablations}
 
 
 def main():
