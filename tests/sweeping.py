@@ -56,7 +56,9 @@ def wandb_runs(folder):
     """Return the id, group, name and config that each offline W&B run in a job's folder would upload."""
     runs = []
     for path in sorted(folder.glob("wandb/offline-run-*/*.wandb")):
-        run = next(record.run for record in _wandb_records(path.read_bytes()) if record.HasField("run"))
+        run = next((record.run for record in _wandb_records(path.read_bytes()) if record.HasField("run")), None)
+        if run is None:  # W&B's own process was killed before it wrote anything
+            continue
         config = {item.key: json.loads(item.value_json) for item in run.config.update if item.key != "_wandb"}
         runs.append({"id": run.run_id, "group": run.run_group, "name": run.display_name, "config": config})
     return runs
@@ -65,7 +67,7 @@ def wandb_runs(folder):
 def _wandb_records(data):
     """Yield the whole records in the first block of a LevelDB log; file and records each have a 7-byte header."""
     at = 7
-    while data[at + 6] == 1:
+    while at + 7 < len(data) and data[at + 6] == 1:
         length = int.from_bytes(data[at + 4 : at + 6], "little")
         yield Record.FromString(data[at + 7 : at + 7 + length])
         at += 7 + length

@@ -65,7 +65,7 @@ class Outcomes:
 
 
 def _figures(summary: dict[str, Any]) -> dict[str, float | None]:
-    figures = {}
+    figures: dict[str, float | None] = {}
     for key, value in summary.items():
         if isinstance(value, dict):
             figures |= {f"{key}.{inner}": figure for inner, figure in _figures(value).items()}

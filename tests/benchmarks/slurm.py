@@ -38,6 +38,8 @@ def main():
             assert_same_results(sweep / str(number), alone)
         logged = [one for number in range(len(JOBS)) for one in wandb_runs(sweep / str(number))]
         assert [len({one[key] for one in logged}) for key in ("id", "group")] == [4, 1]
+        parts = [path.stat().st_size for path in sorted(sweep.glob("0/wandb/offline-run-*/*.wandb"))]
+    print(f"The pre-empted job's offline W&B logs hold {parts} bytes, before and after.")
     print(f"{run('sinfo', '--version').strip()}: one job was pre-empted, and resumed at step {step}.")
     print("All four jobs equal single runs, and have one W&B run each, in one group.")
 
