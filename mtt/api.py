@@ -60,6 +60,8 @@ def run_experiment(overrides: Sequence[str] = (), plugins: Sequence[object] = ()
             with `reward.name=mine`, since they have no config group.
     """
     config, folder = _compose(overrides)
+    if any(override.startswith("sweep=") for override in overrides):
+        raise ConfigError("sweep= starts many runs, and run_experiment does one. Use the command: mtt sweep=NAME.")
     folder = run_folder(config, folder)
     return Result(folder, execute(config, folder, Registry(plugins) if plugins else None) or {})
 

@@ -43,6 +43,7 @@ from tests.conftest import QUICK
         ("ball_source.path=/no/such/folder", "/no/such/folder"),
         ("ball_source.path=''", "ball_source.path"),
         ("mode=eval", "Add run=FOLDER"),
+        ("sweep=paper", "Use the command"),
         ("resume=/no/such/run", "does not exist"),
         ("init=/no/such/run", "/no/such/run"),
     ],

@@ -30,6 +30,10 @@ def test_an_offline_run_gets_config_metrics_summary_and_checkpoint(tmp_path, cap
     assert at_the_end["summary"]["eval/reward"] == result.summary["eval"]["reward"]
     assert (folder / "files" / "checkpoint.pt").read_bytes() == (tmp_path / "checkpoint.pt").read_bytes()
 
+    logged.clear()
+    mtt.run_experiment([f"resume={tmp_path}", "steps=6144"])
+    assert [values["steps"] for values in logged] == [2048, 4096, 6144]
+
 
 @pytest.mark.parametrize("broken", ["wandb.init", "wandb.Run.log"])
 def test_a_failure_of_wandb_costs_one_warning_and_not_the_run(broken, tmp_path, capsys, monkeypatch):

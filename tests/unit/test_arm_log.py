@@ -5,8 +5,8 @@ import numpy as np
 import pytest
 
 import mtt
+from mtt_plugins.lab.timing import Timing
 from mtt_plugins.recordings.arm_log import ArmLog, ArmLogWriter, read_arm_logs
-from mtt_plugins.robots.timing import Timing
 
 STROKES = [ArmLog.from_rows(np.arange(24 * rows).reshape(rows, 24) + rows, rows == 3) for rows in (2, 3, 4)]
 

@@ -33,12 +33,18 @@ def play(source, count, pose):
     hit, struck, nearest = np.zeros(count, bool), np.full((count, 9), np.nan), np.full(count, np.nan)
     contacts = np.zeros(count, int)
     for start in TIMES[:-1]:
-        path, normals = (np.stack(part, axis=1) for part in zip(*map(pose, start + np.linspace(0, 0.01, 6)), strict=True))
+        path, normals = (
+            np.stack(part, axis=1) for part in zip(*map(pose, start + np.linspace(0, 0.01, 6)), strict=True)
+        )
         _, outcome = source.step(mtt.ArmState(None, None, None, None, path, normals), np.zeros(count, bool))
         if outcome is not None:
             first = np.isnan(nearest[outcome.arms])
             arms = outcome.arms[first]
-            hit[arms], struck[arms], nearest[arms] = outcome.hit[first], outcome.struck[first], outcome.miss_distance[first]
+            hit[arms], struck[arms], nearest[arms] = (
+                outcome.hit[first],
+                outcome.struck[first],
+                outcome.miss_distance[first],
+            )
             contacts[arms] += outcome.hit[first]
     return contacts, struck, nearest
 

@@ -5,7 +5,7 @@ import json
 import pytest
 
 import mtt
-from mtt_plugins.robots.limits import Limits, read_limits
+from mtt_plugins.lab.limits import Limits, read_limits
 from mtt_plugins.robots.pamy2 import NOMINAL_RANGE
 from tests.mock_lab import LIMITS
 

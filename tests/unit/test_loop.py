@@ -47,7 +47,9 @@ def test_a_time_out_truncates_without_reward():
     assert transition.truncated.all() and not transition.terminated.any() and not transition.reward.any()
 
 
-@pytest.mark.parametrize(("action", "fault"), [(np.full((4, 8), np.nan), "not finite"), (np.zeros((4, 7)), r"\(4, 7\)")])
+@pytest.mark.parametrize(
+    ("action", "fault"), [(np.full((4, 8), np.nan), "not finite"), (np.zeros((4, 7)), r"\(4, 7\)")]
+)
 def test_a_bad_action_never_reaches_the_arm(action, fault):
     loop = loop_for()
     with pytest.raises(mtt.PluginError, match=f"agent=ppo .*{fault}"):
@@ -65,4 +67,6 @@ def test_place_draws_targets_15_cm_inside_the_half_and_shows_them():
 def test_a_grid_pairs_every_throw_with_every_target():
     task = loop_for("task=place", "eval.grid=[3,2]", purpose="eval").task
     serials = np.arange(6 * 15)
-    assert len({(serial % 15, *target) for serial, target in zip(serials, task.targets(serials, 15), strict=True)}) == 90
+    assert (
+        len({(serial % 15, *target) for serial, target in zip(serials, task.targets(serials, 15), strict=True)}) == 90
+    )

@@ -43,7 +43,7 @@ class Adam:
         scale = min(max_norm / (norm + 1e-6), 1.0)
         # The moments start at zero; these two factors undo that bias.
         first_share, second_root = 1.0 - FIRST_DECAY**self._steps, math.sqrt(1.0 - SECOND_DECAY**self._steps)
-        move = _move_array if self._on_cpu else move_tensor
+        move: Any = _move_array if self._on_cpu else move_tensor
         for views, gradient, rate in zip(self._views, gradients, rates, strict=True):
             move(*views, gradient, scale, rate * second_root / first_share, self._epsilon * second_root)
 

@@ -49,7 +49,7 @@ def _policy_derivatives(
     clip: float,
     log_std_gradient: Floats,
 ) -> tuple[float, float, float]:
-    """Replace (B, 8) `means` by the loss's derivative by them; return the loss, the KL estimate and the clipped share."""
+    """Replace (B, 8) `means` by the loss's derivative by them; return the loss, the KL estimate and clipped share."""
     count, muscles = means.shape
     centre, scale = (advantages.mean(), 1.0 / (advantages.std() + 1e-8)) if count > 1 else (0.0, 1.0)
     inverse_std, log_std_sum = np.exp(-log_std), log_std.sum()

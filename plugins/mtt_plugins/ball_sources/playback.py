@@ -10,7 +10,7 @@ import math
 import numpy as np
 
 from mtt import STEP_S, Flags, Floats, Indices
-from mtt_plugins.ball_sources.contact import Vector, closest_approach, dot, first_touch, plus, scaled, vector
+from mtt_plugins.ball.contact import Vector, closest_approach, dot, first_touch, plus, scaled, vector
 from mtt_plugins.compiling import compiled, inlined
 
 # Columns of the (N, 12) table of the strokes under way.

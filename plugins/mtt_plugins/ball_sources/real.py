@@ -12,8 +12,8 @@ from pydantic import Field
 
 import mtt
 from mtt import ArmState, Flags, Floats, Indices, Outcome
+from mtt_plugins.ball.contact import closest_approach
 from mtt_plugins.ball.flight import ball_physics
-from mtt_plugins.ball_sources.contact import closest_approach
 from mtt_plugins.lab import judging
 from mtt_plugins.lab.ball_stream import BallStream, TrackerSettings
 from mtt_plugins.lab.driver_handle import DriverHandle

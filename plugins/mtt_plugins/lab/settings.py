@@ -6,7 +6,7 @@ from typing import Annotated, Any, Literal
 from pydantic import ConfigDict, Field, NonNegativeFloat, with_config
 
 import mtt
-from mtt_plugins.robots.limits import Limits
+from mtt_plugins.lab.limits import Limits
 
 Port = Annotated[int, Field(ge=1, le=65_535)]
 Delay = Annotated[float, Field(ge=0.0, le=1.0)]

@@ -19,10 +19,10 @@ import mtt
 from mtt import STEP_S
 from mtt_plugins.ball.flight import ball_physics, changed
 from mtt_plugins.lab.settings import Ports, lab_settings
+from mtt_plugins.lab.timing import undisturbed
 from mtt_plugins.lab.virtual_devices import ArmServer, LauncherServer, TrackerServer
 from mtt_plugins.lab.virtual_world import World
 from mtt_plugins.recordings.loading import load_throws
-from mtt_plugins.robots.timing import undisturbed
 
 TRUTH_FILE = "lab_truth.jsonl"
 TRUTH_FORMAT = 1

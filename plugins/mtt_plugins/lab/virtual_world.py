@@ -8,8 +8,8 @@ import numpy as np
 
 import mtt
 from mtt import MUSCLES, STEP_S, Floats
+from mtt_plugins.ball.contact import first_touch
 from mtt_plugins.ball.flight import Physics, advance, ball_physics, land
-from mtt_plugins.ball_sources.contact import first_touch
 
 FLOOR_M = -0.76
 LONGEST_BALL_S = 4.0

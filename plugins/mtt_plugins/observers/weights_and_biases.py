@@ -1,6 +1,7 @@
 """Log a run to Weights & Biases. The run's folder holds everything too, so a failure here costs only the copy."""
 
 import hashlib
+import json
 import netrc
 import os
 import shlex
@@ -78,6 +79,10 @@ class WandbRun:
         if self._run.offline:
             folder = shlex.quote(str(Path(self._run.dir).parent))
             mtt.log.info(f"W&B is offline. To upload this run, log in and run: wandb sync {folder}")
+            # A kill can take W&B's unwritten log with it, so the log of a resumed run starts with the whole history.
+            if run.resuming and (history := run.folder / "metrics.jsonl").exists():
+                for line in history.read_text(encoding="utf-8").splitlines():
+                    self.log(json.loads(line))
         else:
             mtt.log.info(f"W&B: {self._run.url}")
 
@@ -147,7 +152,7 @@ def _logged_in() -> bool:
 
 def _flat(summary: dict[str, Any]) -> dict[str, Any]:
     """Return the summary under the names that metrics use, such as "eval/hit_rate". Long lists stay in the file."""
-    flat = {}
+    flat: dict[str, Any] = {}
     for key, value in summary.items():
         if isinstance(value, dict):
             flat |= {f"{key}/{inner}": item for inner, item in _flat(value).items()}

@@ -7,7 +7,7 @@ from typing import Any, Literal
 import mtt
 from mtt_plugins.lab.driver import Reading
 from mtt_plugins.lab.driver_handle import DriverHandle
-from mtt_plugins.robots.limits import Limits, read_limits
+from mtt_plugins.lab.limits import Limits, read_limits
 from mtt_plugins.robots.posture import Posture
 from mtt_plugins.robots.real_arm import Rate, RealArm, Safety
 

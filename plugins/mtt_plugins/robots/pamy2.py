@@ -6,11 +6,11 @@ from typing import Literal
 
 import mtt
 from mtt_plugins.lab.driver_handle import DriverHandle
+from mtt_plugins.lab.limits import read_limits
 from mtt_plugins.lab.pamy2_link import Pamy2Link
 from mtt_plugins.lab.pamy2_protocol import to_bar
 from mtt_plugins.lab.service import virtual_lab
 from mtt_plugins.lab.settings import LIMITS, Port
-from mtt_plugins.robots.limits import read_limits
 from mtt_plugins.robots.posture import Posture
 from mtt_plugins.robots.real_arm import Angles, Rate, RealArm, Safety
 

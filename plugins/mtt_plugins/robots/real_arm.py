@@ -13,11 +13,11 @@ import mtt
 from mtt import MUSCLES, STEP_S, ArmState, Floats, Indices
 from mtt_plugins.lab.driver import Report, Rules
 from mtt_plugins.lab.driver_handle import DriverHandle
+from mtt_plugins.lab.limits import Limits
+from mtt_plugins.lab.timing import Timing, undisturbed
 from mtt_plugins.recordings.arm_log import FILE_NAME, ArmLog, ArmLogWriter, arm_row
 from mtt_plugins.robots.kinematics import racket_pose
-from mtt_plugins.robots.limits import Limits
 from mtt_plugins.robots.posture import Posture, return_to_start
-from mtt_plugins.robots.timing import Timing, undisturbed
 
 Angles = tuple[float, float, float, float]
 Rate = Annotated[float, Field(ge=100.0, le=3000.0)]
