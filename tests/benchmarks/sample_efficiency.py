@@ -76,7 +76,7 @@ def main():
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
     parser.add_argument("--throws", type=Path, help="recorded throws; synthetic ones if left out")
     parser.add_argument("--out", type=Path, default=Path("runs/efficiency"))
-    parser.add_argument("--methods", nargs="+", choices=METHODS, default=["paper", "ppo", "sac", "his"])
+    parser.add_argument("--methods", nargs="+", choices=METHODS, default=["paper", "ppo", "sac", "his", "his_sparse"])
     parser.add_argument("--seeds", nargs="+", type=int, default=[11, 12, 13])
     arguments, overrides = parser.parse_known_args()
     common = ["eval.episodes=60", "wandb.mode=disabled", "report.enabled=false"]
