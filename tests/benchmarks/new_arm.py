@@ -2,7 +2,7 @@
 
     python -m tests.benchmarks.new_arm --throws my_throws/ --out runs/new_arm
 
-Each variant's number is also its seed, so all methods meet the same held-out throws on that arm. Finished runs in
+Each variant's number is also its seed, so both methods meet the same held-out throws on that arm. Finished runs in
 `--out` are read and stopped ones resumed. Further KEY=VALUE arguments go to every run.
 """
 
@@ -13,11 +13,7 @@ from pathlib import Path
 
 import mtt
 
-FITTED = {
-    "new_arm": ["experiment=new_arm", "eval.every=1"],  # evaluates after each round
-    "one_minute": ["experiment=new_arm", "mode.robot_minutes=1", "mode.rounds=0", "steps=6000000"],
-}
-METHODS = [*FITTED, "unfitted"]
+METHODS = ["new_arm", "unfitted"]
 LEVELS = (0.75, 0.9)
 
 
@@ -36,8 +32,8 @@ def finished(folder, overrides):
 def measure(method, variant, out, common):
     folder, common = out / f"{method}_{variant}", [f"seed={variant}", *common]
     arm = ["robot=mujoco", f"robot.variant={variant}"]
-    if method in FITTED:
-        return finished(folder, [*FITTED[method], *arm, *common])
+    if method == "new_arm":
+        return finished(folder, ["experiment=new_arm", "eval.every=1", *arm, *common])  # evaluates after each round
     trained = out / f"sim_{variant}"
     # Unlike mode=eval, training for no steps evaluates on the held-out throws alone.
     return finished(trained, common) | {
