@@ -34,6 +34,15 @@ def stop_on_signals() -> Iterator[None]:
     previous = {number: signal.signal(number, _handle) for number in (signal.SIGINT, signal.SIGTERM)}
     try:
         yield
+    except Exception as error:
+        # Compiled code that calls back into Python reports a stop there as the cause of an error of its own.
+        cause = error.__cause__
+        while isinstance(cause, Exception):
+            cause = cause.__cause__
+        if not isinstance(cause, Stopped):
+            raise
+        cause.__notes__ = getattr(error, "__notes__", [])
+        raise cause from None
     finally:
         _signals.waiting = None
         for number, handler in previous.items():

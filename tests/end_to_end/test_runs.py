@@ -8,6 +8,7 @@ import subprocess
 import sys
 import time
 from collections import Counter
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -93,6 +94,18 @@ def test_a_stopped_run_resumes_to_the_same_weights(stop, left_alone, tmp_path):
     assert torch.equal(weights(folder), weights(left_alone.folder))
     assert metrics(folder) == metrics(left_alone.folder)
     assert resumed.summary["eval"] == left_alone.summary["eval"]
+
+
+def test_a_stop_inside_compiled_code_is_still_a_stop(tmp_path):
+    def interrupted(run):
+        try:
+            signal.raise_signal(signal.SIGTERM)
+        except KeyboardInterrupt as stop:
+            raise SystemError("returned a result with an exception set") from stop  # as numba's dispatcher does
+
+    plugin = SimpleNamespace(mtt_modes=mtt.hookimpl(lambda: {"interrupted": lambda: interrupted}))
+    with pytest.raises(KeyboardInterrupt, match="SIGTERM"):
+        mtt.run_experiment(["mode.name=interrupted", f"hydra.run.dir={tmp_path}"], plugins=[plugin])
 
 
 def test_resume_with_a_larger_budget_goes_on(quick_run, tmp_path):
