@@ -4,6 +4,3 @@ defaults:
   - override /mode: new_arm
 
 steps: 18_000_000  # in the fitted simulator, over all rounds; the summary's steps are those of the arm
-
-agent:
-  final_log_std: null  # no ceiling on the noise: after each refit the policy may have to explore again
