@@ -35,7 +35,7 @@ def command(*arguments, **environment):
         return seconds, usage.ru_maxrss / 1024, json.loads(summary.read_text()) if summary.exists() else None
 
 
-def environment_rate(overrides, arms, steps=1_500_000):
+def environment_rate(overrides, arms, steps=750_000):
     """Return the steps per second of the stroke loop under random actions, resets included."""
     actions = np.random.default_rng(0).standard_normal((100, arms, mtt.MUSCLES), dtype=np.float32)
     with mtt.StrokeLoop(mtt.Context(mtt.load_config([*overrides, f"robot.num_arms={arms}"]))) as loop:
@@ -52,7 +52,8 @@ def main(overrides):
     print(f"Compiling, on the first run only: {cold - warm:.0f} s")
     print(f"--help: {np.median([command('--help')[0] for _ in range(5)]):.2f} s")
     for arms in (128, 1280):
-        print(f"Environment alone, {arms} arms: {environment_rate(overrides, arms):,.0f} steps/s", flush=True)
+        rates = np.quantile([environment_rate(overrides, arms) for _ in range(7)], [0.5, 0, 1])
+        print("Environment alone, {} arms: {:,.0f} steps/s ({:,.0f} to {:,.0f})".format(arms, *rates), flush=True)
     tenth = mtt.load_config(overrides)["steps"] // 10
     print(f"A tenth of the default run: {command(*overrides, f'steps={tenth}')[1]:.0f} MB")
     for seed in SEEDS:
@@ -60,7 +61,7 @@ def main(overrides):
         rates = summary["eval"]
         print(
             f"Default run, seed {seed}: {seconds:.1f} s, {megabytes:.0f} MB; simulated: "
-            f"{rates['return_rate']:.1%} returned, {rates['landing_error_m']:.3f} m",
+            f"{rates['return_rate']:.1%} returned, {rates['landing_error_m']:.3f} m, {rates['ball_speed_mps']:.1f} m/s",
             flush=True,
         )
 
