@@ -49,14 +49,7 @@ def step_arms(
         geometry: see `arm_geometry`.
         path, normals: (N, SUBSTEPS + 1, 3) receive the racket's poses over the step.
     """
-    for arm in range(len(angles)):
-        for muscle in range(MUSCLES):
-            for age in range(commands.shape[1] - 1, 0, -1):
-                commands[arm, age, muscle] = commands[arm, age - 1, muscle]
-            commands[arm, 0, muscle] = min(max(desired[arm, muscle], 0.0), 1.0)
-        for axis in range(3):
-            path[arm, 0, axis] = path[arm, SUBSTEPS, axis]
-            normals[arm, 0, axis] = normals[arm, SUBSTEPS, axis]
+    begin_step(commands, desired, path, normals)
     # Arms are the inner loop: they are independent, so the processor can overlap their long chains of arithmetic.
     for substep in range(SUBSTEPS):
         for arm in range(len(angles)):
@@ -68,8 +61,8 @@ def step_arms(
                 rate += SUBSTEP_S * frequency * (frequency * error - 2.0 * arms[arm, VALVE_DAMPING] * rate)
                 rates[arm, muscle] = min(max(rate, -arms[arm, VENT]), arms[arm, FILL])
                 pressures[arm, muscle] += SUBSTEP_S * rates[arm, muscle]
-            _move_body(arm, angles, speeds, pressures, joints, arms, geometry)
-            _place_racket(arm, substep + 1, angles, geometry, path, normals)
+            move_body(arm, angles, speeds, pressures, joints, arms, geometry)
+            place_racket(arm, substep + 1, angles, geometry, path, normals)
 
 
 @compiled
@@ -77,11 +70,24 @@ def stand_still(chosen: Indices, angles: Floats, geometry: Floats, path: Floats,
     """Fill the racket paths of the `chosen` arms with their present pose."""
     for arm in chosen:
         for sample in range(SUBSTEPS + 1):
-            _place_racket(arm, sample, angles, geometry, path, normals)
+            place_racket(arm, sample, angles, geometry, path, normals)
 
 
 @inlined
-def _place_racket(arm: int, sample: int, angles: Floats, geometry: Floats, path: Floats, normals: Floats) -> None:
+def begin_step(commands: Floats, desired: Floats, path: Floats, normals: Floats) -> None:
+    """Queue the new command, and start each racket's path where the last one ended."""
+    for arm in range(len(commands)):
+        for muscle in range(MUSCLES):
+            for age in range(commands.shape[1] - 1, 0, -1):
+                commands[arm, age, muscle] = commands[arm, age - 1, muscle]
+            commands[arm, 0, muscle] = min(max(desired[arm, muscle], 0.0), 1.0)
+        for axis in range(3):
+            path[arm, 0, axis] = path[arm, SUBSTEPS, axis]
+            normals[arm, 0, axis] = normals[arm, SUBSTEPS, axis]
+
+
+@inlined
+def place_racket(arm: int, sample: int, angles: Floats, geometry: Floats, path: Floats, normals: Floats) -> None:
     pose = racket_at(angles[arm, 0], angles[arm, 1], angles[arm, 2], angles[arm, 3], geometry)
     for axis in range(3):
         path[arm, sample, axis] = pose[axis]
@@ -109,7 +115,7 @@ def _joint_forces(
 
 
 @inlined
-def _move_body(
+def move_body(
     arm: int, angles: Floats, speeds: Floats, pressures: Floats, joints: Floats, arms: Floats, geometry: Floats
 ) -> None:
     """One substep of Lagrange's equations for point masses at elbow and racket, in the links' tilts from vertical."""

@@ -45,7 +45,7 @@ def step_arms(
     joints, arms, geometry = parameters
     joint_terms, muscle_terms, arm_terms = terms
     path, normals, reported = outputs
-    _begin_step(commands, desired, path, normals)
+    base.begin_step(commands, desired, path, normals)
     before, corrected = angles.copy(), joints.copy()
     turning = np.empty(JOINTS)
     for joint in range(JOINTS):
@@ -54,8 +54,8 @@ def step_arms(
         for arm in range(len(angles)):
             _move_valves(arm, substep, angles, speeds, pressures, rates, commands, arms, muscle_terms, arm_terms)
             _correct_joints(arm, angles, speeds, pressures, hysteresis, joints, joint_terms, turning, corrected)
-            base._move_body(arm, angles, speeds, pressures, corrected, arms, geometry)
-            base._place_racket(arm, substep + 1, angles, geometry, path, normals)
+            base.move_body(arm, angles, speeds, pressures, corrected, arms, geometry)
+            base.place_racket(arm, substep + 1, angles, geometry, path, normals)
     for arm in range(len(angles)):
         for joint in range(JOINTS):
             mean_speed = (angles[arm, joint] - before[arm, joint]) / STEP_S
@@ -137,15 +137,3 @@ def _correct_joints(
 @inlined
 def _share(added: float) -> float:
     return max(1.0 + added, LEAST_SHARE)
-
-
-@inlined
-def _begin_step(commands: Floats, desired: Floats, path: Floats, normals: Floats) -> None:
-    for arm in range(len(commands)):
-        for muscle in range(MUSCLES):
-            for age in range(commands.shape[1] - 1, 0, -1):
-                commands[arm, age, muscle] = commands[arm, age - 1, muscle]
-            commands[arm, 0, muscle] = min(max(desired[arm, muscle], 0.0), 1.0)
-        for axis in range(3):
-            path[arm, 0, axis] = path[arm, SUBSTEPS, axis]
-            normals[arm, 0, axis] = normals[arm, SUBSTEPS, axis]
