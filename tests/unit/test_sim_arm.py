@@ -16,7 +16,7 @@ def build(*overrides, purpose="train"):
 
 def test_racket_pose_equals_the_chain_of_rotations():
     scene = mtt.Context(mtt.load_config()).scene
-    angles = np.random.default_rng(0).uniform(-1.5, 1.5, (50, 4))
+    angles = np.random.default_rng(0).uniform(-7.0, 7.0, (500, 4))  # past a full turn, where sines must wrap
     upper = Rotation.from_euler("ZY", -angles[:, :2])
     fore = Rotation.from_euler("ZYZ", -np.c_[angles[:, 0], angles[:, 1] + angles[:, 2], angles[:, 3]])
     centres, normals = racket_pose(angles, scene)

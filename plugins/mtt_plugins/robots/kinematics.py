@@ -11,6 +11,11 @@ import numpy as np
 from mtt import Floats, Scene
 from mtt_plugins.compiling import compiled, inlined
 
+# Taylor's series in the angle's square, highest power first. Up to π/2 they are exact to rounding.
+_SIN_TERMS, _COS_TERMS = (
+    tuple((-1) ** power / math.factorial(2 * power + odd) for power in range(10, -1, -1)) for odd in (1, 0)
+)
+
 
 def arm_geometry(scene: Scene) -> Floats:
     """Return what the kernels need of the scene, (5,) m: the shoulder's position, upper arm and forearm."""
@@ -26,15 +31,30 @@ def racket_pose(angles: Floats, scene: Scene) -> tuple[Floats, Floats]:
     return centres.reshape(shape), normals.reshape(shape)
 
 
+@compiled
+def find_sines(angles: Floats, sines: Floats) -> None:
+    """Fill (2, N, 4) `sines` with the sines and cosines of each arm's turns, from (N, 4) joint angles in rad.
+
+    The turns are joint 1, the tilts of upper arm and forearm from the vertical, and joint 4.
+    """
+    for arm in range(len(angles)):
+        sines[0, arm, 0], sines[0, arm, 3] = angles[arm, 0], angles[arm, 3]
+        sines[0, arm, 1], sines[0, arm, 2] = -angles[arm, 1], -angles[arm, 1] - angles[arm, 2]
+    # math.sin took half of the simulator's time. This loop has no calls or branches, so it runs in vector registers.
+    sin, cos = sines[0].reshape(-1), sines[1].reshape(-1)
+    for index in range(len(sin)):
+        half = 0.5 * sin[index] - math.pi * np.rint(sin[index] / math.tau)  # within ±π/2
+        half_sin, half_cos = half * _series(_SIN_TERMS, half * half), _series(_COS_TERMS, half * half)
+        sin[index], cos[index] = 2.0 * half_sin * half_cos, (half_cos - half_sin) * (half_cos + half_sin)
+
+
 @inlined
-def racket_at(q1: float, q2: float, q3: float, q4: float, geometry: Floats) -> tuple[float, ...]:
-    """Return the racket's centre and unit normal as six numbers."""
-    upper_tilt, fore_tilt = -q2, -q2 - q3  # from the vertical
-    sin1, cos1 = math.sin(q1), math.cos(q1)
-    sin4, cos4 = math.sin(q4), math.cos(q4)
-    sin_fore, cos_fore = math.sin(fore_tilt), math.cos(fore_tilt)
-    radius = geometry[3] * math.sin(upper_tilt) + geometry[4] * sin_fore
-    height = geometry[3] * math.cos(upper_tilt) + geometry[4] * cos_fore
+def racket_at(arm: int, sines: Floats, geometry: Floats) -> tuple[float, ...]:
+    """Return one racket's centre and unit normal as six numbers, given what `find_sines` found."""
+    sin1, sin_upper, sin_fore, sin4 = sines[0, arm, 0], sines[0, arm, 1], sines[0, arm, 2], sines[0, arm, 3]
+    cos1, cos_upper, cos_fore, cos4 = sines[1, arm, 0], sines[1, arm, 1], sines[1, arm, 2], sines[1, arm, 3]
+    radius = geometry[3] * sin_upper + geometry[4] * sin_fore
+    height = geometry[3] * cos_upper + geometry[4] * cos_fore
     # The normal is Rz(-q1) Ry(fore_tilt) Rz(-q4) (0, 1, 0), multiplied out.
     outward = sin4 * cos_fore
     return (
@@ -49,8 +69,18 @@ def racket_at(q1: float, q2: float, q3: float, q4: float, geometry: Floats) -> t
 
 @compiled
 def _place_rackets(angles: Floats, geometry: Floats, centres: Floats, normals: Floats) -> None:
+    sines = np.empty((2, len(angles), 4))
+    find_sines(angles, sines)
     for row in range(len(angles)):
-        pose = racket_at(angles[row, 0], angles[row, 1], angles[row, 2], angles[row, 3], geometry)
+        pose = racket_at(row, sines, geometry)
         for axis in range(3):
             centres[row, axis] = pose[axis]
             normals[row, axis] = pose[3 + axis]
+
+
+@inlined
+def _series(terms: tuple[float, ...], square: float) -> float:
+    total = 0.0
+    for term in terms:
+        total = total * square + term
+    return total

@@ -2,9 +2,11 @@
 
 import math
 
+import numpy as np
+
 from mtt import JOINTS, MUSCLES, STEP_S, Floats, Indices
 from mtt_plugins.compiling import compiled, inlined
-from mtt_plugins.robots.kinematics import racket_at
+from mtt_plugins.robots.kinematics import find_sines, racket_at
 
 SUBSTEPS = 5  # 2 ms is stable because damping and friction are implicit
 SUBSTEP_S = STEP_S / SUBSTEPS
@@ -49,7 +51,7 @@ def step_arms(
         geometry: see `arm_geometry`.
         path, normals: (N, SUBSTEPS + 1, 3) receive the racket's poses over the step.
     """
-    begin_step(commands, desired, path, normals)
+    sines = begin_step(angles, commands, desired, path, normals)
     # Arms are the inner loop: they are independent, so the processor can overlap their long chains of arithmetic.
     for substep in range(SUBSTEPS):
         for arm in range(len(angles)):
@@ -61,21 +63,23 @@ def step_arms(
                 rate += SUBSTEP_S * frequency * (frequency * error - 2.0 * arms[arm, VALVE_DAMPING] * rate)
                 rates[arm, muscle] = min(max(rate, -arms[arm, VENT]), arms[arm, FILL])
                 pressures[arm, muscle] += SUBSTEP_S * rates[arm, muscle]
-            move_body(arm, angles, speeds, pressures, joints, arms, geometry)
-            place_racket(arm, substep + 1, angles, geometry, path, normals)
+            move_body(arm, angles, sines, speeds, pressures, joints, arms, geometry)
+        end_substep(substep, angles, sines, geometry, path, normals)
 
 
 @compiled
 def stand_still(chosen: Indices, angles: Floats, geometry: Floats, path: Floats, normals: Floats) -> None:
     """Fill the racket paths of the `chosen` arms with their present pose."""
-    for arm in chosen:
+    sines = np.empty((2, len(chosen), JOINTS))
+    find_sines(angles[chosen], sines)
+    for index, arm in enumerate(chosen):
         for sample in range(SUBSTEPS + 1):
-            place_racket(arm, sample, angles, geometry, path, normals)
+            _place_racket(arm, sample, racket_at(index, sines, geometry), path, normals)
 
 
 @inlined
-def begin_step(commands: Floats, desired: Floats, path: Floats, normals: Floats) -> None:
-    """Queue the new command, and start each racket's path where the last one ended."""
+def begin_step(angles: Floats, commands: Floats, desired: Floats, path: Floats, normals: Floats) -> Floats:
+    """Queue the new command, and start each racket's path where the last one ended. Return the arms' `find_sines`."""
     for arm in range(len(commands)):
         for muscle in range(MUSCLES):
             for age in range(commands.shape[1] - 1, 0, -1):
@@ -84,11 +88,21 @@ def begin_step(commands: Floats, desired: Floats, path: Floats, normals: Floats)
         for axis in range(3):
             path[arm, 0, axis] = path[arm, SUBSTEPS, axis]
             normals[arm, 0, axis] = normals[arm, SUBSTEPS, axis]
+    sines = np.empty((2, len(angles), JOINTS))
+    find_sines(angles, sines)
+    return sines
 
 
 @inlined
-def place_racket(arm: int, sample: int, angles: Floats, geometry: Floats, path: Floats, normals: Floats) -> None:
-    pose = racket_at(angles[arm, 0], angles[arm, 1], angles[arm, 2], angles[arm, 3], geometry)
+def end_substep(substep: int, angles: Floats, sines: Floats, geometry: Floats, path: Floats, normals: Floats) -> None:
+    """Bring `sines` up to date with the new angles, and extend the rackets' paths."""
+    find_sines(angles, sines)
+    for arm in range(len(angles)):
+        _place_racket(arm, substep + 1, racket_at(arm, sines, geometry), path, normals)
+
+
+@inlined
+def _place_racket(arm: int, sample: int, pose: tuple[float, ...], path: Floats, normals: Floats) -> None:
     for axis in range(3):
         path[arm, sample, axis] = pose[axis]
         normals[arm, sample, axis] = pose[3 + axis]
@@ -116,16 +130,22 @@ def _joint_forces(
 
 @inlined
 def move_body(
-    arm: int, angles: Floats, speeds: Floats, pressures: Floats, joints: Floats, arms: Floats, geometry: Floats
+    arm: int,
+    angles: Floats,
+    sines: Floats,
+    speeds: Floats,
+    pressures: Floats,
+    joints: Floats,
+    arms: Floats,
+    geometry: Floats,
 ) -> None:
     """One substep of Lagrange's equations for point masses at elbow and racket, in the links' tilts from vertical."""
     upper, fore = geometry[3], geometry[4]
     elbow_mass, racket_mass = arms[arm, ELBOW_MASS], arms[arm, RACKET_MASS]
     v1, v2, v3, v4 = speeds[arm, 0], speeds[arm, 1], speeds[arm, 2], speeds[arm, 3]
-    upper_tilt, fore_tilt = -angles[arm, 1], -angles[arm, 1] - angles[arm, 2]
     upper_rate, fore_rate = -v2, -v2 - v3
-    sin_upper, cos_upper = math.sin(upper_tilt), math.cos(upper_tilt)
-    sin_fore, cos_fore = math.sin(fore_tilt), math.cos(fore_tilt)
+    sin_upper, cos_upper = sines[0, arm, 1], sines[1, arm, 1]
+    sin_fore, cos_fore = sines[0, arm, 2], sines[1, arm, 2]
     elbow_radius = upper * sin_upper  # from the vertical axis
     racket_radius = elbow_radius + fore * sin_fore
     # Half the change of the inertia about the vertical with each tilt: the source of centrifugal and Coriolis terms.

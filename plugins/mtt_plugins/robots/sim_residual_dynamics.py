@@ -45,7 +45,7 @@ def step_arms(
     joints, arms, geometry = parameters
     joint_terms, muscle_terms, arm_terms = terms
     path, normals, reported = outputs
-    base.begin_step(commands, desired, path, normals)
+    sines = base.begin_step(angles, commands, desired, path, normals)
     before, corrected = angles.copy(), joints.copy()
     turning = np.empty(JOINTS)
     for joint in range(JOINTS):
@@ -54,8 +54,8 @@ def step_arms(
         for arm in range(len(angles)):
             _move_valves(arm, substep, angles, speeds, pressures, rates, commands, arms, muscle_terms, arm_terms)
             _correct_joints(arm, angles, speeds, pressures, hysteresis, joints, joint_terms, turning, corrected)
-            base.move_body(arm, angles, speeds, pressures, corrected, arms, geometry)
-            base.place_racket(arm, substep + 1, angles, geometry, path, normals)
+            base.move_body(arm, angles, sines, speeds, pressures, corrected, arms, geometry)
+        base.end_substep(substep, angles, sines, geometry, path, normals)
     for arm in range(len(angles)):
         for joint in range(JOINTS):
             mean_speed = (angles[arm, joint] - before[arm, joint]) / STEP_S
