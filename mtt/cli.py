@@ -1,5 +1,6 @@
 """The command line: `python -m mtt` and `mtt`."""
 
+import gc
 import os
 import re
 import signal
@@ -34,6 +35,7 @@ _FLAGS_WITH_VALUE = (
 def main() -> None:
     # Hydra then hands errors on instead of printing them. It also means that a real bug keeps its traceback.
     os.environ["HYDRA_FULL_ERROR"] = "1"
+    gc.set_threshold(50_000)  # at Python's default, importing torch and W&B spends a second collecting nothing
     try:
         _carry_out(*_split(sys.argv[1:]))
     except KeyboardInterrupt as stop:
