@@ -4,11 +4,11 @@ hidden: [64, 64]  # policy and value each have a network of these layers
 activation: relu  # or tanh
 batch_steps: 16384  # steps, summed over all arms, between updates
 minibatches: 16
-epochs: 4
+epochs: 3
 learning_rate: 2.0e-3  # falls linearly to zero at the end of the run
 log_std_rate_factor: 5.0  # the action noise learns this many times faster
 initial_log_std: 0.0
-final_log_std: null  # if set, the noise stays under a ceiling that falls linearly from initial_log_std to this
+final_log_std: -1.2  # the noise stays under a ceiling that falls linearly from initial_log_std to this; null: no ceiling
 discount: 0.9999
 gae_lambda: 0.97
 clip: 0.2

@@ -19,6 +19,7 @@ agent:
   learning_rate: 1.0e-3
   log_std_rate_factor: 1.0
   initial_log_std: 0.0
+  final_log_std: null
   discount: 0.9999
   gae_lambda: 0.98438
   clip: 0.4

@@ -14,6 +14,7 @@ ball_source:
 
 agent:
   batch_steps: 32768
+  epochs: 4
   learning_rate: 1.3e-3
   gae_lambda: 0.9
   final_log_std: -1.6
