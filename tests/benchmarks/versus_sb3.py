@@ -1,7 +1,7 @@
 """mtt's PPO beside Stable-Baselines3's: the same batched environment, network, hyperparameters and threads.
 
-    python -m tests.benchmarks.versus_sb3 ball_source.path=THROWS steps=3000000
-    python -m tests.benchmarks.versus_sb3 ball_source.path=THROWS experiment=paper steps=81920
+    python -m tests.benchmarks.versus_sb3 ball_source.path=THROWS steps=2000000
+    python -m tests.benchmarks.versus_sb3 ball_source.path=THROWS experiment=paper steps=61440
 
 Each learner gets a process of its own. The clock covers rollouts and updates, and stops for evaluations.
 """
