@@ -71,7 +71,7 @@ class DeepMindReader:
 
 def _opens_with(bracket: str, path: Path, head: bytes) -> bool:
     text = decode(head)
-    start = json_start(text, path)
+    start = json_start(text, path) if bracket in text else None  # a table is not searched line by line
     return start is not None and text[start] == bracket
 
 

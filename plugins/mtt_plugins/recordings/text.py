@@ -2,6 +2,7 @@
 
 import codecs
 import csv
+import functools
 import itertools
 import math
 import re
@@ -167,15 +168,23 @@ class Table:
 
     def _chunks(self) -> Iterator[tuple[int, list[tuple[str, ...]]]]:
         for start in range(0, len(self._rows), _CHUNK_ROWS):
-            rows = _split(self._rows[start : start + _CHUNK_ROWS], self._separator)
-            if set(map(len, rows)) != {self.width}:
-                for row, cells in enumerate(rows):
-                    if len(cells) < self.width or "".join(cells[self.width :]).strip():
-                        raise mtt.DataError(
-                            f"{self.path}, line {self.line_numbers[start + row]}: {len(cells)} cells where "
-                            f"{self.width} are due. Correct or remove that line; decimal commas need ; between cells."
-                        )
-            yield start, list(zip(*rows, strict=False))
+            yield start, self._columns_from(start) if start else self._first_chunk
+
+    @functools.cached_property
+    def _first_chunk(self) -> list[tuple[str, ...]]:
+        """Kept, since it is the whole of a file with one throw, whose labels and numbers are both asked for."""
+        return self._columns_from(0)
+
+    def _columns_from(self, start: int) -> list[tuple[str, ...]]:
+        rows = _split(self._rows[start : start + _CHUNK_ROWS], self._separator)
+        if set(map(len, rows)) != {self.width}:
+            for row, cells in enumerate(rows):
+                if len(cells) < self.width or "".join(cells[self.width :]).strip():
+                    raise mtt.DataError(
+                        f"{self.path}, line {self.line_numbers[start + row]}: {len(cells)} cells where "
+                        f"{self.width} are due. Correct or remove that line; decimal commas need ; between cells."
+                    )
+        return list(zip(*rows, strict=False))
 
 
 def read_table(path: Path) -> Table:
