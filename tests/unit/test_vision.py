@@ -1,5 +1,6 @@
 import re
 
+import cv2
 import numpy as np
 import pytest
 import yaml
@@ -7,7 +8,7 @@ import yaml
 import mtt
 from mtt_plugins.vision.calibration import CORNERS, Marks, calibrate
 from mtt_plugins.vision.calibration_file import read_marks, write_template
-from mtt_plugins.vision.segmentation import Segmenter
+from mtt_plugins.vision.segmentation import Segmenter, _blur
 from mtt_plugins.vision.selection import BallSelector
 from mtt_plugins.vision.triangulation import Sighting, triangulate
 from tests.benchmarks.tracking import follow, score, tracker_for
@@ -190,3 +191,10 @@ def test_a_throw_is_followed_through_a_hard_room():
     result = score(follow(room, [tracker_for(room.calibration())])[0])
     assert result["visible"] > 100 and result["found"] >= 0.98
     assert result["median_mm"] < 10 and result["wrong"] < 0.02
+
+
+def test_the_compiled_blur_equals_opencvs():
+    image = np.random.default_rng(0).integers(0, 256, (37, 53), dtype=np.uint8)
+    smooth = np.empty_like(image)
+    _blur(image, smooth)
+    np.testing.assert_array_equal(smooth, cv2.blur(image, (3, 3), borderType=cv2.BORDER_REPLICATE))
