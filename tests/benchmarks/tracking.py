@@ -74,7 +74,7 @@ def main():
     parser.add_argument("--throws", type=int, default=3, help="per room")
     arguments = parser.parse_args()
     cv2.setNumThreads(1)
-    print("Rendered footage, four cameras, 640 x 480. Rendering is not timed.")
+    print("Rendered footage, four cameras, 640 x 480, one thread. Rendering is not timed.")
     rooms = []
     for seed in arguments.seeds:
         room = Room(seed, arguments.throws)

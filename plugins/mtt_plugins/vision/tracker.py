@@ -1,9 +1,7 @@
 """From one frame of each camera to the ball's position."""
 
 import math
-import os
 from collections.abc import Sequence
-from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
 from typing import Annotated
 
@@ -49,19 +47,16 @@ class Tracker:
         self._cameras, self._detection, self._radius = cameras, detection, ball_radius
         self._warm_up()
         self._segmenters = [self._segmenter(camera.size) for camera in cameras]
-        # The kernels and OpenCV release the interpreter, so the cameras' frames are searched side by side.
-        self._workers = ThreadPoolExecutor(min(len(cameras), os.cpu_count() or 1), "segmentation")
         self._select = BallSelector(drag)
         self.frame_sets = self.detections = 0
         self.spotted, self.agreed = np.zeros(len(cameras), dtype=int), np.zeros(len(cameras), dtype=int)
 
     def __call__(self, time: float, frames: Sequence[Image | None]) -> Floats | None:
         """Return the ball's (3,) world position in m, or None. `time` is in s; a camera without a frame gives None."""
-        searches = [
-            None if frame is None else self._workers.submit(segment, frame)
+        spots = [
+            np.empty((0, 3)) if frame is None else segment(frame)
             for segment, frame in zip(self._segmenters, frames, strict=True)
         ]
-        spots = [np.empty((0, 3)) if search is None else search.result() for search in searches]
         tolerance, expected = self._detection.agreement_px, self._select.expected(time)
         ball = self._select(time, triangulate(self._cameras, spots, self._radius, tolerance, expected))
         self.frame_sets += 1
