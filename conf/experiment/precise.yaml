@@ -9,7 +9,6 @@ observation: [ball_position, ball_velocity, joint_angles, joint_speeds, pressure
 ball_source:
   augment:
     amount: 0.8
-    turn_deg: 20.0  # a launcher at the side of the table throws across it, 15° off the usual line
     skip_s: 0.3  # the first part of a flight teaches little, so strokes may start later
   curriculum: 8.0
 
