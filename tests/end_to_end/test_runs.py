@@ -54,7 +54,7 @@ def test_the_run_folder_keeps_the_contract(quick_run):
 
 
 def test_the_default_settings_learn_and_the_summary_follows_from_the_episodes(tmp_path):
-    result = mtt.run_experiment(["steps=1500000", *QUIET, f"hydra.run.dir={tmp_path}"])
+    result = mtt.run_experiment(["steps=3000000", *QUIET, f"hydra.run.dir={tmp_path}"])
     rows, figures = episodes(tmp_path), result.summary["eval"]
     hits = [row for row in rows if row["hit"] == "1"]
     assert figures["hit_rate"] == len(hits) / len(rows) > 0.9
