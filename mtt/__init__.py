@@ -5,11 +5,9 @@ import logging
 import gymnasium
 
 from mtt.api import Policy, Result, load_config, load_policy, run_experiment
-from mtt.checkpoint import check_format, load_checkpoint, restore_generators, save_checkpoint
-from mtt.context import Context
+from mtt.config.saved import read_config
+from mtt.config.settings import Share, configure
 from mtt.errors import ConfigError, DataError, HardwareError, MttError, PluginError
-from mtt.evaluation import Evaluation
-from mtt.files import UserPath, absolute_path, atomic_write, write_csv, write_json
 from mtt.hookspecs import Factories, hookimpl
 from mtt.interfaces import (
     Agent,
@@ -30,16 +28,18 @@ from mtt.interfaces import (
     State,
     Transition,
 )
-from mtt.loop import StrokeLoop
-from mtt.modes import evaluate, summarise
+from mtt.play.evaluation import Evaluation
+from mtt.play.loop import StrokeLoop
+from mtt.play.training import Trainer, robot_minutes
+from mtt.plugging.context import Context
+from mtt.plugging.registry import Lazy
 from mtt.readers import ThrowReader, Track
-from mtt.registry import Lazy
-from mtt.run import Run
-from mtt.saved_config import read_config
+from mtt.runs.checkpoint import check_format, load_checkpoint, restore_generators, save_checkpoint
+from mtt.runs.files import UserPath, absolute_path, atomic_write, write_csv, write_json
+from mtt.runs.modes import evaluate, summarise
+from mtt.runs.run import Run
+from mtt.runs.stopping import uninterrupted
 from mtt.scene import JOINTS, MUSCLES, STEP_S, Scene
-from mtt.settings import Share, configure
-from mtt.stopping import uninterrupted
-from mtt.training import Trainer, robot_minutes
 
 log = logging.getLogger("mtt")
 

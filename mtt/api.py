@@ -10,15 +10,15 @@ import numpy as np
 from hydra.core.utils import setup_globals
 from numpy.typing import ArrayLike
 
-from mtt.checkpoint import load_checkpoint
-from mtt.composition import compose, quoted
-from mtt.context import Context
+from mtt.config.composition import compose, quoted
+from mtt.config.saved import final_config, implied_overrides
 from mtt.errors import ConfigError
-from mtt.execution import execute
-from mtt.files import absolute_path
 from mtt.interfaces import Agent, Floats
-from mtt.registry import Registry
-from mtt.saved_config import final_config, implied_overrides
+from mtt.plugging.context import Context
+from mtt.plugging.registry import Registry
+from mtt.runs.checkpoint import load_checkpoint
+from mtt.runs.execution import execute
+from mtt.runs.files import absolute_path
 
 
 @dataclass(frozen=True)

@@ -15,15 +15,15 @@ from hydra.types import RunMode
 from omegaconf import DictConfig
 
 from mtt.api import run_folder
-from mtt.composition import CONFIG_PACKAGE, explained_errors, forgiving, register_configs
+from mtt.config.composition import CONFIG_PACKAGE, explained_errors, forgiving, register_configs
+from mtt.config.saved import final_config, implied_overrides
+from mtt.config.usage import usage
 from mtt.errors import MttError
-from mtt.execution import execute
 from mtt.multirun.folder import saved_command, sweep_to_resume
 from mtt.multirun.jobs import run_job
 from mtt.multirun.leader import leading
-from mtt.saved_config import final_config, implied_overrides
-from mtt.stopping import Stopped
-from mtt.usage import usage
+from mtt.runs.execution import execute
+from mtt.runs.stopping import Stopped
 
 # Hydra's flags that take a value, which must not be mistaken for an override.
 _FLAGS_WITH_VALUE = (

@@ -10,10 +10,10 @@ from gymnasium.vector import AutoresetMode, VectorEnv
 from gymnasium.vector.utils import batch_space
 
 from mtt.api import load_config
-from mtt.context import Context
 from mtt.errors import ConfigError
 from mtt.interfaces import Flags, Floats
-from mtt.loop import StrokeLoop, Strokes
+from mtt.play.loop import StrokeLoop, Strokes
+from mtt.plugging.context import Context
 from mtt.scene import MUSCLES
 
 # Learners clip to the action space. At 4 a desired pressure moves by 0.48 of its range, of the 0.5 that is possible.

@@ -13,7 +13,7 @@ from typing import TYPE_CHECKING, Any, TypeAlias
 import pluggy
 
 if TYPE_CHECKING:
-    from mtt.run import Run
+    from mtt.runs.run import Run
 
 hookspec = pluggy.HookspecMarker("mtt")
 hookimpl = pluggy.HookimplMarker("mtt")

@@ -12,14 +12,14 @@ from contextlib import ExitStack
 from pathlib import Path
 
 from mtt.api import load_config
+from mtt.config.settings import suggest
 from mtt.conformance.agents import check_agent
 from mtt.conformance.bench import ARMS, Bench, Broken
 from mtt.conformance.devices import check_ball_source, check_robot
 from mtt.conformance.formulas import check_rebound, check_reward
 from mtt.errors import PluginError
-from mtt.registry import Registry, installed
-from mtt.run import Run
-from mtt.settings import suggest
+from mtt.plugging.registry import Registry, installed
+from mtt.runs.run import Run
 
 __all__ = ["check", "offered"]
 

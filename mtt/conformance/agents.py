@@ -4,7 +4,6 @@ import copy
 
 import numpy as np
 
-from mtt.checkpoint import restore_generators
 from mtt.conformance.bench import (
     ROWS,
     STROKE_STEPS,
@@ -16,9 +15,10 @@ from mtt.conformance.bench import (
     through_a_checkpoint,
     unchanged,
 )
-from mtt.context import Context
 from mtt.interfaces import Agent, Floats, MlpPolicy
-from mtt.loop import StrokeLoop
+from mtt.play.loop import StrokeLoop
+from mtt.plugging.context import Context
+from mtt.runs.checkpoint import restore_generators
 from mtt.scene import MUSCLES
 
 

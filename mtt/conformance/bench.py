@@ -9,9 +9,9 @@ from typing import Any, TypeVar
 
 import numpy as np
 
-from mtt.checkpoint import load_checkpoint, save_checkpoint
-from mtt.context import Context
 from mtt.interfaces import Agent, Floats, State, Stateful
+from mtt.plugging.context import Context
+from mtt.runs.checkpoint import load_checkpoint, save_checkpoint
 
 T = TypeVar("T")
 

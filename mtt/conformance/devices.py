@@ -7,7 +7,6 @@ from typing import Any
 
 import numpy as np
 
-from mtt.checkpoint import restore_generators
 from mtt.conformance.bench import (
     ARMS,
     STROKE_STEPS,
@@ -19,10 +18,11 @@ from mtt.conformance.bench import (
     through_a_checkpoint,
     unchanged,
 )
-from mtt.context import Context
-from mtt.files import plain
 from mtt.interfaces import ArmState, BallSource, Floats, Outcome, Robot
-from mtt.loop import StrokeLoop
+from mtt.play.loop import StrokeLoop
+from mtt.plugging.context import Context
+from mtt.runs.checkpoint import restore_generators
+from mtt.runs.files import plain
 from mtt.scene import JOINTS, MUSCLES, STEP_S
 
 

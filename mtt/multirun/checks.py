@@ -10,9 +10,9 @@ from hydra.core.config_loader import ConfigLoader
 from hydra.core.override_parser.overrides_parser import OverridesParser
 from omegaconf import DictConfig, OmegaConf, open_dict
 
-from mtt.context import Context
+from mtt.config.saved import final_config
 from mtt.errors import ConfigError, MttError
-from mtt.saved_config import final_config
+from mtt.plugging.context import Context
 
 MAX_JOBS = 10_000  # of a grid; Hydra composes every job's config before it starts the first
 

@@ -8,13 +8,13 @@ from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
 
-from mtt.checkpoint import check_format
-from mtt.composition import parse, quoted
+from mtt.config.composition import parse, quoted
+from mtt.config.settings import checked
 from mtt.errors import ConfigError, DataError, MttError
-from mtt.execution import resume_command
-from mtt.files import UserPath, write_json
 from mtt.multirun.jobs import RECORDS, Record, locked
-from mtt.settings import checked
+from mtt.runs.checkpoint import check_format
+from mtt.runs.execution import resume_command
+from mtt.runs.files import UserPath, write_json
 
 FORMAT = 1
 FILE_NAME = "sweep.json"

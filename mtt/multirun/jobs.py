@@ -21,11 +21,11 @@ from hydra.core.hydra_config import HydraConfig
 from omegaconf import DictConfig
 
 from mtt.api import run_folder
+from mtt.config.saved import final_config
 from mtt.errors import DataError, MttError
-from mtt.execution import execute
-from mtt.files import absolute_path, write_json
-from mtt.saved_config import final_config
-from mtt.stopping import stop_on_signals
+from mtt.runs.execution import execute
+from mtt.runs.files import absolute_path, write_json
+from mtt.runs.stopping import stop_on_signals
 
 RECORDS = ".jobs"
 

@@ -11,17 +11,17 @@ from hydra.plugins.launcher import Launcher
 from hydra.types import HydraContext, TaskFunction
 from omegaconf import DictConfig, OmegaConf
 
+from mtt.config.saved import implied_overrides
 from mtt.errors import ConfigError, MttError
-from mtt.execution import resume_command
-from mtt.files import absolute_path
 from mtt.multirun.checks import check_jobs, check_sweep, is_search
 from mtt.multirun.cores import jobs_at_once, share_the_cores
 from mtt.multirun.folder import claimed, nothing_began
 from mtt.multirun.jobs import Record, locked, record_path
 from mtt.multirun.outcomes import Outcomes
 from mtt.multirun.supervision import Supervisor
-from mtt.saved_config import implied_overrides
-from mtt.stopping import stop_on_signals
+from mtt.runs.execution import resume_command
+from mtt.runs.files import absolute_path
+from mtt.runs.stopping import stop_on_signals
 
 DEFAULT_OBJECTIVE = "eval.reward"
 

@@ -8,9 +8,9 @@ from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
+from mtt.config.settings import suggest
 from mtt.errors import ConfigError, MttError
 from mtt.multirun.jobs import Record
-from mtt.settings import suggest
 
 WATCH_INTERVAL_S = 1.0
 

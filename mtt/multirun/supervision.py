@@ -12,7 +12,7 @@ from hydra.plugins.launcher import Launcher
 
 from mtt.errors import MttError
 from mtt.multirun.jobs import Record, locked
-from mtt.stopping import Stopped, stop_on_signals
+from mtt.runs.stopping import Stopped, stop_on_signals
 
 SAVING_TIME_S = 20.0  # that stopped jobs get to write their checkpoints
 RESTARTS = 3  # of a job on this machine whose process was killed or stopped

@@ -9,9 +9,9 @@ from pathlib import Path
 
 import numpy as np
 
-from mtt_plugins.ball.flight import ball_physics, changed
-from mtt_plugins.recordings.ball_fit import arcs_of, bounce_errors, fit_flight
-from tests.recording_files import context_for, load
+from mtt_plugins.physics.flight import ball_physics, changed
+from mtt_plugins.tools.identify.ball_fit import arcs_of, bounce_errors, fit_flight
+from tests.helpers.recording_files import context_for, load
 
 FOLDS = 5
 LAB_SETS = [

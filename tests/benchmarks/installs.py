@@ -9,8 +9,8 @@ import sys
 import tempfile
 from pathlib import Path
 
-from tests.installing import OFFLINE, ROOT, build_wheel, copy_of_the_project, new_environment, run
-from tests.sweeping import SMALL
+from tests.helpers.installing import OFFLINE, ROOT, build_wheel, copy_of_the_project, new_environment, run
+from tests.helpers.sweeping import SMALL
 
 ROUTES = ("wheel", "git", "editable")
 EXAMPLE = {"robot": "gantry", "ball_source": "lob", "rebound": "grippy", "reward": "bullseye", "agent": "reinforce"}

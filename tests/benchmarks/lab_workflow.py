@@ -12,7 +12,7 @@ import sys
 import tempfile
 from pathlib import Path
 
-from tests.lab_truth import compare
+from tests.helpers.lab_truth import compare
 
 STEPS_A_MINUTE = 1300  # most of the time goes into returning to the start posture
 QUIET = ("wandb.mode=disabled", "report.enabled=false")

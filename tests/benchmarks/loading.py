@@ -9,8 +9,8 @@ from pathlib import Path
 import h5py
 
 import mtt
-from mtt_plugins.recordings import limits
-from tests.recording_files import WRITERS, load, made_up_throws, write_csv, write_deepmind
+from mtt_plugins.recordings.formats import limits
+from tests.helpers.recording_files import WRITERS, load, made_up_throws, write_csv, write_deepmind
 
 THROWS_IN_A_LOG = 2000  # more would pass the limit on a text file's size
 

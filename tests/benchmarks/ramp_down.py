@@ -13,7 +13,7 @@ import time
 from pathlib import Path
 
 import mtt
-from tests.mock_lab import FAULTS, MockArm, at_action, inject, ramp_start
+from tests.helpers.mock_lab import FAULTS, MockArm, at_action, inject, ramp_start
 
 SHORT = ["ball_source.launcher.count=10", "robot.safety.ramp_s=0.2", "wandb.mode=disabled", "report.enabled=false"]
 

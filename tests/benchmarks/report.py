@@ -14,8 +14,8 @@ def main():
     context.build("ball_source")  # a run has loaded its throws already
     start = time.process_time()
     # Imported only now, because a run pays for importing matplotlib too.
-    from mtt_plugins.report.record import Record
-    from mtt_plugins.report.run_page import draw_run, loaded_throws, write_run
+    from mtt_plugins.tools.report.record import Record
+    from mtt_plugins.tools.report.run_page import draw_run, loaded_throws, write_run
 
     with tempfile.TemporaryDirectory() as scratch:
         page = write_run(Path(scratch), draw_run(Record(folder, context), loaded_throws(context)))

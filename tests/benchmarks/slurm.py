@@ -1,4 +1,4 @@
-"""A sweep on a real one-node Slurm, with one job pre-empted: tests/slurm.sh python -m tests.benchmarks.slurm"""
+"""A sweep on a real one-node Slurm, with one job pre-empted: tests/helpers/slurm.sh python -m tests.benchmarks.slurm"""
 
 import os
 import re
@@ -7,15 +7,17 @@ import sys
 import tempfile
 from pathlib import Path
 
-from tests.installing import run
-from tests.sweeping import GRID, JOBS, SMALL, assert_same_results, single_run, wait_for, wandb_runs
+from tests.helpers.installing import run
+from tests.helpers.sweeping import GRID, JOBS, SMALL, assert_same_results, single_run, wait_for, wandb_runs
 
 BUDGET = [*SMALL, "steps=60_000"]
 
 
 def main():
     if "MTT_SLURM_FOLDER" not in os.environ:
-        sys.exit("Start this through tests/slurm.sh. It must not submit urgent jobs to a cluster that others use.")
+        sys.exit(
+            "Start this through tests/helpers/slurm.sh. It must not submit urgent jobs to a cluster that others use."
+        )
     with tempfile.TemporaryDirectory() as scratch:
         sweep = Path(scratch, "sweep")
         arguments = [*GRID, *BUDGET, "wandb.mode=offline", "hydra/launcher=slurm", f"hydra.sweep.dir={sweep}"]

@@ -10,9 +10,9 @@ import cv2
 import numpy as np
 
 import mtt
-from mtt_plugins.vision.calibration import Marks, calibrate
-from mtt_plugins.vision.tracker import Detection, Tracker
-from tests.rendering import FPS, Room
+from mtt_plugins.tools.track.calibration import Marks, calibrate
+from mtt_plugins.tools.track.tracker import Detection, Tracker
+from tests.helpers.rendering import FPS, Room
 
 TEST_SEEDS = range(100, 108)  # the tracker was tuned on seeds below 20
 FOUND_M = 0.05  # a report further from the ball than this is of something else

@@ -22,7 +22,7 @@ import torch
 from threadpoolctl import threadpool_limits
 
 import mtt
-from mtt_plugins.agents.products import aligned, product
+from mtt_plugins.agents.networks.products import aligned, product
 
 EVALUATIONS = 24
 GOAL = 0.95

@@ -10,7 +10,7 @@ import yaml
 
 import mtt
 from mtt import conformance
-from mtt.registry import HOOKS
+from mtt.plugging.registry import HOOKS
 
 EXAMPLE = Path(__file__).parents[2] / "plugins" / "example"
 PLUGINS = {

@@ -6,7 +6,7 @@ import pytest
 
 import mtt
 from mtt import conformance
-from mtt_plugins.lab.settings import LIMITS
+from mtt_plugins.devices.lab_settings import LIMITS
 
 
 def test_the_built_in_plugins_are_registered():

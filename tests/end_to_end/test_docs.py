@@ -12,8 +12,8 @@ import pytest
 from omegaconf import OmegaConf
 
 import mtt
-from tests.recording_files import made_up_throws, write_lab_json
-from tests.sweeping import command
+from tests.helpers.recording_files import made_up_throws, write_lab_json
+from tests.helpers.sweeping import command
 
 ROOT = Path(__file__).parents[2]
 PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
@@ -60,7 +60,7 @@ def run_line(line):
         case ["make", "run" | "test" as target, *more]:
             typed = shlex.split(more[0].removeprefix("ARGS=")) if more else []
             small = [*with_small_budget(typed), f"hydra.run.dir={Path.cwd()}/made_{len(typed)}"]
-            arguments = small if target == "run" else ["--numprocesses=0", "tests/unit/test_rewards.py"]
+            arguments = small if target == "run" else ["--numprocesses=0", "tests/rewards/test_rewards.py"]
             # The installation is the one that is running this test.
             ready = [f"--assume-old={sys.prefix}/.{target}-ready", f"VENV={sys.prefix}"]
             subprocess.run(["make", "-C", ROOT, target, *ready, f"ARGS={shlex.join(arguments)}"], check=True)

@@ -5,7 +5,7 @@ import zipfile
 
 import pytest
 
-from tests.installing import build_wheel, copy_of_the_project, run
+from tests.helpers.installing import build_wheel, copy_of_the_project, run
 
 INSTALLED_AS = {"mtt": "mtt", "conf": "mtt_conf", "sweeps": "mtt_sweeps", "plugins/mtt_plugins": "mtt_plugins"}
 

@@ -10,8 +10,8 @@ import numpy as np
 
 import mtt
 from mtt import ArmState, Floats
-from mtt_plugins.ball.flight import GRAVITY, Physics, ball_physics
 from mtt_plugins.compiling import compiled, inlined
+from mtt_plugins.physics.flight import GRAVITY, Physics, ball_physics
 
 AHEAD_OF_SHOULDER_M = 0.08  # the plane of contact, about where the paper's strokes meet the ball
 SPEED_KEPT = 0.77  # by a bounce, horizontally, for the paper's launcher

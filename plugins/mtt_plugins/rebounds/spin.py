@@ -5,7 +5,7 @@ from pydantic import NonNegativeFloat
 
 import mtt
 from mtt import Floats
-from mtt_plugins.ball.flight import INERTIA, ROLLING_SHARE
+from mtt_plugins.physics.flight import INERTIA, ROLLING_SHARE
 from mtt_plugins.rebounds.normal import NormalRebound
 
 

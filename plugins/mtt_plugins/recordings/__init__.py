@@ -6,11 +6,11 @@ import mtt
 @mtt.hookimpl
 def mtt_throw_readers() -> mtt.Factories:
     return {
-        "aimy": mtt.Lazy("mtt_plugins.recordings.hdf5_readers:AimyReader"),
-        "ball_log": mtt.Lazy("mtt_plugins.recordings.log_reader:BallLogReader"),
-        "csv": mtt.Lazy("mtt_plugins.recordings.csv_reader:CsvReader"),
-        "deepmind": mtt.Lazy("mtt_plugins.recordings.json_readers:DeepMindReader"),
-        "lab_hdf5": mtt.Lazy("mtt_plugins.recordings.hdf5_readers:LabStoreReader"),
-        "lab_json": mtt.Lazy("mtt_plugins.recordings.json_readers:LabJsonReader"),
-        "mtt": mtt.Lazy("mtt_plugins.recordings.store:StoreReader"),
+        "aimy": mtt.Lazy("mtt_plugins.recordings.formats.hdf5_readers:AimyReader"),
+        "ball_log": mtt.Lazy("mtt_plugins.recordings.formats.log_reader:BallLogReader"),
+        "csv": mtt.Lazy("mtt_plugins.recordings.formats.csv_reader:CsvReader"),
+        "deepmind": mtt.Lazy("mtt_plugins.recordings.formats.json_readers:DeepMindReader"),
+        "lab_hdf5": mtt.Lazy("mtt_plugins.recordings.formats.hdf5_readers:LabStoreReader"),
+        "lab_json": mtt.Lazy("mtt_plugins.recordings.formats.json_readers:LabJsonReader"),
+        "mtt": mtt.Lazy("mtt_plugins.recordings.formats.store:StoreReader"),
     }

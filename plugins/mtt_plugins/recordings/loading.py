@@ -12,13 +12,13 @@ from pydantic import PositiveFloat
 
 import mtt
 from mtt import Track
-from mtt_plugins.ball.flight import ball_physics
-from mtt_plugins.recordings import limits
-from mtt_plugins.recordings.cleaning import clean
-from mtt_plugins.recordings.files import Readers, find_files
-from mtt_plugins.recordings.frames import Frame
-from mtt_plugins.recordings.placing import Placer
-from mtt_plugins.recordings.samples import LENGTH_UNITS, TIME_UNITS, in_order, validated
+from mtt_plugins.physics.flight import ball_physics
+from mtt_plugins.recordings.cleaning.cutting import clean
+from mtt_plugins.recordings.cleaning.frames import Frame
+from mtt_plugins.recordings.cleaning.placing import Placer
+from mtt_plugins.recordings.formats import limits
+from mtt_plugins.recordings.formats.files import Readers, find_files
+from mtt_plugins.recordings.formats.samples import LENGTH_UNITS, TIME_UNITS, in_order, validated
 from mtt_plugins.recordings.simulated import Launcher, from_launch_state, generate
 from mtt_plugins.recordings.throw import Throw
 
@@ -161,7 +161,7 @@ class _Loader:
         if not found.throws:
             raise mtt.DataError(found.dropped[0].reason)
         # Imported here, because neither synthetic throws nor a refusal need wait for scipy.
-        from mtt_plugins.recordings.duplicates import find_copies
+        from mtt_plugins.recordings.cleaning.duplicates import find_copies
 
         copies = find_copies(found.throws, self._origins)
         found.copies = {found.throws[copy].name: found.throws[first].name for copy, first in copies.items()}

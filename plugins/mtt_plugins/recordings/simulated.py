@@ -8,10 +8,10 @@ from pydantic import ConfigDict, Field, NonNegativeInt, with_config
 
 import mtt
 from mtt import STEP_S, Floats, Track
-from mtt_plugins.ball.flight import Physics, ball_physics, changed
-from mtt_plugins.ball.smoother import follow
-from mtt_plugins.recordings import resampling
-from mtt_plugins.recordings.cleaning import clean, make_throw
+from mtt_plugins.physics.flight import Physics, ball_physics, changed
+from mtt_plugins.physics.smoother import follow
+from mtt_plugins.recordings.cleaning import resampling
+from mtt_plugins.recordings.cleaning.cutting import clean, make_throw
 from mtt_plugins.recordings.throw import Throw
 
 Nine = Annotated[list[float], Field(min_length=9, max_length=9)]

@@ -1,0 +1,1 @@
+"""The stroke loop, and the two things done with it: training and evaluation."""

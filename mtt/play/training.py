@@ -1,0 +1,96 @@
+"""Feed an agent from the stroke loop until a budget of steps is spent."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+
+from mtt.interfaces import Agent, State, Stateful
+from mtt.play.loop import StrokeLoop, Strokes
+from mtt.play.scores import rates
+from mtt.runs.stopping import uninterrupted
+from mtt.scene import STEP_S
+
+RESET_S = 3.0  # the paper's arm takes 2 to 4 s to return to its start posture
+
+
+def robot_minutes(steps: int, episodes: int) -> float:
+    """Return the time that a real arm would need, counted as the paper does."""
+    return (steps * STEP_S + episodes * RESET_S) / 60
+
+
+class Trainer(Stateful):
+    """Inside the loop's `with` block, call `advance` until `done`."""
+
+    def __init__(self, loop: StrokeLoop, agent: Agent, budget: int) -> None:
+        self.loop, self.agent, self.budget = loop, agent, budget
+        self.steps = self.episodes = self.spoiled = 0
+        self.consistent = True  # false while, or if an error left, agent and counters half updated
+        self._steps_at_update = 0
+        self._strokes: list[Strokes] = []  # since the last update
+        loop.keep_arm_states = agent.wants_arm_states
+
+    @property
+    def done(self) -> bool:
+        return self.steps >= self.budget
+
+    def advance(self) -> dict[str, float | None] | None:
+        """Play up to the next update, or one stroke on a real arm. Return the update's metrics, if there was one."""
+        if self.loop.robot.realtime:
+            return self._advance_in_real_time()
+        with self._changing():
+            while True:
+                transition, strokes = self.loop.step(self.agent.act(self.loop.observe(), True))
+                self.agent.record(transition)
+                self.steps += self.loop.num_arms
+                if strokes is not None:
+                    self._count(strokes)
+                if self.agent.ready() or self.done:
+                    return self._learn()
+
+    def state_dict(self) -> State:
+        counters = ("steps", "episodes", "spoiled", "_steps_at_update")
+        return {"counters": {name: getattr(self, name) for name in counters}, "loop": self.loop.state_dict()}
+
+    def load_state_dict(self, state: State) -> None:
+        vars(self).update(state["counters"])
+        self.loop.load_state_dict(state["loop"])
+
+    def _advance_in_real_time(self) -> dict[str, float | None] | None:
+        # The steps are held back: the agent then costs no time within the stroke, and never sees a spoiled one.
+        transitions, strokes = [], None
+        while strokes is None:
+            transition, strokes = self.loop.step(self.agent.act(self.loop.observe(), True))
+            transitions.append(transition)
+        with self._changing():
+            self.steps += len(transitions)
+            self._count(strokes)
+            if not strokes.spoiled:
+                for transition in transitions:
+                    self.agent.record(transition)
+            return self._learn() if self.agent.ready() or self.done else None
+
+    def _count(self, strokes: Strokes) -> None:
+        self.episodes += len(strokes.scores)
+        if strokes.spoiled:
+            self.spoiled += len(strokes.scores)
+        else:
+            self._strokes.append(strokes)
+
+    def _learn(self) -> dict[str, float | None]:
+        losses = self.agent.learn(self._steps_at_update / self.budget)
+        self._steps_at_update = self.steps
+        played, self._strokes = rates(self._strokes, self.loop.balls.lands), []
+        return {
+            "steps": self.steps,
+            "episodes": self.episodes,
+            "robot_minutes": robot_minutes(self.steps, self.episodes),
+            **{f"train/{name}": value for name, value in played.items()},
+            **({"train/spoiled_strokes": self.spoiled} if self.loop.robot.realtime else {}),
+            **{f"agent/{name}": value for name, value in losses.items()},
+        }
+
+    @contextmanager
+    def _changing(self) -> Iterator[None]:
+        with uninterrupted():
+            self.consistent = False
+            yield
+            self.consistent = True

@@ -1,0 +1,86 @@
+"""What a factory may know about the run that it is built for."""
+
+import functools
+import zlib
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
+from pathlib import Path
+from typing import Any, Literal, NoReturn, TypeAlias
+
+import numpy as np
+
+from mtt.config.settings import check_settings, configure, suggest
+from mtt.errors import ConfigError, PluginError
+from mtt.interfaces import ObservationPart
+from mtt.plugging.registry import Registry, installed
+from mtt.runs.files import plain
+from mtt.scene import Scene
+
+Purpose: TypeAlias = Literal["train", "holdout", "eval"]
+
+
+@dataclass(frozen=True)
+class Context:
+    """Builds plugins from a resolved config. `dataclasses.replace` gives a variant, such as another purpose."""
+
+    config: Mapping[str, Any]
+    # "train": randomise freely. "holdout": evaluate on what "train" set aside. "eval": evaluate on everything.
+    purpose: Purpose = "train"
+    num_arms: int = 1  # of the robot in use; a robot takes its own number from its settings
+    folder: Path | None = None  # the run's folder; None in a Gymnasium environment
+    registry: Registry = field(default_factory=installed)
+    cache: dict[Any, Any] = field(default_factory=dict)  # shared by all plugins of a run; not saved
+    generators: dict[str, np.random.Generator] = field(default_factory=dict)  # all streams; saved in checkpoints
+    kind: str = "core"
+
+    @functools.cached_property
+    def scene(self) -> Scene:
+        return configure(Scene, self.config["scene"], "scene")
+
+    @property
+    def seed(self) -> int:
+        return int(self.config["seed"])
+
+    @functools.cached_property
+    def observation_parts(self) -> list[ObservationPart]:
+        """The parts that the config's `observation` lists, in order."""
+        known = self.registry.names("observation")
+        for name in self.config["observation"]:
+            if name not in known:
+                raise ConfigError(f"observation lists {name!r}, which is unknown. {suggest(name, known)}")
+        return [self.registry.factory("observation", name)(self) for name in self.config["observation"]]
+
+    @property
+    def observation_size(self) -> int:
+        return sum(part.size for part in self.observation_parts)
+
+    @property
+    def rng(self) -> np.random.Generator:
+        """This kind of plugin's own random stream for this purpose, derived from the run's seed."""
+        key = f"{self.purpose}/{self.kind}"
+        if key not in self.generators:
+            self.generators[key] = np.random.default_rng([self.seed, zlib.crc32(key.encode())])
+        return self.generators[key]
+
+    def build(self, kind: str, settings: Mapping[str, Any] | None = None) -> Any:
+        """Build the plugin that `settings` name; by default, those are the config's section for `kind`."""
+        section = self.config[kind] if settings is None else dict(settings)
+        factory = self.registry.factory(kind, section["name"])
+        values = {key: value for key, value in section.items() if key != "name"}
+        arguments = check_settings(factory, values, kind, context=replace(self, kind=kind))
+        # Paths go back into the config in full, so that the saved run opens from any folder.
+        section.update({key: plain(value) for key, value in arguments.items() if key in values and _is_path(value)})
+        return factory(**arguments)
+
+    def describe(self, kind: str) -> str:
+        """Name the configured plugin of this kind, and its package, for a message."""
+        return self.registry.describe(kind, self.config[kind]["name"])
+
+    def refuse(self, kind: str, what: str, values: Any, shape: tuple[int, ...]) -> NoReturn:
+        """Raise the error for a plugin that returned `values` where finite numbers of `shape` were due."""
+        fault = "that are not finite" if np.shape(values) == shape else f"of shape {np.shape(values)}, not {shape}"
+        raise PluginError(f"{self.describe(kind)} gave {what} {fault}. Check that plugin and its settings.")
+
+
+def _is_path(value: Any) -> bool:
+    return isinstance(value, Path) or (isinstance(value, list) and any(isinstance(item, Path) for item in value))

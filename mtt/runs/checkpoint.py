@@ -1,0 +1,120 @@
+"""`checkpoint.pt`: nested plain data and tensors, which `torch.load(weights_only=True)` opens."""
+
+import functools
+import zipfile
+from collections.abc import Callable, Mapping
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from mtt.errors import ConfigError, DataError, MttError
+from mtt.interfaces import Agent, State
+from mtt.plugging.context import Context
+from mtt.runs.files import atomic_write
+
+FORMAT = 1
+FILE_NAME = "checkpoint.pt"
+MAX_BYTES = 8 * 2**30
+_ARRAY = "__numpy__"  # marks a tensor that was a numpy array
+_REMEDY = "Restore it from a backup or from the run's files in W&B, or train again."
+
+
+class _Saved(dict[Any, Any]):
+    """A part of a loaded checkpoint, so that an entry that a plugin misses is reported as damage."""
+
+    def __init__(self, path: Path, entries: dict[Any, Any]) -> None:
+        super().__init__(entries)
+        self._path = path
+
+    def __missing__(self, key: Any) -> Any:
+        raise DataError(f"{self._path} is damaged: it lacks {key!r}. {_REMEDY}")
+
+
+def save_checkpoint(folder: Path, context: Context, agent: Agent, steps: int, episodes: int, **more: Any) -> None:
+    """Save the agent, the counters, every random stream of `context`, and `more`."""
+    import torch  # takes a second, which `--help` and modes without a learner should not pay
+
+    def store(value: Any) -> Any:
+        if isinstance(value, np.ndarray):
+            return {_ARRAY: torch.from_numpy(value.copy())}
+        return value.item() if isinstance(value, np.generic) else value
+
+    def refuse_non_finite(value: Any) -> None:
+        if isinstance(value, np.ndarray | torch.Tensor) and not torch.isfinite(torch.as_tensor(value)).all():
+            raise MttError(
+                f"{context.describe('agent')} holds values that are not finite, so the last good checkpoint was kept. "
+                "Resume from it with a lower learning rate."
+            )
+
+    agent_state = agent.state_dict()
+    _map_leaves(agent_state, refuse_non_finite)
+    content = {
+        "format": FORMAT,
+        "steps": steps,
+        "episodes": episodes,
+        "agent_name": context.config["agent"]["name"],
+        "observation": list(context.config["observation"]),
+        "agent": agent_state,
+        "generators": {key: generator.bit_generator.state for key, generator in context.generators.items()},
+        **more,
+    }
+    with atomic_write(folder / FILE_NAME) as file:
+        torch.save(_map_leaves(content, store), file)
+
+
+def load_checkpoint(folder: Path, context: Context) -> State:
+    """Return what `save_checkpoint` saved, after checking that it fits the configured agent and observation."""
+    import torch
+
+    path = folder / FILE_NAME
+    if not path.is_file():
+        raise DataError(f"{folder} holds no {FILE_NAME}. Give the folder of a training run.")
+    try:
+        with zipfile.ZipFile(path) as archive:
+            if sum(member.file_size for member in archive.infolist()) > MAX_BYTES:
+                raise DataError(f"{path} is larger than the limit of {MAX_BYTES // 2**30} GiB. {_REMEDY}")
+            if archive.testzip() is not None:  # torch does not check the sums, so a flipped bit would load
+                raise zipfile.BadZipFile("a checksum is wrong")
+        content = torch.load(path, map_location="cpu", weights_only=True)
+        content = _map_leaves(content, lambda value: value, functools.partial(_Saved, path))
+    except MttError:
+        raise
+    except Exception as error:
+        reason = error if isinstance(error, zipfile.BadZipFile | OSError) else "it holds more than plain data"
+        raise DataError(f"{path} is damaged or is no checkpoint of mtt: {reason}. {_REMEDY}") from error
+    check_format(content, FORMAT, path)
+    for key, saved, now in (
+        ("agent", content["agent_name"], context.config["agent"]["name"]),
+        ("observation", content["observation"], list(context.config["observation"])),
+    ):
+        if saved != now:
+            wanted = f"'{key}=[{','.join(saved)}]'" if isinstance(saved, list) else f"{key}={saved}"
+            raise ConfigError(f"{folder} was trained with another {key} than {now}. Add {wanted} to the command.")
+    return content
+
+
+def restore_generators(context: Context, checkpoint: State) -> None:
+    """Put the random streams back. Call it after building the plugins, since building may draw from them."""
+    for key, state in checkpoint["generators"].items():
+        context.generators.setdefault(key, np.random.default_rng()).bit_generator.state = state
+
+
+def check_format(content: Any, newest: int, path: Path) -> None:
+    """Refuse a file's `content` unless it is a mapping whose "format" this release reads."""
+    version = content.get("format") if isinstance(content, Mapping) else None
+    if not isinstance(version, int) or version < 1:
+        raise DataError(f"{path} has no format version, so it is damaged or not mtt's. Give a file that mtt wrote.")
+    if version > newest:
+        raise DataError(f"{path} has format {version}, newer than the {newest} that this mtt reads. Upgrade mtt.")
+
+
+def _map_leaves(tree: Any, convert: Callable[[Any], Any], mapping: Callable[[Any], Any] = dict) -> Any:
+    if isinstance(tree, dict):
+        if _ARRAY in tree:
+            return tree[_ARRAY].numpy()
+        return mapping({key: _map_leaves(value, convert, mapping) for key, value in tree.items()})
+    if isinstance(tree, list | tuple):
+        items = [_map_leaves(value, convert, mapping) for value in tree]
+        return items if isinstance(tree, list) else tuple(items)
+    return convert(tree)

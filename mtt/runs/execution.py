@@ -1,0 +1,106 @@
+"""Carry out one resolved config in one folder."""
+
+import fcntl
+import logging
+import os
+import shlex
+import sys
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager, suppress
+from pathlib import Path
+from typing import Any
+
+from threadpoolctl import threadpool_limits
+
+from mtt.config.composition import quoted
+from mtt.errors import ConfigError, MttError
+from mtt.plugging.registry import Registry, installed
+from mtt.runs.files import plain, write_json
+from mtt.runs.run import Run
+from mtt.runs.stopping import stop_on_signals, uninterrupted
+
+log = logging.getLogger("mtt")
+
+SUMMARY_FORMAT = 1
+_RUN_FILES = ("config.yaml", "checkpoint.pt", "metrics.jsonl", "episodes.csv", "summary.json")
+
+
+def execute(
+    config: dict[str, Any], folder: Path, registry: Registry | None = None, sweep: Path | None = None
+) -> dict[str, Any] | None:
+    """Run the configured mode and return its summary, which is None for a mode that writes nothing."""
+    run = Run(config, folder, registry or installed(), sweep)
+    summary = None
+    with _claimed(run), _messages_to_console(), stop_on_signals(), threadpool_limits(run.settings.threads):
+        try:
+            entries = _run_mode(run)
+            if entries is not None:
+                run.begin()
+                summary = plain({"format": SUMMARY_FORMAT, **entries, "wall_seconds": round(run.wall_seconds, 2)})
+                write_json(folder / "summary.json", summary)
+        except BaseException as error:
+            if run.begun and (folder / "checkpoint.pt").exists():
+                error.add_note(f"The run is saved. Continue it with: {resume_command(folder)}")
+            raise
+        finally:
+            if run.begun:
+                with uninterrupted():
+                    run.notify("mtt_run_finished", summary=summary)
+    return summary
+
+
+def resume_command(folder: Path) -> str:
+    return f"python -m mtt {shlex.quote(f'resume={quoted(str(folder))}')}"
+
+
+def _run_mode(run: Run) -> dict[str, Any] | None:
+    with ExitStack() as services:
+        for service in run.context.registry.manager.hook.mtt_run_services(run=run):
+            services.enter_context(service)
+        return run.context.build("mode")(run)
+
+
+@contextmanager
+def _claimed(run: Run) -> Iterator[None]:
+    """Hold the folder against other processes, and refuse one that another run has used."""
+    folder = run.folder
+    folder.mkdir(parents=True, exist_ok=True)
+    handle = os.open(folder, os.O_RDONLY)
+    try:
+        try:
+            fcntl.flock(handle, fcntl.LOCK_EX | fcntl.LOCK_NB)
+        except BlockingIOError:
+            raise MttError(f"Another run is working in {folder}. Wait for it, or choose another folder.") from None
+        except OSError:
+            pass  # some cluster file systems have no locks; the check below still holds
+        if not run.resuming and any((folder / name).exists() for name in _RUN_FILES):
+            raise ConfigError(
+                f"{folder} already holds a run, and mtt never overwrites one. Choose another hydra.run.dir, "
+                f"or continue that run with: {resume_command(folder)}"
+            )
+        yield
+    finally:
+        os.close(handle)
+
+
+class _Console(logging.Handler):
+    def emit(self, record: logging.LogRecord) -> None:
+        # The stream is looked up each time, because the progress bar replaces it to keep lines above the bar.
+        warning = record.levelno >= logging.WARNING
+        with suppress(OSError):  # a closed pipe must not cost the run
+            print(("Warning: " if warning else "") + record.getMessage(), file=sys.stdout, flush=True)
+
+
+@contextmanager
+def _messages_to_console() -> Iterator[None]:
+    if log.handlers:  # the caller has set up its own, or this run is part of another
+        yield
+        return
+    handler, level = _Console(), log.level
+    log.addHandler(handler)
+    log.setLevel(level or logging.INFO)
+    try:
+        yield
+    finally:
+        log.removeHandler(handler)
+        log.setLevel(level)

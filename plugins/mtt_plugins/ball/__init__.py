@@ -1,1 +1,0 @@
-"""Ball physics that ball sources, readers and the virtual lab share."""

@@ -1,0 +1,188 @@
+"""`ball_source=real`: live balls from a tennicam stream, thrown by an AIMY launcher or by hand.
+
+This code has met the virtual lab and recorded tracks, but never the cameras or the launcher.
+"""
+
+import math
+import time
+from typing import Annotated, Any, Literal
+
+import numpy as np
+from pydantic import Field
+
+import mtt
+from mtt import ArmState, Flags, Floats, Indices, Outcome
+from mtt_plugins.ball_sources.real import judging
+from mtt_plugins.devices.ball_stream import BallStream, TrackerSettings
+from mtt_plugins.devices.driver_handle import DriverHandle
+from mtt_plugins.devices.lab_settings import lab_settings
+from mtt_plugins.devices.thrower import AimySettings, Thrower
+from mtt_plugins.physics.contact import closest_approach
+from mtt_plugins.physics.flight import ball_physics
+from mtt_plugins.tools.virtual_lab.service import virtual_lab
+
+LAUNCH_ATTEMPTS = 3
+LAUNCH_WAIT_S = 3.0  # the feeder pushes the ball out after 1 s
+LOST_S = 0.5  # the longest gaps in real tracks are a little shorter
+LONGEST_WATCH_S = 4.0
+STRIKE_MPS = 1.0  # the least change of velocity that ends a stroke at once; a lesser touch is found afterwards
+
+
+class LiveBalls(mtt.BallSource):
+    """See conf/ball_source/real.yaml for the settings.
+
+    As with virtual balls, a stroke ends at the hit. That step returns once the ball has come down.
+    """
+
+    realtime = True
+    origin = "live"
+
+    def __init__(
+        self,
+        context: mtt.Context,
+        tracker: TrackerSettings,
+        thrower: Literal["aimy", "hand"],
+        hand_wait_s: Annotated[float, Field(gt=0.0, le=3600.0)],
+        aimy: AimySettings,
+    ) -> None:
+        hosts = {"ball_source.tracker.host": tracker.host, "ball_source.aimy.host": aimy.host}
+        self._lab = virtual_lab(context, hosts)
+        self._scene, self._physics, self._cache = context.scene, ball_physics(context), context.cache
+        self._tracker, self._aimy, self._hand_wait_s = tracker, aimy if thrower == "aimy" else None, hand_wait_s
+        self._thrower: Thrower | None = None
+        self._stream: BallStream | None = None
+        # Training and its closing evaluation each have a ball source, and the run reports their sum.
+        self._counts: dict[str, int] = context.cache.setdefault(
+            LiveBalls, {"thrown": 0, "misfires": 0, "lost": 0, "malformed_messages": 0}
+        )
+
+    def connect(self) -> None:
+        tracker_port, launcher_port, time_scale = self._tracker.port, None, 1.0
+        if self._lab is not None:
+            tracker_port, launcher_port = self._lab.ports().tracker, self._lab.ports().launcher
+            time_scale = lab_settings(self._lab.context).launcher.time_scale
+        stream = BallStream(self._tracker, tracker_port, self._physics)
+        stream.check()
+        if self._aimy is not None:
+            self._thrower = Thrower(self._aimy, launcher_port or self._aimy.port, time_scale)
+        judging.warm_up(self._physics)
+        closest_approach((0.0, 0.0, 0.0), (1.0, 0.0, 0.0))
+        self._stream = stream
+
+    def disconnect(self) -> None:
+        stream, thrower, self._stream, self._thrower = self._stream, self._thrower, None, None
+        if stream is not None:
+            stream.close()
+            self._counts["malformed_messages"] += stream.malformed
+        if thrower is not None:
+            thrower.stop()
+
+    def reset(self, arms: Indices) -> Floats:
+        stream = self._await_ball()
+        self._ball = stream.filter.predict(stream.now())
+        self._step_times: list[float] = []
+        self._rackets: list[Floats] = []
+        self._nearest = math.inf
+        return self._ball[None, :6]
+
+    def step(self, arm: ArmState, expired: Flags) -> tuple[Floats, Outcome | None]:
+        stream, before, began = self._connected(), self._ball, self._connected().filter.began_s
+        stream.read()
+        now = stream.now()
+        self._ball = ball = stream.filter.predict(now)
+        start, end = arm.racket_path[0, 0], arm.racket_path[0, -1].copy()
+        self._step_times.append(now)
+        self._rackets.append(end)
+        self._nearest = min(self._nearest, closest_approach(tuple(before[:3] - start), tuple(ball[:3] - end)))
+
+        turned = stream.filter.began_s != began and math.dist(before[3:6], ball[3:6]) > STRIKE_MPS
+        struck = turned and self._nearest < judging.NEAR_M
+        over = struck or self._out_of_reach(ball) or now - stream.filter.time_s > LOST_S or expired[0]
+        return ball[None, :6], self._finish(stream) if over else None
+
+    def statistics(self) -> dict[str, Any]:
+        return {"live_balls": dict(self._counts)}
+
+    def record(self) -> mtt.Track:
+        """Have a ball thrown, and return its raw detections until it is past the arm or lost."""
+        stream = self._await_ball()
+        end = time.monotonic() + LONGEST_WATCH_S
+        while time.monotonic() < end and stream.now() - stream.filter.time_s < LOST_S:
+            stream.read(0.05)
+            if self._out_of_reach(stream.filter.predict(stream.filter.time_s)):
+                break
+        return mtt.Track(_name(stream), np.array(stream.times) - stream.times[0], np.array(stream.positions))
+
+    def _connected(self) -> BallStream:
+        if self._stream is None:
+            raise mtt.HardwareError("The tracker is not connected. Use the ball source inside a `with` block.")
+        return self._stream
+
+    def _await_ball(self) -> BallStream:
+        stream = self._connected()
+        if self._thrower is None:
+            stream.subscribe()
+            mtt.log.info("Throw a ball.")
+            if not stream.wait_for_ball(self._hand_wait_s, self._check_the_arm):
+                raise mtt.HardwareError(
+                    f"{stream.name} showed no ball coming towards the arm for {self._hand_wait_s:g} s. Throw sooner or "
+                    "raise ball_source.hand_wait_s; if balls were thrown, check the frame in ball_source.tracker."
+                )
+        else:
+            for _ in range(LAUNCH_ATTEMPTS):
+                self._thrower.spin_up()
+                stream.subscribe()
+                self._check_the_arm()
+                self._thrower.fire()
+                if stream.wait_for_ball(LAUNCH_WAIT_S, self._check_the_arm):
+                    break
+                self._counts["misfires"] += 1
+            else:
+                raise mtt.HardwareError(
+                    f"{self._thrower.name} was fired {LAUNCH_ATTEMPTS} times, but no ball came towards the arm. Refill "
+                    "it; if balls do fly, check the frame in ball_source.tracker."
+                )
+        self._counts["thrown"] += 1
+        return stream
+
+    def _check_the_arm(self) -> None:
+        """After a fault someone may walk up to the arm, so no ball must be fired, nor waited for."""
+        if (driver := self._cache.get(DriverHandle)) is not None:
+            driver.check()
+
+    def _out_of_reach(self, ball: Floats) -> bool:
+        _, y, z = self._scene.shoulder
+        flying_off = ball[1] > y + self._scene.reach and ball[4] > 0.0
+        return bool(ball[1] < y - self._scene.reach or ball[2] < z - self._scene.reach or flying_off)
+
+    def _finish(self, stream: BallStream) -> Outcome:
+        if self._nearest < judging.NEAR_M:
+            self._watch(stream)
+        times, positions = np.array(stream.times), np.array(stream.positions)
+        verdict = judging.judge(times, positions, np.array(self._step_times), np.array(self._rackets), self._physics)
+        self._counts["lost"] += verdict is None
+        hit, struck, landing, returned, speed = verdict or judging.Verdict(False)
+        return Outcome(
+            np.zeros(1, dtype=np.int64),
+            [_name(stream)],
+            np.array([hit]),
+            np.array([returned]),
+            np.array([landing]),
+            np.array([speed]),
+            np.array([self._nearest]),
+            np.full((1, 9), np.nan) if struck is None else struck[None],
+            spoiled=verdict is None,
+        )
+
+    def _watch(self, stream: BallStream) -> None:
+        """Keep reading until the ball has come down or is lost."""
+        end = time.monotonic() + LONGEST_WATCH_S
+        while (now := time.monotonic()) < end and stream.now() - stream.filter.time_s < LOST_S:
+            stream.read(0.05)
+            if stream.filter.predict(stream.filter.time_s)[2] < judging.LOW_M:
+                end = min(end, now + 0.05)
+
+
+def _name(stream: BallStream) -> str:
+    """Name a throw by when the tracker first saw it, in seconds, so that it can be found in the tracker's own log."""
+    return f"live/{stream.origin_ns * 1e-9 + stream.times[0]:.3f}"

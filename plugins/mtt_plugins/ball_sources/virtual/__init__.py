@@ -1,0 +1,1 @@
+"""Balls that exist only in the computer."""

@@ -1,0 +1,162 @@
+"""Compiled playback of throws beside the racket's path, each stroke with its own variant of its throw.
+
+A variant is a map under which a ball's flight stays one: a turn about the vertical and a shift along the table, both
+exact; and separate stretches of height and of horizontal distance, with time stretched by the root of the height's,
+which keep gravity and the bounce exact and change only the small drag and Magnus terms.
+"""
+
+import math
+
+import numpy as np
+
+from mtt import STEP_S, Flags, Floats, Indices
+from mtt_plugins.compiling import compiled, inlined
+from mtt_plugins.physics.contact import Vector, closest_approach, dot, first_touch, plus, scaled, vector
+
+# Columns of the (N, 12) table of the strokes under way.
+FIRST_ROW, LAST_ROW = 0, 1  # of the throw, in the table of all throws
+ROW, ROWS_PER_STEP, DELAY_ROWS = 2, 3, 4  # the clock, in rows; fractions lie between two
+COS, SIN, SHIFT_X, SHIFT_Y, HEIGHT, SHIFT_Z = 5, 6, 7, 8, 9, 10  # the map; COS and SIN hold the horizontal stretch
+NEAREST = 11  # the least distance between ball and racket so far, m
+STROKE_COLUMNS = 12
+# Columns of the table of all throws.
+POSITION, VELOCITY, SPIN, SEEN_POSITION, SEEN_VELOCITY = 0, 3, 6, 9, 12
+# Entries of `sizes`, m.
+BALL_RADIUS, RACKET_RADIUS, NET_HEIGHT, HALF_WIDTH, HALF_LENGTH, LOWEST_Y, LOWEST_Z = range(7)
+# Columns of the (M, 7) changes that make a variant; all zero for the throw as recorded.
+MOVE_X, MOVE_Y, TURN, LENGTHEN, HEIGHTEN, SKIP_S, DELAY_S = range(7)
+
+
+@inlined
+def _turned(rows: Floats, column: int, row: float, strokes: Floats, arm: int) -> Vector:
+    """Interpolate three columns at a fractional row, and apply the linear part of the stroke's map."""
+    row = min(max(row, strokes[arm, FIRST_ROW]), strokes[arm, LAST_ROW])
+    before = int(row)
+    after, share = min(before + 1, int(strokes[arm, LAST_ROW])), row - before
+    x = rows[before, column] + share * (rows[after, column] - rows[before, column])
+    y = rows[before, column + 1] + share * (rows[after, column + 1] - rows[before, column + 1])
+    z = rows[before, column + 2] + share * (rows[after, column + 2] - rows[before, column + 2])
+    cos, sin = strokes[arm, COS], strokes[arm, SIN]
+    return cos * x - sin * y, sin * x + cos * y, strokes[arm, HEIGHT] * z
+
+
+@inlined
+def _position(rows: Floats, column: int, row: float, strokes: Floats, arm: int) -> Vector:
+    x, y, z = _turned(rows, column, row, strokes, arm)
+    return x + strokes[arm, SHIFT_X], y + strokes[arm, SHIFT_Y], z + strokes[arm, SHIFT_Z]
+
+
+@inlined
+def _show(rows: Floats, strokes: Floats, arm: int, seen: Floats) -> None:
+    row = strokes[arm, ROW] - strokes[arm, DELAY_ROWS]
+    seen[arm, 0], seen[arm, 1], seen[arm, 2] = _position(rows, SEEN_POSITION, row, strokes, arm)
+    velocity = scaled(strokes[arm, ROWS_PER_STEP], _turned(rows, SEEN_VELOCITY, row, strokes, arm))
+    seen[arm, 3], seen[arm, 4], seen[arm, 5] = velocity
+
+
+@compiled
+def start_strokes(
+    arms: Indices,
+    throws: Indices,
+    changes: Floats,
+    rows: Floats,
+    starts: Indices,
+    pivots: Floats,
+    sizes: Floats,
+    strokes: Floats,
+    seen: Floats,
+) -> None:
+    """Give each of `arms` a variant of its throw, and show it at its time 0.
+
+    Args:
+        arms, throws: (M,) who gets which throw.
+        changes: (M, 7) see the columns above.
+        rows, starts: all throws end to end, and the (T + 1,) rows at which they begin.
+        pivots: (T, 2) m, each throw's last bounce on the table, about which it is turned and stretched.
+        seen: (N, 6) receives the observed balls.
+    """
+    for index, arm in enumerate(arms):
+        throw = throws[index]
+        strokes[arm, FIRST_ROW], strokes[arm, LAST_ROW] = starts[throw], starts[throw + 1] - 1
+        strokes[arm, DELAY_ROWS] = changes[index, DELAY_S] / STEP_S
+        strokes[arm, NEAREST] = np.inf
+        x, y = pivots[throw, 0], pivots[throw, 1]
+        for amount in (1.0, 0.0):  # a variant that would miss the table or hit the net gives way to the original
+            length, height = 1.0 + amount * changes[index, LENGTHEN], 1.0 + amount * changes[index, HEIGHTEN]
+            cos, sin = (
+                length * math.cos(amount * changes[index, TURN]),
+                length * math.sin(amount * changes[index, TURN]),
+            )
+            new_x, new_y = x + amount * changes[index, MOVE_X], y + amount * changes[index, MOVE_Y]
+            strokes[arm, COS], strokes[arm, SIN], strokes[arm, HEIGHT] = cos, sin, height
+            strokes[arm, SHIFT_X], strokes[arm, SHIFT_Y] = new_x - (cos * x - sin * y), new_y - (sin * x + cos * y)
+            strokes[arm, SHIFT_Z] = (1.0 - height) * sizes[BALL_RADIUS]
+            strokes[arm, ROWS_PER_STEP] = 1.0 / math.sqrt(height)
+            strokes[arm, ROW] = starts[throw] + changes[index, SKIP_S] / STEP_S
+            on_table = abs(new_x) <= sizes[HALF_WIDTH] and abs(new_y) <= sizes[HALF_LENGTH]
+            if on_table and _clears_net(rows, strokes, arm, sizes):
+                break
+        _show(rows, strokes, arm, seen)
+
+
+@compiled
+def _clears_net(rows: Floats, strokes: Floats, arm: int, sizes: Floats) -> bool:
+    for row in range(int(strokes[arm, FIRST_ROW]), int(strokes[arm, LAST_ROW])):
+        _, y, z = _position(rows, POSITION, float(row), strokes, arm)
+        if y <= 0.0:
+            return z > sizes[NET_HEIGHT] + sizes[BALL_RADIUS]
+    return True
+
+
+@compiled
+def step_strokes(
+    rows: Floats, strokes: Floats, path: Floats, normals: Floats, expired: Flags, sizes: Floats, seen: Floats
+) -> tuple[Indices, Flags, Floats, Floats]:
+    """Advance every stroke by one control step, against (N, K, 3) racket centres and normals.
+
+    Returns:
+        The M arms whose strokes ended; whether each hit; the (M,) least distances, m; and for the H hits among them,
+        (5, H, 3): the ball's position, velocity and spin, the racket's velocity, and the normal, at contact.
+    """
+    count, intervals = len(strokes), path.shape[1] - 1
+    ended, hit, nearest = np.empty(count, dtype=np.int64), np.zeros(count, dtype=np.bool_), np.empty(count)
+    impacts = np.empty((5, count, 3))
+    ends = hits = 0
+    for arm in range(count):
+        row, pace = strokes[arm, ROW], strokes[arm, ROWS_PER_STEP]
+        ball, ball_end = (
+            _position(rows, POSITION, row, strokes, arm),
+            _position(rows, POSITION, row + pace, strokes, arm),
+        )
+        ball_motion = scaled(1.0 / intervals, plus(ball_end, -1.0, ball))  # per interval
+        for interval in range(intervals):
+            racket, racket_end = vector(path, arm, interval), vector(path, arm, interval + 1)
+            start, end = plus(ball, -1.0, racket), plus(plus(ball, 1.0, ball_motion), -1.0, racket_end)
+            distance = closest_approach(start, end)
+            if distance <= sizes[RACKET_RADIUS] + sizes[BALL_RADIUS]:
+                normal, normal_end = vector(normals, arm, interval), vector(normals, arm, interval + 1)
+                share, away, swing = first_touch(
+                    start, end, normal, normal_end, sizes[RACKET_RADIUS], sizes[BALL_RADIUS]
+                )
+                if share >= 0.0:
+                    now = row + pace * (interval + share) / intervals
+                    position = plus(ball, share, ball_motion)
+                    velocity = scaled(pace, _turned(rows, VELOCITY, now, strokes, arm))
+                    spin = _turned(rows, SPIN, now, strokes, arm)
+                    racket_velocity = scaled(intervals / STEP_S, plus(plus(racket_end, -1.0, racket), 1.0, swing))
+                    for kind, values in enumerate((position, velocity, spin, racket_velocity, away)):
+                        impacts[kind, hits, 0], impacts[kind, hits, 1], impacts[kind, hits, 2] = values
+                    apart = plus(start, share, plus(end, -1.0, start))
+                    strokes[arm, NEAREST] = min(strokes[arm, NEAREST], math.sqrt(dot(apart, apart)))
+                    hit[ends] = True
+                    hits += 1
+                    break
+            strokes[arm, NEAREST] = min(strokes[arm, NEAREST], distance)
+            ball = plus(ball, 1.0, ball_motion)
+        strokes[arm, ROW] = row + pace
+        _show(rows, strokes, arm, seen)
+        gone = ball_end[1] < sizes[LOWEST_Y] or ball_end[2] < sizes[LOWEST_Z] or row + pace >= strokes[arm, LAST_ROW]
+        if hit[ends] or gone or expired[arm]:
+            ended[ends], nearest[ends] = arm, strokes[arm, NEAREST]
+            ends += 1
+    return ended[:ends], hit[:ends], nearest[:ends], impacts[:, :hits].copy()

@@ -1,0 +1,166 @@
+"""Balls that exist only in the computer: `hysr` (the paper's Algorithm 1), `replay` and `sim`."""
+
+import json
+import math
+from dataclasses import dataclass
+from typing import Annotated, Any
+
+import numpy as np
+from pydantic import ConfigDict, Field, NonNegativeFloat, with_config
+
+import mtt
+from mtt import ArmState, Flags, Floats, Indices, Outcome
+from mtt_plugins.ball_sources.virtual import playback
+from mtt_plugins.ball_sources.virtual.dealing import Dealer, select_throws
+from mtt_plugins.physics.flight import ball_physics, land
+from mtt_plugins.recordings.loading import load_throws
+from mtt_plugins.recordings.simulated import fly_again
+from mtt_plugins.recordings.throw import Throw
+
+UpToHalf = Annotated[float, Field(ge=0.0, le=0.5)]
+
+
+@with_config(ConfigDict(extra="forbid"))
+@dataclass(frozen=True)
+class Augmentation:
+    amount: Annotated[float, Field(ge=0.0, le=1.9)]
+    shift_m: tuple[UpToHalf, UpToHalf]
+    turn_deg: Annotated[float, Field(ge=0.0, le=45.0)]
+    lengthen: UpToHalf
+    heighten: UpToHalf
+    skip_s: UpToHalf
+
+
+@with_config(ConfigDict(extra="forbid"))
+@dataclass(frozen=True)
+class SensorRandomisation:
+    position_noise_m: NonNegativeFloat
+    velocity_noise_mps: NonNegativeFloat
+    delay_s: UpToHalf
+
+
+class Hysr(mtt.BallSource):
+    """Replay a recorded throw until the racket touches it; then the rebound model and a simulated flight take over.
+
+    No action after contact can change the outcome, so that flight is finished at once and the stroke ends.
+    """
+
+    _SAVED = ("_strokes", "_throws", "_seen")
+
+    def __init__(
+        self,
+        context: mtt.Context,
+        holdout: Annotated[float, Field(ge=0.0, lt=1.0)],
+        augment: Augmentation,
+        curriculum: NonNegativeFloat,
+        randomise: SensorRandomisation,
+        **reading: Any,
+    ) -> None:
+        self._physics = ball_physics(context)
+        self._rebound: mtt.ReboundModel = context.build("rebound")
+        self._context, self._rng = context, context.rng
+        self.origin = "synthetic" if reading.get("path") is None else "recorded"
+        key = (type(self), json.dumps([reading, context.config["ball"], context.config["scene"], context.seed]))
+        if key not in context.cache:
+            context.cache[key] = self._load(reading, context)
+        throws, self._held_out = select_throws(context.cache[key], holdout, context)
+        self.throw_count = len(throws)
+        self._dealer = Dealer(len(throws), curriculum, context)
+        self._lay_out(throws, context.scene)
+
+        training = float(context.purpose == "train")
+        size = [*augment.shift_m, math.radians(augment.turn_deg), augment.lengthen, augment.heighten]
+        self._least_change = -training * augment.amount * np.array([*size, 0.0, 0.0])
+        most = training * np.array([*(augment.amount * np.array([*size, augment.skip_s])), randomise.delay_s])
+        self._change_range = most - self._least_change
+        noise = training * np.repeat([randomise.position_noise_m, randomise.velocity_noise_mps], 3)
+        self._noise = noise if noise.any() else None
+
+        self._strokes = np.zeros((context.num_arms, playback.STROKE_COLUMNS))
+        self._throws = np.zeros(context.num_arms, dtype=np.int64)
+        self._seen = np.zeros((context.num_arms, 6))
+
+    def rewind(self) -> None:
+        self._dealer.rewind()
+
+    def reset(self, arms: Indices) -> Floats:
+        self._throws[arms] = throws = self._dealer.deal(len(arms))
+        changes = self._least_change + self._change_range * self._rng.random((len(arms), len(self._change_range)))
+        playback.start_strokes(
+            arms, throws, changes, self._rows, self._starts, self._pivots, self._sizes, self._strokes, self._seen
+        )
+        return self._seen
+
+    def step(self, arm: ArmState, expired: Flags) -> tuple[Floats, Outcome | None]:
+        arms, hit, nearest, impacts = playback.step_strokes(
+            self._rows, self._strokes, arm.racket_path, arm.racket_normals, expired, self._sizes, self._seen
+        )
+        if self._noise is not None:
+            self._seen += self._noise * self._rng.standard_normal(self._seen.shape)
+        if len(arms) == 0:
+            return self._seen, None
+        throws = self._throws[arms]
+        names = [self._names[throw] for throw in throws.tolist()]
+        unknown = np.empty((len(arms), 12))
+        unknown.fill(np.nan)
+        returned = np.zeros(len(arms), dtype=np.bool_)
+        outcome = Outcome(arms, names, hit, returned, unknown[:, :2], unknown[:, 2], nearest, unknown[:, 3:])
+        if self.lands and impacts.size:
+            unknown[hit, 3:] = struck = self._strike(impacts)
+            outcome.landing[hit], returned[hit], outcome.ball_speed[hit] = land(struck, self._physics)
+        self._dealer.note(throws, returned if self.lands else hit)
+        return self._seen, outcome
+
+    def statistics(self) -> dict[str, Any]:
+        return {"held_out": self._held_out} if self._context.purpose == "holdout" else {}
+
+    def state_dict(self) -> mtt.State:
+        return {"failure_rates": self._dealer.failure_rates, **{name: getattr(self, name) for name in self._SAVED}}
+
+    def load_state_dict(self, state: mtt.State) -> None:
+        strokes, throws = state["_strokes"], state["_throws"]
+        if (strokes[:, playback.LAST_ROW] >= self._starts[throws + 1]).any():  # the kernels do not check their rows
+            raise mtt.DataError("The throws have changed since the checkpoint. Restore them, or start anew with init=.")
+        self._dealer.failure_rates[:] = state["failure_rates"]
+        for name in self._SAVED:
+            getattr(self, name)[...] = state[name]
+
+    def _load(self, reading: dict[str, Any], context: mtt.Context) -> list[Throw]:
+        return mtt.configure(load_throws, reading, "ball_source", context=context)
+
+    def _lay_out(self, throws: list[Throw], scene: mtt.Scene) -> None:
+        self._names = [throw.name for throw in throws]
+        self._rows = np.concatenate([np.hstack([throw.states, throw.observed]) for throw in throws])
+        self._starts = np.cumsum([0, *(len(throw.states) for throw in throws)])
+        self._pivots = np.array([_last_bounce(throw.states) for throw in throws])
+        table = [scene.net_height, scene.table_width / 2, scene.table_length / 2]
+        out_of_reach = [scene.shoulder[1] - scene.reach, scene.shoulder[2] - scene.reach]
+        self._sizes = np.array([scene.ball_radius, scene.racket_radius, *table, *out_of_reach])
+
+    def _strike(self, impacts: Floats) -> Floats:
+        """Return the (H, 9) states of the balls as they leave the racket."""
+        position = impacts[0]
+        velocity, spin = self._rebound(mtt.Impact(*impacts[1:]))
+        for what, values in (("velocities", velocity), ("spins", spin)):
+            if np.shape(values) != position.shape or not math.isfinite(np.add.reduce(values, axis=None)):
+                self._context.refuse("rebound", what, values, position.shape)
+        return np.concatenate((position, velocity, spin), axis=1)
+
+
+class Replay(Hysr):
+    """Only the recording: a touch ends the stroke, and nothing is simulated."""
+
+    lands = False
+
+
+class Simulated(Hysr):
+    """The flight model throughout, from each throw's launch state, and seen without a sensor's faults."""
+
+    def _load(self, reading: dict[str, Any], context: mtt.Context) -> list[Throw]:
+        return fly_again(super()._load(reading, context), context)
+
+
+def _last_bounce(states: Floats) -> Floats:
+    """Return (2,) m: where the ball last turns upwards, or the table's centre if it never does."""
+    turns = np.flatnonzero((states[:-1, 5] < 0.0) & (states[1:, 5] > 0.0))
+    return states[turns[-1], :2] if len(turns) else np.zeros(2)

@@ -1,0 +1,1 @@
+"""The wire protocols and drivers of the lab's hardware."""

@@ -1,1 +1,0 @@
-"""Get to know an arm: explore it, and fit the fast simulator to its logs."""

@@ -1,0 +1,1 @@
+"""Ball and arm physics, public for plugin authors."""

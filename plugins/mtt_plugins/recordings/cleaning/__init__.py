@@ -1,0 +1,1 @@
+"""From raw detections to throws in the world frame."""

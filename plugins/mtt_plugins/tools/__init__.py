@@ -1,0 +1,19 @@
+"""The jobs beyond the core's `train` and `eval`, a folder each. They may use every layer below."""
+
+import mtt
+
+
+@mtt.hookimpl
+def mtt_modes() -> mtt.Factories:
+    return {
+        "export": mtt.Lazy("mtt_plugins.tools.export.mode:Export", 'Install mtt with its "export" extra.'),
+        "identify": mtt.Lazy("mtt_plugins.tools.identify.mode:Identify"),
+        "inspect": mtt.Lazy("mtt_plugins.tools.inspect.mode:Inspect"),
+        "lab": mtt.Lazy("mtt_plugins.tools.virtual_lab.mode:Lab"),
+        "new_arm": mtt.Lazy("mtt_plugins.tools.new_arm.mode:NewArm"),
+        "plugins": mtt.Lazy("mtt_plugins.tools.plugins:ListPlugins"),
+        "record": mtt.Lazy("mtt_plugins.tools.record.mode:Record"),
+        "render": mtt.Lazy("mtt_plugins.tools.report.render:Render"),
+        "report": mtt.Lazy("mtt_plugins.tools.report.mode:Report"),
+        "track": mtt.Lazy("mtt_plugins.tools.track.mode:Track"),
+    }

@@ -1,0 +1,1 @@
+"""`mode=export`: a policy as an ONNX file."""

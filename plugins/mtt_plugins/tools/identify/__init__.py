@@ -1,0 +1,1 @@
+"""`mode=identify`: fit simulated arms and balls to recordings."""

@@ -1,0 +1,55 @@
+"""Warn of what makes a fitted simulator a poor stand-in for its arm."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+import mtt
+from mtt import STEP_S
+from mtt_plugins.physics.kinematics import racket_pose
+from mtt_plugins.recordings.arm_log import ArmLog
+
+ENOUGH_SECONDS, ENOUGH_DEGREES = 30.0, 10.0
+POOR_ERROR_DEG = 5.0  # moves the racket by about its radius
+MISPLACED_M = 0.02
+
+
+def warn_if_too_little(pieces: Sequence[ArmLog], remedy: str) -> list[str]:
+    """Warn of each way in which these logs cannot determine the simulator, and return the warnings."""
+    seconds, warnings = STEP_S * sum(map(len, pieces)), []
+    if seconds < ENOUGH_SECONDS:
+        warnings.append(
+            f"{seconds:.1f} s of motion is too little data to identify an arm, which takes {ENOUGH_SECONDS:.0f} s or "
+            f"more: the simulator may follow these logs and still be far off on other motions. {remedy}"
+        )
+    ranges = np.degrees(np.ptp(np.concatenate([piece.angles for piece in pieces]), axis=0)) if pieces else []
+    warnings += [
+        f"Joint {joint} moves only {size:.1f}° in these logs, too little to identify it. {remedy}"
+        for joint, size in enumerate(ranges, 1)
+        if size < ENOUGH_DEGREES
+    ]
+    for warning in warnings:
+        mtt.log.warning(warning)
+    return warnings
+
+
+def warn_if_poor(error_deg: float, remedy: str) -> list[str]:
+    """Warn if this open-loop error on unseen motion is too large to hit a ball with, and return the warnings."""
+    if error_deg <= POOR_ERROR_DEG:
+        return []
+    warning = (
+        f"The fitted simulator is {error_deg:.1f}° off on new motion, so a policy trained in it may miss. Check that "
+        f"the first muscle of each pair makes its joint's angle grow. {remedy}"
+    )
+    mtt.log.warning(warning)
+    return [warning]
+
+
+def warn_if_misplaced(arm: mtt.ArmState, scene: mtt.Scene) -> None:
+    """The fit follows joint angles, so the simulator's racket is right only if the scene describes this arm."""
+    distance = np.linalg.norm(racket_pose(arm.angles, scene)[0] - arm.racket_path[:, -1])
+    if distance > MISPLACED_M:
+        mtt.log.warning(
+            f"The robot's racket is {distance:.2f} m from where the simulator puts it at the same joint angles, so "
+            "the policy will miss. Set scene.shoulder, scene.upper_arm and scene.forearm to this arm's values."
+        )

@@ -1,0 +1,70 @@
+"""Which settings of the simulator a fit may change, within what bounds, and as what vector."""
+
+import copy
+import functools
+import operator
+from typing import Any, TypeAlias
+
+import numpy as np
+
+from mtt import Floats
+from mtt_plugins.robots.sim.residual import LARGEST_TERM
+
+Settings: TypeAlias = dict[str, Any]  # the `robot` section of a config, for robot=sim_residual
+
+# The usual size of a change, the least value and the greatest. The bounds leave room for randomisation.
+_PHYSICAL = {
+    ("joints", "agonist_gain"): (2.0, 0.05, 50.0),
+    ("joints", "antagonist_gain"): (2.0, 0.05, 50.0),
+    ("joints", "bias"): (2.0, -30.0, 30.0),
+    ("joints", "stiffness"): (2.0, 0.0, 50.0),
+    ("joints", "pressure_stiffness"): (2.0, 0.0, 50.0),
+    ("joints", "damping"): (0.3, 0.0, 10.0),
+    ("joints", "friction"): (0.7, 0.0, 10.0),
+    ("joints", "rotor_inertia"): (0.005, 0.002, 0.5),
+    ("joints", "stretch_deg"): (5.0, 30.0, 130.0),
+    ("arm", "valve_frequency"): (20.0, 10.0, 160.0),
+    ("arm", "valve_damping"): (0.3, 0.2, 1.4),
+    ("arm", "fill_rate"): (2.0, 0.5, 50.0),
+    ("arm", "vent_rate"): (6.0, 0.5, 50.0),
+    ("arm", "delay_s"): (0.01, 0.0, 0.1),
+    ("arm", "elbow_mass"): (0.1, 0.0, 5.0),
+    ("arm", "racket_mass"): (0.03, 0.02, 5.0),
+    ("arm", "stretch_stiffness"): (100.0, 30.0, 1000.0),
+    ("arm", "friction_speed"): (0.01, 0.002, 0.2),
+}
+_TERM = (0.5, -LARGEST_TERM, LARGEST_TERM)
+
+
+class Parameters:
+    """Maps settings to a vector and back. The vector is zero at `prior`, and counts in usual sizes of a change."""
+
+    def __init__(self, prior: Settings, residual: bool) -> None:
+        self._prior = prior
+        table: dict[tuple[str, ...], tuple[float, float, float]] = dict(_PHYSICAL.items())
+        if residual:
+            table |= {("residual", group, name): _TERM for group, terms in prior["residual"].items() for name in terms}
+        self._keys = list(table)
+        sizes = [np.size(_look_up(prior, key)) for key in table]
+        self._ends = np.cumsum(sizes)[:-1]
+        self._scale, self._least, self._most = np.repeat(list(table.values()), sizes, axis=0).T
+        self._centre = self._values(prior)
+        self.low, self.high = (self._least - self._centre) / self._scale, (self._most - self._centre) / self._scale
+
+    def vector(self, settings: Settings) -> Floats:
+        return np.clip((self._values(settings) - self._centre) / self._scale, self.low, self.high)
+
+    def settings(self, vector: Floats) -> Settings:
+        settings = copy.deepcopy(self._prior)
+        values = np.clip(self._centre + self._scale * vector, self._least, self._most).round(8)
+        for key, part in zip(self._keys, np.split(values, self._ends), strict=True):
+            section = _look_up(settings, key[:-1])
+            section[key[-1]] = part.tolist() if isinstance(section[key[-1]], list) else part.item()
+        return settings
+
+    def _values(self, settings: Settings) -> Floats:
+        return np.hstack([_look_up(settings, key) for key in self._keys], dtype=float)
+
+
+def _look_up(settings: Settings, key: tuple[str, ...]) -> Any:
+    return functools.reduce(operator.getitem, key, settings)

@@ -1,0 +1,43 @@
+"""Draw logged joint angles beside the simulator's open-loop predictions."""
+
+from collections.abc import Sequence
+from pathlib import Path
+
+import numpy as np
+from matplotlib.figure import Figure
+
+import mtt
+from mtt import JOINTS, STEP_S
+from mtt_plugins.recordings.arm_log import ArmLog
+from mtt_plugins.tools.identify.parameters import Settings
+from mtt_plugins.tools.identify.prediction import Replay
+
+FILE_NAME = "arm_fit.png"
+MOST_COLUMNS = 4
+
+
+def draw_predictions(
+    folder: Path, pieces: Sequence[ArmLog], context: mtt.Context, unfitted: Settings, fitted: Settings
+) -> None:
+    """Draw a few of `pieces`, evenly spaced and so not chosen for their looks."""
+    columns = min(len(pieces), MOST_COLUMNS)
+    shown = [pieces[index] for index in np.linspace(0, len(pieces) - 1, columns).astype(int)]
+    replay = Replay(shown, context)
+    curves = (
+        (replay.logged, {"label": "arm", "color": "#222222", "linewidth": 2.2}),
+        (replay.predict(unfitted), {"label": "simulator, unfitted", "color": "#d9822b", "linestyle": ":"}),
+        (replay.predict(fitted), {"label": "simulator, fitted", "color": "#1f8fd6"}),
+    )
+    figure = Figure(figsize=(max(3.0 * columns, 7.0), 8.0), layout="constrained")
+    grid = figure.subplots(JOINTS, columns, sharex="col", sharey="row", squeeze=False)
+    for (joint, column), axes in np.ndenumerate(grid):
+        times = STEP_S * np.arange(1, len(shown[column]))
+        for values, style in curves:
+            axes.plot(times, np.degrees(values[: len(times), column, joint]), **style)
+        axes.set(xlabel="time, s", ylabel=f"joint {joint + 1}, °")
+        axes.spines[["top", "right"]].set_visible(False)
+        axes.label_outer()
+    figure.legend(*grid[0, 0].get_legend_handles_labels(), loc="outside lower center", ncols=3, frameon=False)
+    figure.suptitle("Open-loop prediction of motion that the simulator was not fitted to")
+    with mtt.atomic_write(folder / FILE_NAME) as file:
+        figure.savefig(file, format="png", dpi=100)

@@ -1,0 +1,1 @@
+"""`mode=inspect`: what mtt makes of a set of recordings."""

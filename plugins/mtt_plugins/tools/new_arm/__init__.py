@@ -1,0 +1,1 @@
+"""`mode=new_arm`: learn on an unknown arm in few robot minutes."""

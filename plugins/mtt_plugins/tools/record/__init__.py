@@ -1,0 +1,1 @@
+"""`mode=record`: throws from the tracker, and logs of an exploring arm."""

@@ -1,0 +1,117 @@
+"""The report of one run."""
+
+from collections import Counter
+from collections.abc import Sequence
+from dataclasses import asdict
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import yaml
+
+import mtt
+from mtt import Floats
+from mtt_plugins.recordings.throw import Throw
+from mtt_plugins.tools.report import run_figures, stage
+from mtt_plugins.tools.report.drawing import Picture, style
+from mtt_plugins.tools.report.page import write_page
+from mtt_plugins.tools.report.record import RESULTS, Record
+from mtt_plugins.tools.report.strokes import Stroke, read_strokes
+
+HARDEST_THROWS = 5
+
+
+def loaded_throws(context: mtt.Context) -> list[Floats]:
+    """Return the (T, 3) paths of the throws that a ball source has loaded; none for live balls."""
+    for entry in context.cache.values():
+        if isinstance(entry, list) and entry and isinstance(entry[0], Throw):
+            return [throw.states[:, :3] for throw in entry]
+    return []
+
+
+def draw_run(record: Record, throws: Sequence[Floats]) -> dict[str, Any]:
+    """Read and draw all that `write_run` needs, writing nothing.
+
+    Args:
+        record: The run.
+        throws: The (T, 3) paths of its throws. Without any, the balls of its traced strokes stand in.
+    """
+    strokes = read_strokes(record)
+    which = f"{len(throws):,} {record.summary.get('throws', '')} throws of the run"
+    if not throws:
+        throws = [stroke.ball[: stroke.contact] for stroke in strokes if stroke.contact != 0]
+        which = f"the first {len(throws)} balls of the evaluation, as observed"
+    shown = next((index for index, stroke in enumerate(strokes) if stroke.returned), 0)
+    with style():
+        pictures: dict[str, list[Picture]] = {
+            "learning": list(run_figures.learning(record)),
+            "evaluation": list(run_figures.evaluation(record)),
+            "motion": list(run_figures.motion(strokes[shown], shown + 1, record.arm)) if strokes else [],
+            "throws": list(run_figures.throws(throws, record.context.scene, which)),
+        }
+    return {
+        "name": record.folder.name,
+        "record": record,
+        "results": RESULTS,
+        "facts": _facts(record),
+        "sections": pictures,
+        "throws_played": len(set(record.episodes.throws)) if record.episodes else None,
+        "hardest": _hardest_throws(record),
+        "player": _player(strokes, shown, record.context.scene) if strokes else None,
+        "config": yaml.safe_dump(record.config, sort_keys=False, allow_unicode=True, default_flow_style=None),
+    }
+
+
+def write_run(folder: Path, content: dict[str, Any]) -> Path:
+    pictures = [picture for section in content["sections"].values() for picture in section]
+    return write_page(folder, "run.html", pictures, **content)
+
+
+def _facts(record: Record) -> dict[str, Any]:
+    config, summary = record.config, record.summary
+    facts = {kind.replace("_", " "): config[kind]["name"] for kind in ("task", "agent", "robot", "ball_source")}
+    facts["seed"] = config.get("seed")
+    for key, label, show in (
+        ("steps", "training steps", "{:,.0f}".format),
+        ("episodes", "training strokes", "{:,.0f}".format),
+        ("robot_minutes", "time for a real arm", lambda minutes: _duration(60 * minutes)),
+        ("wall_seconds", "this run took", _duration),
+    ):
+        if isinstance(summary.get(key), int | float):
+            facts[label] = show(summary[key])
+    return facts
+
+
+def _duration(seconds: float) -> str:
+    if seconds < 120:
+        return f"{seconds:.0f} s"
+    return f"{seconds / 60:.0f} min" if seconds < 7200 else f"{seconds / 3600:,.1f} h"
+
+
+def _hardest_throws(record: Record) -> list[tuple[str, int, int, int]]:
+    """Return name, strokes, hits and returns of the throws that failed most often."""
+    if (episodes := record.episodes) is None:
+        return []
+    names = np.array(episodes.throws, dtype=object)
+    played, hit, returned = Counter(names), Counter(names[episodes.hit]), Counter(names[episodes.returned])
+    good = hit if record.results.get("return_rate") is None else returned
+    failing = [name for name in played if good[name] < played[name]]
+    failing.sort(key=lambda name: (good[name] / played[name], hit[name] / played[name]))
+    return [(name, played[name], hit[name], returned[name]) for name in failing[:HARDEST_THROWS]]
+
+
+def _player(strokes: list[Stroke], first: int, scene: mtt.Scene) -> dict[str, Any]:
+    def compact(stroke: Stroke) -> dict[str, Any]:
+        values = {key: value for key, value in vars(stroke).items() if key not in ("angles", "desired")}
+        return {key: value.round(3) if isinstance(value, np.ndarray) else value for key, value in values.items()}
+
+    return {
+        "strokes": [compact(stroke) for stroke in strokes],
+        "first": first,
+        "step_s": mtt.STEP_S,
+        "swing_steps": stage.SWING_STEPS,
+        "scene": asdict(scene),
+        "furniture": [vars(shape) for shape in stage.furniture(scene)],
+        "cameras": stage.cameras(scene),
+        "colours": stage.COLOURS,
+    }

@@ -1,0 +1,1 @@
+"""A simulated arm, tracker and launcher behind the real protocols."""

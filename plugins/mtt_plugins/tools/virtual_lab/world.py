@@ -1,0 +1,120 @@
+"""The physics of the virtual lab: one simulated arm and one ball, and the truth about how each ball ends."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+import mtt
+from mtt import MUSCLES, STEP_S, Floats
+from mtt_plugins.physics.contact import first_touch
+from mtt_plugins.physics.flight import Physics, advance, ball_physics, land
+
+FLOOR_M = -0.76
+LONGEST_BALL_S = 4.0
+
+
+class World:
+    """It runs one control step ahead of the wall clock, so that any moment of the present step can be looked at.
+
+    Args:
+        incoming: The physics of a ball until the racket strikes it.
+        note: Takes what became of each ball.
+    """
+
+    def __init__(
+        self, context: mtt.Context, arm: dict[str, Any], incoming: Physics, note: Callable[[dict[str, Any]], None]
+    ) -> None:
+        context = replace(context, purpose="eval", folder=None)
+        self._robot: mtt.Robot = context.build("robot", arm | {"num_arms": 1})
+        if self._robot.realtime:
+            raise mtt.ConfigError(f"virtual_lab.arm is {arm['name']}, a real arm. Choose sim or mujoco.")
+        self._rebound: mtt.ReboundModel = context.build("rebound")
+        self._scene, self._physics, self._note = context.scene, ball_physics(context), note
+        self._incoming = incoming
+        self.desired: Sequence[float] = [0.0] * MUSCLES
+        self._ball: Floats | None = None
+        self._flight: list[Floats] = []  # the ball's positions at even times over the step
+        self._truth: dict[str, Any] | None = None  # of the present ball, until it is noted
+        self._age_s = 0.0
+        self._robot.connect()
+        self._after = self._before = self._row(self._robot.reset(np.zeros(1, dtype=np.int64)))
+        self._warm_up()
+
+    def throw(self, launch: Floats, time_s: float) -> None:
+        """Put a ball in the (9,) state `launch` at the start of the next step, which is at Unix time `time_s`."""
+        self._end_ball()
+        self._ball, self._age_s = launch.copy(), 0.0
+        self._truth = {"time_s": time_s, "hit": False, "returned": False, "landing": None, "ball_speed": None}
+
+    def step(self) -> None:
+        arm = self._robot.step(np.array([self.desired]))
+        self._before, self._after = self._after, self._row(arm)
+        self._flight = []
+        if self._ball is None:
+            return
+        ball, path, normals = self._ball, arm.racket_path[0], arm.racket_normals[0]
+        duration = STEP_S / (len(path) - 1)
+        self._flight.append(ball[:3].copy())
+        for index in range(len(path) - 1):
+            start = ball.copy()
+            advance(ball, duration, self._physics if self._truth is None else self._incoming)
+            if self._truth is not None:
+                self._meet_racket(ball, start, path[index : index + 2], normals[index : index + 2], duration)
+            self._flight.append(ball[:3].copy())
+        self._age_s += STEP_S
+        if ball[2] < FLOOR_M or self._age_s > LONGEST_BALL_S:
+            self._end_ball()
+
+    def arm_at(self, share: float) -> list[float]:
+        """Return 4 angles, 4 speeds and 8 pressures at a share of the present step."""
+        return [before + share * (after - before) for before, after in zip(self._before, self._after, strict=True)]
+
+    def ball_at(self, share: float) -> Floats | None:
+        if not self._flight:
+            return None
+        place = min(max(share, 0.0), 1.0 - 1e-9) * (len(self._flight) - 1)
+        before, after = self._flight[int(place) : int(place) + 2]
+        return before + place % 1.0 * (after - before)
+
+    def close(self) -> None:
+        self._end_ball()
+        self._robot.disconnect()
+
+    def _meet_racket(self, ball: Floats, start: Floats, centres: Floats, normals: Floats, duration: float) -> None:
+        """If the ball, on its way from `start`, touches the racket, send it off from there."""
+        ends = tuple(start[:3] - centres[0]), tuple(ball[:3] - centres[1]), tuple(normals[0]), tuple(normals[1])
+        share, away, swing = first_touch(*ends, self._scene.racket_radius, self._scene.ball_radius)
+        if share < 0.0 or self._truth is None:
+            return
+        ball[:] = start
+        advance(ball, share * duration, self._incoming)
+        racket_velocity = (centres[1] - centres[0] + swing) / duration
+        impact = mtt.Impact(ball[None, 3:6], ball[None, 6:], racket_velocity[None], np.array([away]))
+        ball[3:] = np.concatenate(self._rebound(impact), axis=None)
+        (landing,), (returned,), (speed,) = land(ball[None], self._physics)
+        self._note(
+            self._truth | {"hit": True, "returned": bool(returned), "landing": landing.tolist(), "ball_speed": speed}
+        )
+        self._truth = None
+        advance(ball, (1.0 - share) * duration, self._physics)
+
+    def _end_ball(self) -> None:
+        if self._truth is not None:
+            self._note(self._truth)
+        self._ball = self._truth = None
+
+    def _warm_up(self) -> None:
+        """Compile every kernel by dropping a ball on the racket, off the record."""
+        arm = self._robot.step(np.array([self.desired]))
+        note, self._note = self._note, lambda truth: None
+        normal = arm.racket_normals[0, -1]
+        self.throw(np.concatenate([arm.racket_path[0, -1] + 0.03 * normal, -5.0 * normal, np.zeros(3)]), 0.0)
+        self.step()
+        self._end_ball()
+        self._note, self._flight = note, []
+
+    @staticmethod
+    def _row(arm: mtt.ArmState) -> list[float]:
+        return [*arm.angles[0].tolist(), *arm.speeds[0].tolist(), *arm.pressures[0].tolist()]

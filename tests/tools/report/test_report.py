@@ -1,0 +1,267 @@
+"""Reports, comparisons and videos of real runs, opened in a real browser."""
+
+import base64
+import csv
+import json
+import shutil
+
+import numpy as np
+import pytest
+import yaml
+from PIL import Image
+
+import mtt
+from mtt_plugins.recordings.throw import Throw
+from mtt_plugins.tools.report.record import Record
+from mtt_plugins.tools.report.strokes import read_strokes
+from tests.conftest import QUICK, QUIET
+from tests.helpers.browser import chromium, opened
+
+MARKUP, FORMULA = "<script>alert(1)<!--", "=1+1"
+# With a racket this large an untrained policy hits, which gives every figure something to show.
+HITTING = [*QUICK, "report.enabled=true", "scene.racket_radius=0.7", "ball_source.launcher.count=20"]
+LEARNING, LANDING = {"learning_curve", "rates"}, {"landing_points", "ball_speed"}
+ALWAYS = {"joint_angles", "pressures", "throws_side", "throws_above"}
+
+
+def run(folder, *overrides):
+    return mtt.run_experiment([*overrides, f"hydra.run.dir='{folder}'"])
+
+
+def look_at(source, mode, folder, *overrides):
+    return run(folder, *QUIET, f"mode={mode}", f"run='{source}'", *overrides)
+
+
+def figures(folder):
+    return {path.stem for path in folder.glob("figures/*.png")}
+
+
+def table(path):
+    with path.open(newline="", encoding="utf-8") as file:
+        return list(csv.DictReader(file))
+
+
+@pytest.fixture(scope="module")
+def browser():
+    with chromium() as browser:
+        yield browser
+
+
+@pytest.fixture(scope="module")
+def trained(tmp_path_factory):
+    """A run whose own name, and whose throws' names, a browser or a spreadsheet would like to run."""
+    folder = tmp_path_factory.mktemp("report")
+    context = mtt.Context(mtt.load_config(HITTING))
+    context.build("ball_source")
+    throws = next(entry for entry in context.cache.values() if isinstance(entry, list) and isinstance(entry[0], Throw))
+    (folder / "throws").mkdir()
+    legacy_origin = [*context.config["ball_source"]["frames"]["legacy"]["origin"], 0, 0, 0]
+    for name, throw in zip((MARKUP, FORMULA), throws, strict=False):
+        rows = throw.states[:, :6] + legacy_origin
+        (folder / "throws" / f"{name}.json").write_text(json.dumps({"ob": rows.tolist()}))
+    return run(folder / MARKUP, *HITTING, f"ball_source.path={folder / 'throws'}")
+
+
+@pytest.fixture(scope="module")
+def comparison(trained, tmp_path_factory):
+    """Two groups of three seeds with known results, and three jobs that went wrong."""
+    sweep = tmp_path_factory.mktemp("comparison") / MARKUP
+    names = [FORMULA, "1", "2", MARKUP, "4", "5", "failed", "damaged"]
+    for index, name in enumerate(names):
+        job = shutil.copytree(trained.folder, sweep / name)
+        config, summary = mtt.read_config(job), json.loads((job / "summary.json").read_text())
+        config["seed"], config["task"]["name"] = index % 3, FORMULA if index < 3 else f"{MARKUP} $x_$"
+        summary["eval"]["hit_rate"] = 0.1 * (index + 1)
+        (job / "config.yaml").write_text(yaml.safe_dump(config))
+        mtt.write_json(job / "summary.json", summary)
+    (sweep / "failed" / "summary.json").unlink()
+    (sweep / "damaged" / "summary.json").write_text("{")
+    (sweep / "never began").mkdir()
+    (sweep / ".submitit").mkdir()
+    return look_at(sweep, "report", sweep / "report")
+
+
+def test_a_run_gets_all_the_papers_figures(trained):
+    assert figures(trained.folder) == LEARNING | LANDING | ALWAYS
+    assert "2 recorded throws" in (trained.folder / "report.html").read_text()
+
+
+@pytest.mark.parametrize("width", [360, 1280])
+@pytest.mark.parametrize("which", ["trained", "comparison"])
+def test_a_page_opens_offline_and_fits_the_screen(browser, request, which, width):
+    folder = request.getfixturevalue(which).folder
+    with opened(browser, folder / "report.html", width) as page:
+        page.evaluate("document.querySelectorAll('details').forEach(one => one.open = true)")
+        assert page.evaluate("document.documentElement.scrollWidth") == width
+        shown = page.evaluate("[...document.images].map(image => [image.naturalWidth, image.width])")
+        assert len(shown) == len(figures(folder)) >= 8
+        assert all(natural > 0 and drawn >= 320 for natural, drawn in shown)
+        assert page.inner_text("h1") == MARKUP
+        assert page.inner_text(".badge") == "simulated arm"
+        assert page.locator("script").count() == (2 if which == "trained" else 0)
+
+
+def test_the_page_shows_the_summarys_results_and_names_as_text(browser, trained):
+    with opened(browser, trained.folder / "report.html") as page:
+        results = trained.summary["eval"]
+        assert page.inner_text("#hit_rate").split("\n")[1:] == [f"{100 * results['hit_rate']:.1f} %", "simulated"]
+        assert f"{results['landing_error_m']:.3f} m" in page.inner_text("#landing_error_m")
+        assert "these are the ones that it trained on" in page.inner_text("main")
+        for text in (page.inner_text("#stroke"), page.inner_text("#hardest")):
+            assert MARKUP in text and FORMULA in text and f"'{FORMULA}" not in text
+    names = {row["throw"].removesuffix(".json") for row in table(trained.folder / "episodes.csv")}
+    assert names == {MARKUP, f"'{FORMULA}"}
+
+
+def test_a_stroke_can_be_scrubbed_and_played(browser, trained):
+    with opened(browser, trained.folder / "report.html") as page:
+
+        def after(action, *arguments):
+            action(*arguments)
+            return page.evaluate("document.getElementById('stage').toDataURL()")
+
+        pictures = [after(page.fill, "#time", "0"), after(page.fill, "#time", "49")]
+        assert page.inner_text("#clock") == "0.50 s"
+        pictures += [after(page.select_option, "#view", "top"), after(lambda: page.select_option("#stroke", index=7))]
+        assert len(set(pictures)) == 4
+        page.fill("#time", "0")
+        page.select_option("#speed", "1")
+        page.click("#play")
+        page.locator("#clock", has_text=f"{(int(page.get_attribute('#time', 'max')) + 1) / 100:.2f} s").wait_for()
+        assert page.inner_text("#play") == "Play"
+
+
+def test_a_shown_stroke_ends_where_it_was_scored(trained):
+    record = Record(trained.folder)
+    strokes = read_strokes(record)
+    assert any(stroke.landing is not None for stroke in strokes)
+    for stroke, landing in zip(strokes, record.episodes.landing, strict=False):
+        elbow, racket, along, across = stroke.arm.transpose(1, 0, 2)
+        scene = record.context.scene
+        np.testing.assert_allclose(np.linalg.norm(elbow - scene.shoulder, axis=1), scene.upper_arm, atol=1e-3)
+        np.testing.assert_allclose(racket - elbow, along * scene.forearm / scene.racket_radius, atol=1e-3)
+        np.testing.assert_allclose(np.linalg.norm(across, axis=1), scene.racket_radius, atol=1e-3)
+        if stroke.landing is not None:
+            np.testing.assert_allclose(stroke.ball[-1, :2], landing, atol=1e-4)
+            assert np.linalg.norm(np.diff(stroke.ball[stroke.contact :], axis=0), axis=1).max(initial=0) < 0.2
+
+
+@pytest.mark.parametrize(
+    ("overrides", "expected", "words"),
+    [
+        (["scene.racket_radius=0.001", "steps=2048"], LEARNING | ALWAYS, "The racket touched no ball"),
+        (["ball_source=replay", "steps=0"], ALWAYS, "only hitting is scored"),
+        (["task=place", "eval.every=2048"], LEARNING | LANDING | ALWAYS, "to their own targets"),
+    ],
+    ids=["no hits and one update", "no flight and no training", "a target for each stroke"],
+)
+def test_unusual_runs_get_a_report(browser, tmp_path, overrides, expected, words):
+    folder = run(tmp_path / "run", *HITTING, *overrides).folder
+    assert figures(folder) == expected
+    with opened(browser, folder / "report.html") as page:
+        assert words in page.inner_text("main")
+
+
+def test_an_evaluation_gets_a_report_unless_it_is_switched_off(trained, tmp_path):
+    assert not (look_at(trained.folder, "eval", tmp_path / "off").folder / "report.html").exists()
+    folder = look_at(trained.folder, "eval", tmp_path / "on", "report.enabled=true", "eval.grid=[1,1]").folder
+    assert figures(folder) == LANDING | ALWAYS
+    np.testing.assert_allclose(Record(folder).episodes.target[0], [0.0, 0.685])
+
+
+def test_a_failing_report_costs_the_run_nothing(tmp_path, monkeypatch, caplog):
+    def fail(record):
+        raise MemoryError("no room for a figure")
+
+    monkeypatch.setattr("mtt_plugins.tools.report.run_figures.learning", fail)
+    result = run(tmp_path, *HITTING, "steps=0")
+    assert json.loads((tmp_path / "summary.json").read_text())["eval"] == result.summary["eval"]
+    assert (tmp_path / "checkpoint.pt").exists() and not (tmp_path / "report.html").exists()
+    assert "no room for a figure" in caplog.text
+
+
+def test_a_stopped_run_whose_throws_are_gone_is_reported_into_another_folder(trained, tmp_path, caplog):
+    source = shutil.copytree(trained.folder, tmp_path / "stopped")
+    (source / "summary.json").unlink()
+    with (source / "metrics.jsonl").open("a") as file:
+        file.write('{"steps": 61')
+    before = {path: path.read_bytes() for path in source.rglob("*") if path.is_file()}
+    folder = look_at(source, "report", tmp_path / "out", f"ball_source.path={tmp_path / 'gone'}").folder
+    page = (folder / "report.html").read_text()
+    assert "has not finished" in page and "as observed" in page
+    assert "throws cannot be loaded" in caplog.text
+    assert before == {path: path.read_bytes() for path in source.rglob("*") if path.is_file()}
+
+
+def test_a_comparison_gives_intervals_and_names_what_it_left_out(browser, comparison):
+    assert comparison.summary["left_out"] == ["damaged", "failed", "never began"]
+    rows = {row["task.name"]: row for row in table(comparison.folder / "comparison.csv")}
+    assert rows.keys() == {f"'{FORMULA}", f"{MARKUP} $x_$"}
+    row = rows[f"'{FORMULA}"]
+    assert (row["runs"], row["arm"], row["hit_rate_seeds"]) == (f"1 2 {FORMULA}", "simulated arm", "3")
+    margin = 4.302653 * 0.1 / 3**0.5  # Student's t for two degrees of freedom, from a table
+    found = [float(row[f"hit_rate_{name}"]) for name in ("low", "mean", "high")]
+    assert found == pytest.approx([0.2 - margin, 0.2, 0.2 + margin])
+    with opened(browser, comparison.folder / "report.html") as page:
+        groups = page.inner_text("#groups")
+        assert "20.0 ± 24.8" in groups and "50.0 ± 24.8" in groups
+        assert f"task={FORMULA}" in groups and f"task={MARKUP}" in groups
+        assert all(name in page.inner_text("#left-out") for name in comparison.summary["left_out"])
+
+
+def test_the_video_plays_in_a_browser(browser, trained, tmp_path, capfd):
+    folder = look_at(trained.folder, "render", tmp_path / "100%d", "mode.strokes=1", "mode.width=321").folder
+    assert "FFMPEG" not in capfd.readouterr().err
+    # A page may read the pixels of a video that it holds itself, but not those of another file.
+    video = base64.b64encode((folder / "strokes.webm").read_bytes()).decode()
+    (folder / "page.html").write_text(f'<video src="data:video/webm;base64,{video}" muted></video>')
+    with browser.new_page() as page:
+        page.goto((folder / "page.html").as_uri())
+        played = page.evaluate("""async () => {
+            const video = document.querySelector("video");
+            video.playbackRate = 4;
+            await Promise.all([video.play(), new Promise(resolve => video.onended = resolve)]);
+            const pen = new OffscreenCanvas(320, 180).getContext("2d");
+            pen.drawImage(video, 0, 0);
+            return [video.videoWidth, video.videoHeight, video.duration, [...pen.getImageData(0, 0, 320, 180).data]];
+        }""")
+    seconds = len(read_strokes(Record(trained.folder))[0].ball) * mtt.STEP_S / 0.5 + 0.6
+    assert played[:3] == [320, 180, pytest.approx(seconds, abs=0.06)]
+    table_blue = np.abs(np.reshape(played[3], (-1, 4))[:, :3] - [0x2A, 0x5D, 0x9F]).max(axis=1) < 25
+    assert 0.03 < table_blue.mean() < 0.5
+
+
+def test_a_gif_moves(trained, tmp_path):
+    options = ["mode.format=gif", "mode.strokes=1", "mode.width=320", "mode.view=side", "mode.speed=2"]
+    with Image.open(look_at(trained.folder, "render", tmp_path / "gif", *options).folder / "strokes.gif") as gif:
+        assert gif.size == (320, 180) and gif.n_frames > 5
+
+
+@pytest.mark.parametrize("mode", ["report", "render"])
+def test_mistakes_are_refused_before_anything_is_written(tmp_path, mode):
+    (tmp_path / "empty").mkdir()
+    with pytest.raises(mtt.ConfigError, match="Add run=FOLDER"):
+        run(tmp_path / "out", *QUIET, f"mode={mode}")
+    with pytest.raises(mtt.DataError, match="Give the folder of a run"):
+        look_at(tmp_path / "empty", mode, tmp_path / "out")
+    with pytest.raises(mtt.ConfigError, match=r"Choose another hydra\.run\.dir"):
+        look_at(tmp_path / "empty", mode, tmp_path / "empty")
+    assert not any(path.is_file() for path in tmp_path.rglob("*"))
+
+
+@pytest.mark.parametrize(
+    ("name", "content", "message"),
+    [
+        ("strokes.json", '{"format": 2, "strokes": []}', "Upgrade mtt"),
+        ("strokes.json", '{"format": 1, "strokes": [{"angles": [[0, 0, null, 0]]}]}', "gaps in its angles"),
+        ("summary.json", '{"format": 1, "eval": {"hit_rate": "high"}}', r"summary\.json is damaged"),
+        ("metrics.jsonl", "steps\n{}", r"metrics\.jsonl is damaged"),
+        ("episodes.csv", "throw;hit\r\na;1\r\n", "it lacks 'hit'"),
+    ],
+)
+def test_a_damaged_file_is_named(trained, tmp_path, name, content, message):
+    source = shutil.copytree(trained.folder, tmp_path / "run")
+    (source / name).write_text(content)
+    with pytest.raises(mtt.DataError, match=message):
+        look_at(source, "report", tmp_path / "out")
+    assert not any((tmp_path / "out").glob("*"))
