@@ -1,4 +1,4 @@
-# The flight model; see docs/ball.md. mode=identify fits it to your throws.
+# The flight model; see docs/reference/ball.md. mode=identify fits it to your throws.
 drag: 0.129  # 1/m; acceleration is -drag |v| v
 magnus: 0.00807  # acceleration is magnus (spin x v)
 table_restitution: 0.92  # share of the vertical speed that a bounce keeps

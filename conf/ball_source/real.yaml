@@ -1,4 +1,4 @@
-# Live balls from a tennicam stream. Read docs/hardware.md first: this has never met the cameras or the launcher.
+# Live balls from a tennicam stream. Read docs/guides/hardware.md first: this has never met the cameras or the launcher.
 name: real
 
 tracker:

@@ -1,5 +1,5 @@
 # @package _global_
-# agent=his on one simulated arm, evaluated as it learns: the run that docs/sample-efficiency.md measures.
+# agent=his on one simulated arm, evaluated as it learns: the run that docs/guides/sample-efficiency.md measures.
 defaults:
   - override /agent: his
 

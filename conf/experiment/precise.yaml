@@ -1,5 +1,5 @@
 # @package _global_
-# The best recipe for returning to a target from several launchers; docs/precision.md gives its reasons.
+# The best recipe for returning to a target from several launchers; docs/guides/precision.md gives its reasons.
 defaults:
   - override /reward: precise
 

@@ -1,5 +1,5 @@
 # @package _global_
-# agent=sac on one simulated arm, evaluated as it learns: the run that docs/sample-efficiency.md measures.
+# agent=sac on one simulated arm, evaluated as it learns: the run that docs/guides/sample-efficiency.md measures.
 defaults:
   - override /agent: sac
 

@@ -1,4 +1,4 @@
-# Find the ball with colour cameras, and serve or record its positions. See docs/vision.md.
+# Find the ball with colour cameras, and serve or record its positions. See docs/guides/vision.md.
 name: track
 cameras: []  # two or more device numbers, or as many video files that start at the same moment
 calibration: null  # file with the table's corners in each camera; null writes pictures and a file to fill in

@@ -1,4 +1,4 @@
-# The paper's model along the racket's normal, plus rubber friction along its face; see docs/ball.md.
+# The paper's model along the racket's normal, plus rubber friction along its face; see docs/reference/ball.md.
 name: spin
 restitution: 0.78
 friction: 1.0  # Coulomb coefficient. This and the next are assumed for a grippy rubber, not measured

@@ -1,4 +1,4 @@
-# The paper's arm, through the lab's o80_pam client. Read docs/hardware.md first: this backend has never met the arm.
+# The paper's arm, through the lab's o80_pam client. Read docs/guides/hardware.md first: this backend has never met the arm.
 defaults:
   - _real
 

@@ -1,4 +1,4 @@
-# The PAMY2 arm over UDP. Read docs/hardware.md first: this backend has never met the arm.
+# The PAMY2 arm over UDP. Read docs/guides/hardware.md first: this backend has never met the arm.
 defaults:
   - _real
 

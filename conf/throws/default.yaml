@@ -1,4 +1,4 @@
-# Which throws there are; see docs/recordings.md. These keys appear under ball_source.
+# Which throws there are; see docs/guides/recordings.md. These keys appear under ball_source.
 path: null  # a file, a folder or a list of them; null: synthetic throws from the launcher below
 group: null  # of an HDF5 file, or a list of them; null: all
 frame: null  # a name from `frames`, or {origin, turn_deg, up}; null: the format's own

@@ -1,4 +1,4 @@
-# The virtual lab of mode=lab and experiment=virtual_lab; see docs/virtual-lab.md.
+# The virtual lab of mode=lab and experiment=virtual_lab; see docs/guides/virtual-lab.md.
 defaults:
   - /robot@arm: sim  # or robot@virtual_lab.arm=mujoco
   - /throws@throws: default  # what the launcher fires; virtual_lab.throws.path takes recordings

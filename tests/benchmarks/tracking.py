@@ -1,4 +1,4 @@
-"""Detection rate, error and speed of the camera tracker on rendered footage; docs/vision.md gives the method.
+"""Detection rate, error and speed of the camera tracker on rendered footage; docs/guides/vision.md gives the method.
 
 python -m tests.benchmarks.tracking [--seeds 100 101 ...] [--throws N]
 """

@@ -33,8 +33,8 @@ def follow(lines, folder, environment, budget):
 
 
 def section(title):
-    """Return the text of a section of docs/plugins.md, and its commands."""
-    text = (ROOT / "docs" / "plugins.md").read_text().split(f"\n## {title}\n")[1].split("\n## ")[0]
+    """Return the text of a section of docs/guides/plugins.md, and its commands."""
+    text = (ROOT / "docs" / "guides" / "plugins.md").read_text().split(f"\n## {title}\n")[1].split("\n## ")[0]
     return text, "".join(re.findall(r"```bash\n(.*?)```", text, re.DOTALL)).splitlines()
 
 

@@ -16,7 +16,7 @@ from tests.helpers.recording_files import made_up_throws, write_lab_json
 from tests.helpers.sweeping import command
 
 ROOT = Path(__file__).parents[2]
-PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
+PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/**/*.md"))]
 BLOCK = re.compile(r"(?:<!-- needs: (\w+) -->\n)?```(bash|python)\n(.*?)```", re.DOTALL)
 # test_plugins.py follows the plugin guide in an environment of its own.
 NOT_HERE = ("hardware", "cluster", "account", "plugin")

@@ -1,6 +1,6 @@
 """`agent=sac`: soft actor-critic (Haarnoja et al., arXiv 1812.05905), adapted to 10 ms steps and one reward a stroke.
 
-docs/sample-efficiency.md lists where it departs from the textbook, and why.
+docs/guides/sample-efficiency.md lists where it departs from the textbook, and why.
 """
 
 import math

@@ -1,4 +1,4 @@
-"""How much input is accepted. docs/recordings.md states the same figures."""
+"""How much input is accepted. docs/guides/recordings.md states the same figures."""
 
 import mtt
 

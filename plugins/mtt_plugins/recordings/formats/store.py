@@ -1,4 +1,4 @@
-"""mtt's own recording format: raw tracks in one HDF5 file, with frame and units. See docs/recordings.md."""
+"""mtt's own recording format: raw tracks in one HDF5 file, with frame and units. See docs/guides/recordings.md."""
 
 import io
 from collections.abc import Iterator, Sequence

@@ -1,4 +1,4 @@
-"""The equations of the simulated muscle arm, compiled. docs/arm.md gives them in words."""
+"""The equations of the simulated muscle arm, compiled. docs/reference/arm.md gives them in words."""
 
 import math
 

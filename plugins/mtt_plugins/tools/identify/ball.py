@@ -41,7 +41,7 @@ def identify_ball(run: mtt.Run) -> dict[str, Any]:
     path.parent.mkdir(parents=True, exist_ok=True)
     with mtt.atomic_write(path) as file:
         body = yaml.safe_dump(settings, sort_keys=False, default_flow_style=None)
-        file.write(f"# Fitted by mode=identify to {len(arcs)} throws; see docs/ball.md.\n{body}".encode())
+        file.write(f"# Fitted by mode=identify to {len(arcs)} throws; see docs/reference/ball.md.\n{body}".encode())
     mtt.log.info(f"Fitted to {len(arcs)} throws: {', '.join(f'{key} {value}' for key, value in settings.items())}.")
 
     warnings = []

@@ -1,4 +1,4 @@
-"""The calibration file, which users fill in by hand. docs/vision.md describes it."""
+"""The calibration file, which users fill in by hand. docs/guides/vision.md describes it."""
 
 import re
 from collections.abc import Sequence
