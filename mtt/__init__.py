@@ -13,6 +13,7 @@ from mtt.interfaces import (
     Agent,
     ArmState,
     BallSource,
+    Columns,
     Flags,
     Floats,
     Goal,
@@ -26,10 +27,12 @@ from mtt.interfaces import (
     Reward,
     Robot,
     State,
+    Task,
     Transition,
 )
 from mtt.play.evaluation import Evaluation
 from mtt.play.loop import StrokeLoop
+from mtt.play.player import Player
 from mtt.play.training import Trainer, robot_minutes
 from mtt.plugging.context import Context
 from mtt.plugging.registry import Lazy
@@ -58,6 +61,7 @@ __all__ = [
     "Agent",
     "ArmState",
     "BallSource",
+    "Columns",
     "ConfigError",
     "Context",
     "DataError",
@@ -75,6 +79,7 @@ __all__ = [
     "MttError",
     "ObservationPart",
     "Outcome",
+    "Player",
     "PluginError",
     "Policy",
     "ReboundModel",
@@ -86,6 +91,7 @@ __all__ = [
     "Share",
     "State",
     "StrokeLoop",
+    "Task",
     "ThrowReader",
     "Track",
     "Trainer",

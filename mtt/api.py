@@ -35,7 +35,7 @@ class Policy:
     context: Context
 
     def __call__(self, observation: ArrayLike) -> Floats:
-        """Map a (D,) or (N, D) observation to the mean action, (8,) or (N, 8)."""
+        """Map a (D,) or (N, D) observation to the mean action, (muscles,) or (N, muscles)."""
         rows = np.asarray(observation, dtype=np.float32)
         if rows.ndim not in (1, 2) or rows.shape[-1] != self.context.observation_size:
             raise ValueError(

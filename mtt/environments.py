@@ -14,7 +14,6 @@ from mtt.errors import ConfigError
 from mtt.interfaces import Flags, Floats
 from mtt.play.loop import StrokeLoop, Strokes
 from mtt.plugging.context import Context
-from mtt.scene import MUSCLES
 
 # Learners clip to the action space. At 4 a desired pressure moves by 0.48 of its range, of the 0.5 that is possible.
 ACTION_BOUND = 4.0
@@ -35,7 +34,7 @@ class _Strokes:
         if self.loop.num_arms != num_arms:
             raise ConfigError(f"robot={config['robot']['name']} is one arm. Use gymnasium.make, or num_envs=1.")
         self.observation_space = Box(-OBSERVATION_BOUND, OBSERVATION_BOUND, (self.loop.observation_size,), np.float32)
-        self.action_space = Box(-ACTION_BOUND, ACTION_BOUND, (MUSCLES,), np.float32)
+        self.action_space = Box(-ACTION_BOUND, ACTION_BOUND, (self.loop.robot.num_muscles,), np.float32)
         self._connected = False
 
     def reset(self, seed: int | None) -> Floats:
@@ -66,6 +65,7 @@ def _facts(strokes: Strokes) -> dict[str, Any]:
         "landing_error_m": np.hypot(offset[:, 0], offset[:, 1]),
         "ball_speed_mps": outcome.ball_speed,
         "spoiled": np.full(len(offset), strokes.spoiled),
+        **strokes.columns,
     }
 
 

@@ -8,17 +8,15 @@ its annotations. A factory with a parameter named `context` also gets an `mtt.Co
 
 from collections.abc import Callable
 from contextlib import AbstractContextManager
-from typing import TYPE_CHECKING, Any, TypeAlias
+from typing import Any, TypeAlias
 
 import pluggy
-
-if TYPE_CHECKING:
-    from mtt.runs.run import Run
 
 hookspec = pluggy.HookspecMarker("mtt")
 hookimpl = pluggy.HookimplMarker("mtt")
 
 Factories: TypeAlias = dict[str, Callable[..., Any]]
+Run: TypeAlias = Any  # an `mtt.Run`, which is itself built on these hooks
 
 
 @hookspec
@@ -46,6 +44,15 @@ def mtt_rewards() -> Factories:
 
     A hit has a NaN landing point under a ball source that simulates no flight. A reward that copes with that sets
     the attribute `needs_landing = False`; under such a source, any other is replaced by the reward named "hit".
+    One that reads `Outcome.struck_spin` sets `needs_spin = True`, and is refused beside a rebound that gives none.
+    """
+
+
+@hookspec
+def mtt_tasks() -> Factories:
+    """Offer factories of `mtt.Task`, keyed by `task.name`.
+
+    Every task also has the keys `max_steps` and `reward_scale`, which go to the loop and the agents instead.
     """
 
 
@@ -78,12 +85,12 @@ def mtt_config_packages() -> list[str]:
 
 
 @hookspec
-def mtt_run_services(run: "Run") -> AbstractContextManager[Any] | None:
+def mtt_run_services(run: Run) -> AbstractContextManager[Any] | None:
     """Return something to enter before the mode is built and to leave after it, such as a helper process."""
 
 
 @hookspec
-def mtt_run_started(run: "Run") -> None:
+def mtt_run_started(run: Run) -> None:
     """The input has passed its checks, and `config.yaml` is written.
 
     This and the next two hooks only observe: an exception in them is reported, and the run goes on.
@@ -91,12 +98,12 @@ def mtt_run_started(run: "Run") -> None:
 
 
 @hookspec
-def mtt_metrics(run: "Run", metrics: dict[str, Any]) -> None:
+def mtt_metrics(run: Run, metrics: dict[str, Any]) -> None:
     """A line was added to `metrics.jsonl`; `metrics["steps"]` is its x value. Never called during a real stroke."""
 
 
 @hookspec
-def mtt_run_finished(run: "Run", summary: dict[str, Any] | None) -> None:
+def mtt_run_finished(run: Run, summary: dict[str, Any] | None) -> None:
     """A started run is over, whatever the cause. `summary` is None if it failed or was stopped.
 
     An observer that adds files to the folder goes first with `@hookimpl(tryfirst=True)`, so that others see them.

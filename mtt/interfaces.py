@@ -7,28 +7,31 @@ A plugin may reuse the arrays that it returns: copy what you keep beyond the nex
 
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any, Literal, Protocol, Self, TypeAlias
+from pathlib import Path
+from typing import Any, Literal, Protocol, Self, TypeAlias
 
 import numpy as np
 from numpy.typing import NDArray
 
-if TYPE_CHECKING:
-    from mtt.runs.run import Run
+from mtt.scene import JOINTS, MUSCLES
 
 Floats: TypeAlias = NDArray[np.floating[Any]]
 Flags: TypeAlias = NDArray[np.bool_]
 Indices: TypeAlias = NDArray[np.int64]
 State: TypeAlias = dict[str, Any]
+Columns: TypeAlias = dict[str, NDArray[Any]]  # by name, each with a row for every episode
+
+_UNKNOWN: Any = None  # the default of a field that is filled in when it is left out
 
 
 @dataclass(slots=True)
 class ArmState:
     """The arms at the end of a control step."""
 
-    angles: Floats  # (N, 4) rad
-    speeds: Floats  # (N, 4) rad/s
-    pressures: Floats  # (N, 8) measured
-    desired: Floats  # (N, 8) the command in force, after the backend's own clipping
+    angles: Floats  # (N, joints) rad
+    speeds: Floats  # (N, joints) rad/s
+    pressures: Floats  # (N, muscles) measured
+    desired: Floats  # (N, muscles) the command in force, after the backend's own clipping
     racket_path: Floats  # (N, K, 3) m: the racket's centre at K >= 2 even times, from the step's start to its end
     racket_normals: Floats  # (N, K, 3) unit normal of one face at the same times
     spoiled: bool = False  # a real-time backend missed a deadline or lost contact during this stroke
@@ -38,6 +41,12 @@ class ArmState:
         arrays = (self.angles, self.speeds, self.pressures, self.desired, self.racket_path, self.racket_normals)
         angles, speeds, pressures, desired, path, normals = (array.copy() for array in arrays)
         return ArmState(angles, speeds, pressures, desired, path, normals, self.spoiled)
+
+    def frame(self, index: int) -> dict[str, Floats]:
+        """Return what a picture shows of one arm."""
+        rows = {"angles": self.angles, "pressures": self.pressures, "desired": self.desired}
+        rows |= {"racket": self.racket_path[:, -1], "normal": self.racket_normals[:, -1]}
+        return {name: values[index] for name, values in rows.items()}
 
 
 @dataclass(slots=True)
@@ -51,8 +60,23 @@ class Outcome:
     landing: Floats  # (M, 2) m; NaN for a miss, or where no flight follows the hit
     ball_speed: Floats  # (M,) m/s, the top speed after contact; NaN where `landing` is
     miss_distance: Floats  # (M,) m, the least distance between the centres of ball and racket
-    struck: Floats | None = None  # (M, 9) position, velocity and spin just after the hit, if known; NaN for a miss
+    struck: Floats | None = None  # (M, 9) the three `struck_` fields side by side; a source gives this or those
     spoiled: bool = False  # a live source lost the ball, so the stroke cannot be judged
+    # Each of the following is NaN for a miss, and where the source does not give it.
+    struck_position: Floats = _UNKNOWN  # (M, 3) m, the ball as it leaves the racket
+    struck_velocity: Floats = _UNKNOWN  # (M, 3) m/s
+    struck_spin: Floats = _UNKNOWN  # (M, 3) rad/s
+    net_clearance: Floats = _UNKNOWN  # (M,) m from the net's top up to the ball's underside; NaN if it falls short
+
+    def __post_init__(self) -> None:
+        count, struck = len(self.arms), self.struck
+        if struck is None:
+            given = (self.struck_position, self.struck_velocity, self.struck_spin)
+            struck = np.hstack([np.full((count, 3), np.nan) if values is None else values for values in given])
+            self.struck = None if all(values is None for values in given) else struck
+        self.struck_position, self.struck_velocity, self.struck_spin = struck[:, :3], struck[:, 3:6], struck[:, 6:]
+        if self.net_clearance is None:
+            self.net_clearance = np.full(count, np.nan)
 
 
 @dataclass(slots=True)
@@ -78,8 +102,8 @@ class Transition:
     """One control step of all arms. Its own arrays are never reused."""
 
     observation: Floats  # (N, D) float32
-    action: Floats  # (N, 8) float32
-    reward: Floats  # (N,) zero until a stroke ends
+    action: Floats  # (N, muscles) float32
+    reward: Floats  # (N,) zero until a stroke ends, unless the task gives a `step_reward`
     next_observation: Floats  # (N, D) the last one of a finished stroke, not the first of the next
     terminated: Flags  # (N,) the stroke ended: nothing more can be earned
     truncated: Flags  # (N,) the stroke ran out of time: bootstrap from `next_observation`
@@ -125,6 +149,8 @@ class Robot(Device, ABC):
     """A backend for N arms. It enforces the pressure limits; nothing upstream filters the actions."""
 
     num_arms: int
+    num_joints: int = JOINTS
+    num_muscles: int = MUSCLES
     simulated: bool = True  # every rate measured on this robot is labelled simulated
 
     @abstractmethod
@@ -133,7 +159,11 @@ class Robot(Device, ABC):
 
     @abstractmethod
     def step(self, desired: Floats) -> ArmState:
-        """Apply (N, 8) desired pressures for one control step. A real arm returns when the step's time is up."""
+        """Apply (N, muscles) desired pressures for one control step. A real arm returns when the step's time is up."""
+
+    def links(self, angles: Floats) -> Floats | None:
+        """For drawing: map (T, joints) angles to (T, P, 3) points, m, along the arm from its base to the racket."""
+        return None
 
     def rest(self) -> None:
         """Called on a real-time robot after each stroke, before any learning. Return with the arm at rest."""
@@ -167,7 +197,10 @@ class BallSource(Device, ABC):
 
 class ReboundModel(Protocol):
     def __call__(self, impact: Impact) -> tuple[Floats, Floats]:
-        """Return the ball's velocity, (M, 3) m/s, and spin, (M, 3) rad/s, after the impact. Rows are independent."""
+        """Return the ball's velocity, (M, 3) m/s, and spin, (M, 3) rad/s, after the impact. Rows are independent.
+
+        A model that leaves spin out says so with the attribute `gives_spin = False`.
+        """
 
 
 class Reward(Protocol):
@@ -202,7 +235,7 @@ class Agent(Stateful, ABC):
 
     @abstractmethod
     def act(self, observation: Floats, explore: bool) -> Floats:
-        """Map (N, D) observations to (N, 8) actions, for any N; the mean action unless `explore`."""
+        """Map (N, D) observations to (N, muscles) actions, for any N; the mean action unless `explore`."""
 
     @abstractmethod
     def record(self, transition: Transition) -> None:
@@ -228,9 +261,67 @@ class Agent(Stateful, ABC):
         return None
 
 
+class Task(Stateful, ABC):
+    """The rules: how an episode begins and ends, its goal, and the figures that judge it. Only `begin` is required."""
+
+    max_steps: int  # set by the loop from `task.max_steps`; a longer episode is cut off
+    goal_count: int | None = 1  # how many goals an evaluation takes in turn; None if each is drawn anew
+    needs_spin: bool = False  # refuse a rebound model that gives none
+
+    def ball_source(self, robot: Robot) -> BallSource | None:
+        """Return balls of the task's own, such as a toss, or None for those that the config names.
+
+        A source decides when an episode is over, so this is also the way to several contacts, or to a second arm.
+        """
+        return None
+
+    def meet(self, agent: Agent) -> None:
+        """Learn which agent is about to be trained or evaluated, so that it can be its own partner."""
+
+    @abstractmethod
+    def begin(self, arms: Indices, serials: Indices, throw_count: int | None) -> Floats:
+        """Episodes begin on `arms`. Return their (M, 2) targets, m, or one for all. Serials count episodes from 0."""
+
+    def stop(self, arm: ArmState, ball: Floats) -> Flags | None:
+        """Return which of the N episodes must end in this step, given the arms and the balls as last observed."""
+        return None
+
+    def step_reward(self, arm: ArmState, ball: Floats) -> Floats | None:
+        """Return what the N arms earned in this step, apart from the score at an episode's end."""
+        return None
+
+    def score(self, outcome: Outcome, goal: Goal) -> Floats | None:
+        """Return the (M,) scores of finished episodes, or None to leave that to the config's reward."""
+        return None
+
+    def unfinished(self, outcome: Outcome) -> Flags:
+        """Say which of M ended episodes would have gone on, had their time not run out. Those get no score."""
+        return ~outcome.hit
+
+    def columns(self, outcome: Outcome, goal: Goal) -> Columns:
+        """Return further (M,) facts of finished episodes, for `episodes.csv` and `figures`. NaN means none."""
+        return {}
+
+    def figures(self, columns: Columns) -> dict[str, Any]:
+        """Sum up many episodes' `columns`. By default, each gives its mean; that of flags is named NAME_rate."""
+        figures = {}
+        for name, values in columns.items():
+            if values.dtype.kind in "biuf":
+                known = values[~np.isnan(values)]
+                figures[name + "_rate" * (values.dtype.kind == "b")] = float(known.mean()) if len(known) else None
+        return figures
+
+    def frame(self, index: int) -> dict[str, Any]:
+        """Return more to draw of one arm's present step: "ball", (3,) m, for a whole flight; a "partner" `frame`."""
+        return {}
+
+    def write(self, folder: Path, serials: Indices) -> None:
+        """Write files of the task's own about the evaluated episodes, which have these serial numbers."""
+
+
 class Mode(Protocol):
-    def __call__(self, run: "Run") -> dict[str, Any] | None:
-        """Check the input, call `run.begin()`, do the job, and return the entries of `summary.json`.
+    def __call__(self, run: Any) -> dict[str, Any] | None:
+        """Given an `mtt.Run`, check the input, call `run.begin()`, do the job, and return `summary.json`'s entries.
 
         A mode that writes nothing skips `begin` and returns None.
         """

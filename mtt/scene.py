@@ -5,10 +5,12 @@ The world frame has its origin at the centre of the table top: x across, y towar
 
 from dataclasses import dataclass
 
+import numpy as np
+from numpy.typing import NDArray
 from pydantic import PositiveFloat
 
 STEP_S = 0.01  # one control step: the paper's 100 Hz
-JOINTS = 4
+JOINTS = 4  # this and the next are the defaults: a robot states its own
 MUSCLES = 8  # interleaved: 2j is the agonist of joint j, 2j + 1 its antagonist
 
 
@@ -25,6 +27,14 @@ class Scene:
     shoulder: tuple[float, float, float]
     upper_arm: PositiveFloat
     forearm: PositiveFloat
+    mount_deg: tuple[float, float, float] = (0.0, 0.0, 0.0)
+
+    @property
+    def mount(self) -> NDArray[np.float64]:
+        """The (3, 3) rotation from an upright arm's axes to the world's: about x, then y, then z."""
+        (cx, cy, cz), (sx, sy, sz) = np.cos(np.radians(self.mount_deg)), np.sin(np.radians(self.mount_deg))
+        about_x, about_y = np.array([[[1, 0, 0], [0, cx, -sx], [0, sx, cx]], [[cy, 0, sy], [0, 1, 0], [-sy, 0, cy]]])
+        return np.array([[cz, -sz, 0], [sz, cz, 0], [0, 0, 1]]) @ about_y @ about_x
 
     @property
     def reach(self) -> float:

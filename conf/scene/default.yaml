@@ -8,3 +8,4 @@ racket_radius: 0.075
 shoulder: [-0.365, -1.5825, 0.5275]  # inferred from the lab's public set-up; good to about 0.1 m in y
 upper_arm: 0.405
 forearm: 0.345  # from the elbow to the racket's centre
+mount_deg: [0.0, 0.0, 0.0]  # turns the upright arm about the shoulder: about the world's x, then y, then z; [180, 0, 0] hangs it

@@ -4,5 +4,3 @@ task:
   name: return
   target: [0.0, 0.959]  # m, on the opponent's half; null draws a new one for each stroke
   margin: 0.15  # m that drawn targets, and eval.grid, keep from the edges and the net
-  max_steps: 400  # a stroke that lasts longer is cut off; most end after about 90
-  reward_scale: 3.0  # brings this task's rewards to the size that learners work best with

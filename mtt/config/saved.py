@@ -1,6 +1,7 @@
 """Start from a saved run's own config, with the command line's overrides on top: for `run=` and `resume=`."""
 
 import copy
+import importlib.resources
 from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
@@ -8,7 +9,7 @@ from typing import Any
 import yaml
 from omegaconf import DictConfig
 
-from mtt.config.composition import compose, parse, quoted, resolved
+from mtt.config.composition import CONFIG_PACKAGE, compose, parse, quoted, resolved
 from mtt.config.settings import checked
 from mtt.errors import ConfigError, DataError
 from mtt.plugging.registry import CONFIGURED_KINDS, installed
@@ -17,7 +18,7 @@ from mtt.runs.files import UserPath, plain
 
 FORMAT = 1
 MAX_BYTES = 2**20
-_GROUPS = (*CONFIGURED_KINDS, "task")  # those whose choice a saved config shows, as their `name`
+_GROUPS = CONFIGURED_KINDS  # those whose choice a saved config shows, as their `name`
 _MISSING = object()
 
 
@@ -111,7 +112,9 @@ def _choices(saved: dict[str, Any]) -> dict[str, str]:
     choices = {
         kind: saved[kind]["name"] for kind in CONFIGURED_KINDS if saved[kind]["name"] in installed().offers[kind]
     }
-    try:
+    if "task" in choices:
+        return choices
+    try:  # a task may also be only a config, which builds on another
         compose([f"task={saved['task']['name']}"])
     except ConfigError:
         return choices
@@ -121,10 +124,11 @@ def _choices(saved: dict[str, Any]) -> dict[str, str]:
 def _on_top_of(saved: dict[str, Any], wanted: dict[str, Any], overrides: Sequence[str]) -> dict[str, Any]:
     """`wanted` is the defaults plus the overrides; carry what those overrides changed over to `saved`."""
     defaults = resolved(compose([f"{group}={name}" for group, name in _choices(saved).items()]))
-    config = _carry(saved, defaults, wanted)
+    earlier = yaml.safe_load((importlib.resources.files(CONFIG_PACKAGE) / "earlier.yaml").read_bytes())
+    config = _carry(_completed(saved, earlier, defaults), defaults, wanted)
     for override in parse(overrides):
         key = override.key_or_group
-        if key in ("scene", "ball") or (key in CONFIGURED_KINDS and override.value() != saved[key]["name"]):
+        if key in ("scene", "ball") or (key in _GROUPS and key != "task" and override.value() != saved[key]["name"]):
             # Another robot inherits nothing from the saved one; another ball source keeps the saved throws.
             config[key] = config[key] if key == "ball_source" else wanted[key]
         elif key not in _GROUPS:
@@ -136,12 +140,23 @@ def _on_top_of(saved: dict[str, Any], wanted: dict[str, Any], overrides: Sequenc
     return config
 
 
+def _completed(saved: dict[str, Any], earlier: dict[str, Any], defaults: dict[str, Any]) -> dict[str, Any]:
+    """Give the keys that `saved` lacks, and the chosen plugins have, the values that stood for them before."""
+    completed = dict(saved)
+    for key in earlier.keys() & defaults.keys():
+        if all(isinstance(value, dict) for value in (earlier[key], defaults[key], saved.get(key, {}))):
+            completed[key] = _completed(saved.get(key, {}), earlier[key], defaults[key])
+        else:
+            completed.setdefault(key, earlier[key])
+    return completed
+
+
 def _carry(saved: Any, before: Any, after: Any) -> Any:
     if isinstance(saved, dict) and isinstance(after, dict) and (isinstance(before, dict) or before is _MISSING):
         before = {} if before is _MISSING else before
         keys = [*after, *(key for key in saved if key not in before and key not in after)]
         return {key: _carry(*(tree.get(key, _MISSING) for tree in (saved, before, after))) for key in keys}
-    # A key that a later release added is missing from the saved config, and takes its default.
+    # A key that a later release added, and earlier.yaml does not list, takes its default.
     return copy.deepcopy(saved if saved is not _MISSING and before == after else after)
 
 

@@ -19,15 +19,14 @@ from mtt.interfaces import Agent, Floats, MlpPolicy
 from mtt.play.loop import StrokeLoop
 from mtt.plugging.context import Context
 from mtt.runs.checkpoint import restore_generators
-from mtt.scene import MUSCLES
 
 
 def check_agent(bench: Bench) -> None:
-    size = bench.context().observation_size
+    size, muscles = bench.context().observation_size, bench.context().num_muscles
     probe = np.random.default_rng(0).normal(size=(ROWS, size)).astype(np.float32)
 
     def act(agent: Agent, observation: Floats, explore: bool = False) -> Floats:
-        return checked("the actions", unchanged(agent.act, observation, explore), (len(observation), MUSCLES))
+        return checked("the actions", unchanged(agent.act, observation, explore), (len(observation), muscles))
 
     def trained() -> tuple[Agent, Context]:
         loop = StrokeLoop(bench.context())

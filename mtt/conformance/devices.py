@@ -23,7 +23,7 @@ from mtt.play.loop import StrokeLoop
 from mtt.plugging.context import Context
 from mtt.runs.checkpoint import restore_generators
 from mtt.runs.files import plain
-from mtt.scene import JOINTS, MUSCLES, STEP_S
+from mtt.scene import STEP_S
 
 
 def check_robot(bench: Bench) -> None:
@@ -35,12 +35,12 @@ def check_robot(bench: Bench) -> None:
     count = robot.num_arms
 
     def start(robot: Robot) -> None:
-        arm = _checked_arm(robot.reset(np.arange(count)), count)
+        arm = _checked_arm(robot.reset(np.arange(count)), robot)
         require(close(arm.racket_path, arm.racket_path[:, :1]), "after reset, the racket's path must stand still")
 
     def drive(robot: Robot) -> list[ArmState]:
-        commands = np.random.default_rng(0).uniform(0.2, 0.8, (4, count, MUSCLES)).repeat(10, axis=0)
-        return [_checked_arm(unchanged(robot.step, command), count) for command in commands]
+        commands = np.random.default_rng(0).uniform(0.2, 0.8, (4, count, robot.num_muscles)).repeat(10, axis=0)
+        return [_checked_arm(unchanged(robot.step, command), robot) for command in commands]
 
     with robot:
         start(robot)
@@ -48,10 +48,13 @@ def check_robot(bench: Bench) -> None:
         paths = np.array([arm.racket_path for arm in arms])
         require(np.ptp(paths[:, :, -1], axis=0).max() > 1e-3, "changing pressures must move the racket")
         require(close(paths[1:, :, 0], paths[:-1, :, -1], 1e-3), "a racket's path must start where the last ended")
+        if (links := robot.links(arms[-1].angles)) is not None:
+            checked("links", links, (count, max(np.shape(links)[1], 2), 3))
+            require(close(links[:, -1], paths[-1, :, -1], 0.2), "links must end at the racket")
         others = robot.reset(np.array([0])).angles[1:]
         require(close(others, arms[-1].angles[1:]), "reset must leave the other arms as they are")
         for beyond in (-1.0, 2.0):
-            _checked_arm(robot.step(np.full((count, MUSCLES), beyond)), count)
+            _checked_arm(robot.step(np.full((count, robot.num_muscles), beyond)), robot)
     _check_statistics(robot)
     _check_repeatable(bench, "robot", start, lambda robot: [arm.angles for arm in drive(robot)])
 
@@ -73,7 +76,7 @@ def check_ball_source(bench: Bench) -> None:
         for step in range(1, 2 * STROKE_STEPS + 1):
             ahead = seen[-1][:, :3] + STEP_S * seen[-1][:, 3:]
             near = np.linalg.norm(ahead - context.scene.shoulder, axis=1) < context.scene.reach
-            arm = _still_racket(np.where((near & chase)[:, None], ahead, [0.0, -2.0, 5.0]))
+            arm = _still_racket(np.where((near & chase)[:, None], ahead, [0.0, -2.0, 5.0]), context)
             expired = np.full(ARMS, step % STROKE_STEPS == 0)
             ball, outcome = balls.step(arm, expired)
             checked("the balls", ball, (ARMS, 6))
@@ -104,8 +107,8 @@ def _check_in_real_time(bench: Bench) -> None:
     with StrokeLoop(bench.context()) as loop:
         strokes = None
         while strokes is None:
-            _, strokes = loop.step(np.zeros((1, MUSCLES)))
-            _checked_arm(loop.arm, 1)
+            _, strokes = loop.step(np.zeros((1, loop.robot.num_muscles)))
+            _checked_arm(loop.arm, loop.robot)
         if not strokes.spoiled:
             _checked_outcome(strokes.outcome, loop.balls.lands, loop.context)
     _check_statistics(loop)
@@ -131,9 +134,10 @@ def _check_statistics(device: Robot | BallSource | StrokeLoop) -> None:
     json.dumps(plain(statistics))
 
 
-def _checked_arm(arm: ArmState, count: int) -> ArmState:
+def _checked_arm(arm: ArmState, robot: Robot) -> ArmState:
+    count, joints, muscles = robot.num_arms, robot.num_joints, robot.num_muscles
     require(isinstance(arm, ArmState), "reset and step must return an mtt.ArmState")
-    for name, width in (("angles", JOINTS), ("speeds", JOINTS), ("pressures", MUSCLES), ("desired", MUSCLES)):
+    for name, width in (("angles", joints), ("speeds", joints), ("pressures", muscles), ("desired", muscles)):
         checked(name, getattr(arm, name), (count, width))
     samples = max(np.shape(arm.racket_path)[1], 2) if np.ndim(arm.racket_path) == 3 else 2
     for name in ("racket_path", "racket_normals"):
@@ -163,7 +167,7 @@ def _checked_outcome(outcome: Outcome, lands: bool, context: Context) -> Outcome
     return copy.deepcopy(outcome)
 
 
-def _still_racket(centres: Floats) -> ArmState:
+def _still_racket(centres: Floats, context: Context) -> ArmState:
     path = np.stack([centres, centres], axis=1)
-    joints, muscles = np.zeros((ARMS, JOINTS)), np.full((ARMS, MUSCLES), 0.5)
+    joints, muscles = np.zeros((ARMS, context.num_joints)), np.full((ARMS, context.num_muscles), 0.5)
     return ArmState(joints, joints, muscles, muscles, path, np.tile([0.0, 1.0, 0.0], (ARMS, 2, 1)))

@@ -5,15 +5,18 @@ observation -> agent -> change of desired pressures -> robot -> racket path -> b
 
 import logging
 from contextlib import ExitStack
-from dataclasses import dataclass, replace
-from typing import Any, Self
+from dataclasses import dataclass, field, replace
+from typing import Annotated, Any, Self
 
 import numpy as np
+from pydantic import Field, PositiveFloat, PositiveInt
 
+from mtt.config.settings import checked, configure
 from mtt.errors import ConfigError, HardwareError, PluginError
 from mtt.interfaces import (
     ArmState,
     BallSource,
+    Columns,
     Floats,
     Goal,
     Indices,
@@ -22,56 +25,69 @@ from mtt.interfaces import (
     Robot,
     State,
     Stateful,
+    Task,
     Transition,
 )
-from mtt.play.task import Task
+from mtt.play.player import Player
 from mtt.plugging.context import Context
-from mtt.scene import JOINTS, MUSCLES
 
 log = logging.getLogger("mtt")
 
 MAX_SPOILED_IN_A_ROW = 20
 _NO_ARMS: Indices = np.empty(0, dtype=np.int64)
+GridSize = Annotated[int, Field(ge=1, le=100)]
+
+
+@dataclass(frozen=True)
+class EvalSettings:
+    episodes: Annotated[int, Field(ge=1, le=1_000_000)] | None
+    every: PositiveInt | None
+    target: tuple[float, float] | None  # this and the next are for the task
+    grid: tuple[GridSize, GridSize] | None
 
 
 @dataclass(slots=True)
 class Strokes:
-    """M strokes that ended in the same step."""
+    """M episodes that ended in the same step. In most tasks, an episode is one stroke."""
 
     outcome: Outcome
     goal: Goal
-    scores: Floats  # (M,)
+    scores: Floats  # (M,) all that each episode earned
     serials: Indices  # (M,) the order in which they began, from 0
     spoiled: bool  # by a fault of a real device; such strokes are neither learned from nor judged
+    columns: Columns = field(default_factory=dict)  # the task's own
 
 
 class StrokeLoop(Stateful):
     """N arms and their balls. Inside a `with` block, alternate `observe` and `step`.
 
-    A finished stroke's successor begins at the next `observe`, so a real arm can wait for the learner in between.
+    A finished episode's successor begins at the next `observe`, so a real arm can wait for the learner in between.
     """
 
-    arm: ArmState
     ball: Floats  # (N, 6) as observed
 
     def __init__(self, context: Context, robot: Robot | None = None) -> None:
-        self.task = Task(context)
-        self.observation_size = context.observation_size
-        self.robot: Robot = context.build("robot") if robot is None else robot
-        self.num_arms = self.robot.num_arms
-        self.context = replace(context, num_arms=self.num_arms)
-        self.balls: BallSource = self.context.build("ball_source")
+        self.evaluation = configure(EvalSettings, context.config["eval"], "eval")
+        self._player = Player(context, robot)
+        self.robot, self.context = self._player.robot, self._player.context
+        self.num_arms, self.observation_size = self.robot.num_arms, context.observation_size
+        self.task = _build_task(self.context)
+        self.balls: BallSource = self.task.ball_source(self.robot) or self.context.build("ball_source")
         self.reward: Reward = self.context.build("reward")
         self._check_the_combination()
 
         self.targets = np.zeros((self.num_arms, 2))
         self.serials = np.zeros(self.num_arms, dtype=np.int64)
         self.keep_arm_states = False
-        self._parts = context.observation_parts
         self._racket_start = np.zeros((self.num_arms, 3))
         self._lengths = np.zeros(self.num_arms, dtype=np.int64)
+        self._earned = np.zeros(self.num_arms)  # before the episode's end
         self._spoiled_in_a_row = 0
         self.restart()
+
+    @property
+    def arm(self) -> ArmState:
+        return self._player.arm
 
     def __enter__(self) -> Self:
         with ExitStack() as stack:
@@ -85,56 +101,63 @@ class StrokeLoop(Stateful):
         self._devices.close()
 
     def restart(self) -> None:
-        """Drop the strokes under way, and begin again with the first throw and serial number."""
+        """Drop the episodes under way, and begin again with the first throw and serial number."""
         self._waiting = np.arange(self.num_arms)
         self._begun = 0
         self.balls.rewind()
 
     def abandon(self) -> None:
-        """Drop the strokes under way, and go on with the next throws."""
+        """Drop the episodes under way, and go on with the next throws."""
         self._waiting = np.arange(self.num_arms)
 
     def observe(self) -> Floats:
-        """Begin a stroke on each arm that has none, and return the (N, D) observation."""
+        """Begin an episode on each arm that has none, and return the (N, D) observation."""
         if len(self._waiting):
             arms, self._waiting = self._waiting, _NO_ARMS
-            self.arm = self.robot.reset(arms)
+            self._player.reset(arms)
             self.ball = self.balls.reset(arms)
             if self.robot.realtime:
-                self.arm = self.robot.begin_stroke() or self.arm
-            serials = np.arange(self._begun, self._begun + len(arms))
-            self.serials[arms] = serials
-            self.targets[arms] = self.task.targets(serials, self.balls.throw_count)
+                self._player.arm = self.robot.begin_stroke() or self.arm
+            self.serials[arms] = serials = np.arange(self._begun, self._begun + len(arms))
+            targets = np.asarray(self.task.begin(arms, serials, self.balls.throw_count), dtype=np.float64)
+            if targets.shape not in ((2,), (1, 2), (len(arms), 2)):
+                self.context.refuse("task", "targets", targets, (len(arms), 2))
+            self.targets[arms] = targets
             if self._begun == 0:
-                self._check_shapes()
+                self.context.checked("task", "targets", self.targets, self.targets.shape)
+                self._player.check(self.ball, self.targets)
             self._begun += len(arms)
             self._racket_start[arms] = self.arm.racket_path[arms, -1]
-            self._lengths[arms] = 0
-            self._observation = self._read()
+            self._lengths[arms] = self._earned[arms] = 0
+            self._observation = self._player.observe(self.ball, self.targets)
         return self._observation
 
     def step(self, action: Floats) -> tuple[Transition, Strokes | None]:
-        """Apply (N, 8) actions for 10 ms. Each moves its desired pressure by sigmoid(action) - 0.5 of the range."""
+        """Apply (N, muscles) actions for 10 ms, and return the step and the episodes that it ended."""
         observation = self.observe()
-        action = self._checked("agent", "actions", np.array(action, dtype=np.float32), (self.num_arms, MUSCLES))
         arm_before = self.arm.copy() if self.keep_arm_states else None
-        desired = self.arm.desired + 0.5 * np.tanh(0.5 * action)  # the same function, and it cannot overflow
-        self.arm = self.robot.step(np.minimum(np.maximum(desired, 0.0), 1.0))
+        action = self._player.move(action)
         self._lengths += 1
         expired = self._lengths >= self.task.max_steps
-        self.ball, outcome = self.balls.step(self.arm, expired)
-        self._observation = self._read()
+        stopped = self.task.stop(self.arm, self.ball)
+        due = expired if stopped is None else expired | stopped
+        self.ball, outcome = self.balls.step(self.arm, due)
+        self._observation = self._player.observe(self.ball, self.targets)
 
         reward = np.zeros(self.num_arms, dtype=np.float32)
+        if (earned := self.task.step_reward(self.arm, self.ball)) is not None:
+            reward += self.context.checked("task", "rewards", np.asarray(earned), reward.shape)
+            self._earned += earned
         terminated, truncated = np.zeros((2, self.num_arms), dtype=np.bool_)
         strokes = None
         if outcome is not None:
             strokes = self._score(outcome)
             self._waiting = arms = outcome.arms
-            out_of_time = expired[arms] & ~outcome.hit
+            out_of_time = expired[arms] & self.task.unfinished(outcome)
             truncated[arms], terminated[arms] = out_of_time, ~out_of_time
-            reward[arms] = strokes.scores * ~out_of_time
-        elif expired.any():
+            reward[arms] += strokes.scores * ~out_of_time
+            strokes.scores = strokes.scores + self._earned[arms]
+        elif due.any():
             raise PluginError(f"{self.context.describe('ball_source')} did not end an expired stroke. It must.")
         transition = Transition(observation, action, reward, self._observation, terminated, truncated)
         if self.keep_arm_states:
@@ -148,8 +171,9 @@ class StrokeLoop(Stateful):
         return {**self.robot.statistics(), **self.balls.statistics()}
 
     def state_dict(self) -> State:
-        """Return the strokes under way. Real strokes cannot be continued, so a real-time loop saves none."""
+        """Return the episodes under way. Real strokes cannot be continued, so a real-time loop saves none."""
         state = {"setup": self._setup(), "robot": self.robot.state_dict(), "balls": self.balls.state_dict()}
+        state["task"] = self.task.state_dict()
         # A plugin that saves no state cannot go on in mid-stroke either.
         if not self.robot.realtime and self._begun and state["robot"] and state["balls"]:
             state["strokes"] = {name: getattr(self, name) for name in _STROKE_STATE}
@@ -157,28 +181,22 @@ class StrokeLoop(Stateful):
         return state
 
     def load_state_dict(self, state: State) -> None:
-        if state["setup"] != self._setup():
-            log.info("The robot or the balls differ from the checkpoint's, so new strokes begin.")
+        if not _agrees(state["setup"], self._setup()):
+            log.info("The robot, the balls or the task differ from the checkpoint's, so new strokes begin.")
             return
         self.robot.load_state_dict(state["robot"])
         self.balls.load_state_dict(state["balls"])
+        if "task" in state:
+            self.task.load_state_dict(state["task"])
         if "strokes" in state:
-            for name in _STROKE_STATE:
-                setattr(self, name, state["strokes"][name])
-            self.arm = ArmState(**state["arm"])
-            self._observation = self._read()
+            vars(self).update({name: value for name, value in state["strokes"].items() if name in _STROKE_STATE})
+            self._player.arm = ArmState(**state["arm"])
+            self._observation = self._player.observe(self.ball, self.targets)
 
     def _setup(self) -> State:
         config = self.context.config
-        return {"robot": config["robot"], "balls": config["ball_source"], "throws": self.balls.throw_count}
-
-    def _read(self) -> Floats:
-        values = [part.read(self.arm, self.ball, self.targets) for part in self._parts]
-        observation = np.concatenate(values, axis=1, dtype=np.float32)
-        if not np.isfinite(observation).all():
-            self._check_shapes()  # names the culprit
-            raise PluginError("An observation is too large for 32-bit numbers. Check the units of robot and balls.")
-        return observation
+        setup = {"robot": config["robot"], "balls": config["ball_source"], "throws": self.balls.throw_count}
+        return setup | {"task": config["task"]}
 
     def _score(self, outcome: Outcome) -> Strokes:
         arms = outcome.arms
@@ -190,9 +208,17 @@ class StrokeLoop(Stateful):
                 "finished arms. Compare it with mtt.Outcome."
             )
         goal = Goal(self.targets[arms], self._racket_start[arms])
-        spoiled = self.arm.spoiled or outcome.spoiled
-        scores = np.zeros(count) if spoiled else np.asarray(self.reward(outcome, goal))
-        return Strokes(outcome, goal, self._checked("reward", "scores", scores, (count,)), self.serials[arms], spoiled)
+        if self.arm.spoiled or outcome.spoiled:
+            return Strokes(outcome, goal, np.zeros(count), self.serials[arms], True)
+        kind, scores = "task", self.task.score(outcome, goal)
+        if scores is None:
+            kind, scores = "reward", self.reward(outcome, goal)
+        scores = self.context.checked(kind, "scores", np.asarray(scores), (count,))
+        columns = {name: np.array(values) for name, values in self.task.columns(outcome, goal).items()}
+        for name, values in columns.items():
+            if values.shape != (count,):
+                self.context.refuse("task", f"the column {name}", values, (count,))
+        return Strokes(outcome, goal, scores, self.serials[arms], False, columns)
 
     def _count_spoiled(self, strokes: Strokes) -> None:
         self._spoiled_in_a_row = self._spoiled_in_a_row + 1 if strokes.spoiled else 0
@@ -204,7 +230,8 @@ class StrokeLoop(Stateful):
             )
 
     def _check_the_combination(self) -> None:
-        source, robot = self.context.config["ball_source"]["name"], self.context.config["robot"]["name"]
+        config = self.context.config
+        source, robot = config["ball_source"]["name"], config["robot"]["name"]
         if self.balls.realtime and not self.robot.realtime:
             raise ConfigError(
                 f"ball_source={source} follows live balls, which robot={robot} cannot touch because it does not run "
@@ -217,32 +244,31 @@ class StrokeLoop(Stateful):
                 self.reward = self.context.build("reward", {"name": "hit"})
             if self.context.purpose != "holdout":
                 log.info(f"ball_source={source} simulates no flight: only hitting is scored; landing figures are null.")
-
-    def _check_shapes(self) -> None:
-        count = self.num_arms
-        samples = max(np.shape(self.arm.racket_path)[1], 2) if np.ndim(self.arm.racket_path) == 3 else 2
-        for name, shape in (
-            ("angles", (count, JOINTS)),
-            ("speeds", (count, JOINTS)),
-            ("pressures", (count, MUSCLES)),
-            ("desired", (count, MUSCLES)),
-            ("racket_path", (count, samples, 3)),
-            ("racket_normals", (count, samples, 3)),
-        ):
-            self._checked("robot", name, np.asarray(getattr(self.arm, name)), shape)
-        self._checked("ball_source", "balls", np.asarray(self.ball), (count, 6))
-        for name, part in zip(self.context.config["observation"], self._parts, strict=True):
-            values = np.asarray(part.read(self.arm, self.ball, self.targets))
-            if values.shape != (count, part.size) or not np.isfinite(values).all():
-                raise PluginError(
-                    f"{self.context.registry.describe('observation', name)} gave values of shape {values.shape} "
-                    f"where finite ones of shape {(count, part.size)} were due. Check that plugin."
-                )
-
-    def _checked(self, kind: str, what: str, values: Floats, shape: tuple[int, ...]) -> Floats:
-        if values.shape != shape or not np.isfinite(values).all():
-            self.context.refuse(kind, what, values, shape)
-        return values
+        for kind, plugin in (("reward", self.reward), ("task", self.task)):
+            if getattr(plugin, "needs_spin", False) and not self.balls.realtime:
+                rebound = replace(self.context, generators={}).build("rebound")
+                if not getattr(rebound, "gives_spin", True):
+                    raise ConfigError(
+                        f"{kind}={config[kind]['name']} needs the struck ball's spin, and "
+                        f"rebound={config['rebound']['name']} gives none. Add rebound=spin."
+                    )
 
 
-_STROKE_STATE = ("ball", "targets", "serials", "_racket_start", "_lengths", "_waiting", "_begun")
+_STROKE_STATE = ("ball", "targets", "serials", "_racket_start", "_lengths", "_earned", "_waiting", "_begun")
+
+
+def _build_task(context: Context) -> Task:
+    settings = context.config["task"]
+    checked(settings["reward_scale"], PositiveFloat, "task.reward_scale")
+    # A config that builds on task=return may go by a name of its own.
+    renamed = settings["name"] not in context.registry.names("task") and {"target", "margin"} <= settings.keys()
+    task: Task = context.build("task", settings | {"name": "return"} if renamed else None)
+    task.max_steps = checked(settings["max_steps"], Annotated[int, Field(ge=1, le=100_000)], "task.max_steps")
+    return task
+
+
+def _agrees(saved: Any, now: Any) -> bool:
+    """Compare two setups, apart from the keys that were added after the checkpoint was written."""
+    if isinstance(saved, dict) and isinstance(now, dict):
+        return all(key in now and _agrees(value, now[key]) for key, value in saved.items())
+    return bool(saved == now)

@@ -5,7 +5,7 @@ from contextlib import contextmanager
 
 from mtt.interfaces import Agent, State, Stateful
 from mtt.play.loop import StrokeLoop, Strokes
-from mtt.play.scores import rates
+from mtt.play.scores import flat, rates
 from mtt.runs.stopping import uninterrupted
 from mtt.scene import STEP_S
 
@@ -27,6 +27,7 @@ class Trainer(Stateful):
         self._steps_at_update = 0
         self._strokes: list[Strokes] = []  # since the last update
         loop.keep_arm_states = agent.wants_arm_states
+        loop.task.meet(agent)
 
     @property
     def done(self) -> bool:
@@ -78,12 +79,12 @@ class Trainer(Stateful):
     def _learn(self) -> dict[str, float | None]:
         losses = self.agent.learn(self._steps_at_update / self.budget)
         self._steps_at_update = self.steps
-        played, self._strokes = rates(self._strokes, self.loop.balls.lands), []
+        played, self._strokes = rates(self._strokes, self.loop), []
         return {
             "steps": self.steps,
             "episodes": self.episodes,
             "robot_minutes": robot_minutes(self.steps, self.episodes),
-            **{f"train/{name}": value for name, value in played.items()},
+            **flat(played, "train"),
             **({"train/spoiled_strokes": self.spoiled} if self.loop.robot.realtime else {}),
             **{f"agent/{name}": value for name, value in losses.items()},
         }

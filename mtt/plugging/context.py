@@ -11,12 +11,15 @@ import numpy as np
 
 from mtt.config.settings import check_settings, configure, suggest
 from mtt.errors import ConfigError, PluginError
-from mtt.interfaces import ObservationPart
+from mtt.interfaces import Floats, ObservationPart
 from mtt.plugging.registry import Registry, installed
 from mtt.runs.files import plain
-from mtt.scene import Scene
+from mtt.scene import JOINTS, MUSCLES, Scene
 
 Purpose: TypeAlias = Literal["train", "holdout", "eval"]
+MOST_JOINTS, MOST_MUSCLES = 256, 1024
+TASK_KEYS = ("name", "max_steps", "reward_scale")  # which the loop and the agents read, and no factory gets
+_SHAPE = "mtt/robot_shape"  # a key of the cache
 
 
 @dataclass(frozen=True)
@@ -40,6 +43,37 @@ class Context:
     @property
     def seed(self) -> int:
         return int(self.config["seed"])
+
+    @property
+    def num_joints(self) -> int:
+        """Of the run's robot."""
+        return self._shape()[0]
+
+    @property
+    def num_muscles(self) -> int:
+        """Of the run's robot, and so the size of an action."""
+        return self._shape()[1]
+
+    def adopt_shape(self, joints: int, muscles: int, origin: str) -> None:
+        """Note the shape of the run's robot, or refuse one that contradicts it. `origin` is for the message."""
+        if not all(isinstance(n, int | np.integer) for n in (joints, muscles)) or not (
+            1 <= joints <= MOST_JOINTS and 1 <= muscles <= MOST_MUSCLES
+        ):
+            raise PluginError(
+                f"{origin} has num_joints={joints!r} and num_muscles={muscles!r}. "
+                f"Give whole numbers, from 1 to {MOST_JOINTS} and from 1 to {MOST_MUSCLES}."
+            )
+        known = self.cache.setdefault(_SHAPE, (int(joints), int(muscles), origin))
+        if known[:2] != (joints, muscles):
+            raise ConfigError(
+                f"{origin} has {joints} joints and {muscles} muscles, but {known[2]} has {known[0]} and {known[1]}. "
+                "A policy fits one shape of arm: choose a robot of that shape, or train anew."
+            )
+
+    def _shape(self) -> tuple[int, int]:
+        if _SHAPE not in self.cache and self.kind != "robot":
+            replace(self, generators={}).build("robot")  # only the robot knows; building it touches no hardware
+        return self.cache.get(_SHAPE, (JOINTS, MUSCLES))[:2]
 
     @functools.cached_property
     def observation_parts(self) -> list[ObservationPart]:
@@ -66,15 +100,26 @@ class Context:
         """Build the plugin that `settings` name; by default, those are the config's section for `kind`."""
         section = self.config[kind] if settings is None else dict(settings)
         factory = self.registry.factory(kind, section["name"])
-        values = {key: value for key, value in section.items() if key != "name"}
+        others = TASK_KEYS if kind == "task" else ("name",)
+        values = {key: value for key, value in section.items() if key not in others}
         arguments = check_settings(factory, values, kind, context=replace(self, kind=kind))
         # Paths go back into the config in full, so that the saved run opens from any folder.
         section.update({key: plain(value) for key, value in arguments.items() if key in values and _is_path(value)})
-        return factory(**arguments)
+        plugin = factory(**arguments)
+        if kind == "robot":
+            joints, muscles = getattr(plugin, "num_joints", JOINTS), getattr(plugin, "num_muscles", MUSCLES)
+            self.adopt_shape(joints, muscles, f"robot={section['name']}")
+        return plugin
 
     def describe(self, kind: str) -> str:
         """Name the configured plugin of this kind, and its package, for a message."""
         return self.registry.describe(kind, self.config[kind]["name"])
+
+    def checked(self, kind: str, what: str, values: Floats, shape: tuple[int, ...]) -> Floats:
+        """Return what a plugin gave, if it is finite and of the right shape."""
+        if values.shape != shape or not np.isfinite(values).all():
+            self.refuse(kind, what, values, shape)
+        return values
 
     def refuse(self, kind: str, what: str, values: Any, shape: tuple[int, ...]) -> NoReturn:
         """Raise the error for a plugin that returned `values` where finite numbers of `shape` were due."""

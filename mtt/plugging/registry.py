@@ -18,6 +18,7 @@ HOOKS = {
     "ball_source": "mtt_ball_sources",
     "rebound": "mtt_rebound_models",
     "reward": "mtt_rewards",
+    "task": "mtt_tasks",
     "agent": "mtt_agents",
     "mode": "mtt_modes",
     "reader": "mtt_throw_readers",

@@ -12,6 +12,7 @@ from mtt.errors import ConfigError, DataError, MttError
 from mtt.interfaces import Agent, State
 from mtt.plugging.context import Context
 from mtt.runs.files import atomic_write
+from mtt.scene import JOINTS, MUSCLES
 
 FORMAT = 1
 FILE_NAME = "checkpoint.pt"
@@ -55,6 +56,7 @@ def save_checkpoint(folder: Path, context: Context, agent: Agent, steps: int, ep
         "episodes": episodes,
         "agent_name": context.config["agent"]["name"],
         "observation": list(context.config["observation"]),
+        "robot_shape": [context.num_joints, context.num_muscles],
         "agent": agent_state,
         "generators": {key: generator.bit_generator.state for key, generator in context.generators.items()},
         **more,
@@ -91,6 +93,8 @@ def load_checkpoint(folder: Path, context: Context) -> State:
         if saved != now:
             wanted = f"'{key}=[{','.join(saved)}]'" if isinstance(saved, list) else f"{key}={saved}"
             raise ConfigError(f"{folder} was trained with another {key} than {now}. Add {wanted} to the command.")
+    joints, muscles = content.get("robot_shape", (JOINTS, MUSCLES))
+    context.adopt_shape(joints, muscles, f"the policy in {folder}")
     return content
 
 

@@ -10,6 +10,7 @@ from mtt.hookspecs import Factories, hookimpl
 from mtt.interfaces import Agent
 from mtt.play.evaluation import Evaluation
 from mtt.play.loop import StrokeLoop
+from mtt.play.scores import flat
 from mtt.play.training import Trainer, robot_minutes
 from mtt.runs import checkpoint
 from mtt.runs.run import Run
@@ -37,7 +38,7 @@ class Train:
         loop = StrokeLoop(run.context)
         held_out = StrokeLoop(replace(run.context, purpose="holdout"), loop.robot if loop.robot.realtime else None)
         if loop.robot.realtime:
-            if loop.task.evaluation.every is not None:
+            if loop.evaluation.every is not None:
                 raise ConfigError("eval.every needs a second arm, which a real-time robot lacks. Set eval.every=null.")
             with loop:  # finds a device that does not answer before the learner's slow imports
                 pass
@@ -71,7 +72,7 @@ class Train:
                     run.folder, run.context, trainer.agent, trainer.steps, trainer.episodes, **more
                 )
 
-        every = held_out.task.evaluation.every
+        every = held_out.evaluation.every
         saved_at = -CHECKPOINT_INTERVAL_S  # so that the first update is saved
         # A simulated stop waits for the update and its metrics; a real arm stops at once.
         one_round = nullcontext if trainer.loop.robot.realtime else uninterrupted
@@ -83,7 +84,7 @@ class Train:
                         before, metrics = trainer.steps, trainer.advance()
                         if metrics and every is not None and before // every < trainer.steps // every:
                             with held_out:
-                                metrics |= _eval_metrics(Evaluation(held_out).play(trainer.agent))
+                                metrics |= flat(Evaluation(held_out).play(trainer.agent), "eval")
                         if metrics:
                             run.log(metrics)
                     if run.wall_seconds - saved_at >= CHECKPOINT_INTERVAL_S:
@@ -106,7 +107,7 @@ class Evaluate:
         agent: Agent = loop.context.build("agent")
         agent.load_policy(saved["agent"])
         results = evaluate(run, loop, agent)
-        run.log({"steps": saved["steps"], **_eval_metrics(results)})
+        run.log({"steps": saved["steps"], **flat(results, "eval")})
         return summarise(loop, saved["steps"], saved["episodes"], results)
 
 
@@ -133,7 +134,3 @@ def summarise(loop: StrokeLoop, steps: int, episodes: int, results: dict[str, An
         "eval": results,
         **loop.statistics(),
     }
-
-
-def _eval_metrics(results: dict[str, Any]) -> dict[str, Any]:
-    return {f"eval/{name}": value for name, value in results.items()}

@@ -9,7 +9,7 @@ from pydantic import ConfigDict, Field, NonNegativeFloat, PositiveFloat, with_co
 
 import mtt
 from mtt import JOINTS, MUSCLES, STEP_S, ArmState, Floats, Indices
-from mtt_plugins.physics.kinematics import arm_geometry
+from mtt_plugins.physics.kinematics import arm_geometry, link_points
 from mtt_plugins.robots.sim import dynamics
 
 T = TypeVar("T")
@@ -72,7 +72,7 @@ class SimArm(mtt.Robot):
     ) -> None:
         self.num_arms = num_arms
         self._rng = context.rng
-        self._geometry = arm_geometry(context.scene)
+        self._scene, self._geometry = context.scene, arm_geometry(context.scene)
         self._start, self._start_spread = np.radians(start_deg), math.radians(start_spread_deg)
         self._start_pressure = start_pressure
         self._randomise = randomise if context.purpose == "train" else Randomisation(0.0, 0.0)
@@ -117,6 +117,9 @@ class SimArm(mtt.Robot):
         )
         np.maximum(self._widest, np.abs(self._angles), out=self._widest)
         return self._state
+
+    def links(self, angles: Floats) -> Floats:
+        return link_points(angles, self._scene)
 
     def statistics(self) -> dict[str, Any]:
         return {"widest_joint_deg": np.degrees(self._widest.max(axis=0)).round(1)}

@@ -6,7 +6,7 @@ import numpy as np
 
 from mtt import JOINTS, MUSCLES, STEP_S, Floats, Indices
 from mtt_plugins.compiling import compiled, inlined
-from mtt_plugins.physics.kinematics import find_sines, racket_at
+from mtt_plugins.physics.kinematics import FOREARM, UP, UPPER_ARM, find_sines, racket_at
 
 SUBSTEPS = 5  # 2 ms is stable because damping and friction are implicit
 SUBSTEP_S = STEP_S / SUBSTEPS
@@ -140,7 +140,7 @@ def move_body(
     geometry: Floats,
 ) -> None:
     """One substep of Lagrange's equations for point masses at elbow and racket, in the links' tilts from vertical."""
-    upper, fore = geometry[3], geometry[4]
+    upper, fore = geometry[UPPER_ARM], geometry[FOREARM]
     elbow_mass, racket_mass = arms[arm, ELBOW_MASS], arms[arm, RACKET_MASS]
     v1, v2, v3, v4 = speeds[arm, 0], speeds[arm, 1], speeds[arm, 2], speeds[arm, 3]
     upper_rate, fore_rate = -v2, -v2 - v3
@@ -154,8 +154,13 @@ def move_body(
     coupling = racket_mass * upper * fore
     sin_bend, cos_bend = sin_upper * cos_fore - cos_upper * sin_fore, cos_upper * cos_fore + sin_upper * sin_fore
     on_upper = upper_lever * v1**2 - coupling * sin_bend * fore_rate**2
-    on_upper += (elbow_mass + racket_mass) * GRAVITY * elbow_radius
-    on_fore = fore_lever * v1**2 + coupling * sin_bend * upper_rate**2 + racket_mass * GRAVITY * fore * sin_fore
+    # The world's vertical along joint 1's axis, outwards from it, and against its turning: (1, 0, 0) if upright.
+    sin1, cos1 = sines[0, arm, 0], sines[1, arm, 0]
+    up, up_outwards = geometry[UP + 2], geometry[UP] * cos1 - geometry[UP + 1] * sin1
+    up_behind = geometry[UP] * sin1 + geometry[UP + 1] * cos1
+    on_upper += (elbow_mass + racket_mass) * GRAVITY * (up * elbow_radius - up_outwards * upper * cos_upper)
+    on_fore = fore_lever * v1**2 + coupling * sin_bend * upper_rate**2
+    on_fore += racket_mass * GRAVITY * fore * (up * sin_fore - up_outwards * cos_fore)
 
     m11 = elbow_mass * elbow_radius**2 + racket_mass * racket_radius**2 + joints[arm, 0, ROTOR]
     m23 = racket_mass * fore**2 + coupling * cos_bend
@@ -170,6 +175,7 @@ def move_body(
     torque3, resistance3 = _joint_forces(arm, 2, angles, speeds, pressures, joints, arms)
     torque4, resistance4 = _joint_forces(arm, 3, angles, speeds, pressures, joints, arms)
     torque1 -= 2.0 * (upper_lever * upper_rate + fore_lever * fore_rate) * v1
+    torque1 += GRAVITY * up_behind * (elbow_mass * elbow_radius + racket_mass * racket_radius)
     momentum2 = m22 * v2 + m23 * v3 + h * (torque2 - on_upper - on_fore)
     momentum3 = m23 * v2 + m33 * v3 + h * (torque3 - on_fore)
     a22, a33 = m22 + h * resistance2, m33 + h * resistance3

@@ -68,7 +68,7 @@ class _Campaign:
         self._arm = ArmUse(run.context, lambda: self._save(now=self._arm.robot.realtime))
         robot = self._arm.robot
         self._held_out = mtt.StrokeLoop(replace(run.context, purpose="holdout"), robot if robot.realtime else None)
-        if robot.realtime and self._held_out.task.evaluation.every is not None:
+        if robot.realtime and self._held_out.evaluation.every is not None:
             raise mtt.ConfigError("eval.every needs a second arm, which a real-time robot lacks. Set eval.every=null.")
         self._virtual_balls = self._choose_virtual_balls()
         loop = self._simulated_loop()
@@ -155,7 +155,7 @@ class _Campaign:
                     returned = "" if rate is None else f"; {rate:.0%} returned in the simulator"
                     self._say(round_, f"step {trainer.steps:,}{returned}")
         results = {}
-        if self._held_out.task.evaluation.every is not None:
+        if self._held_out.evaluation.every is not None:
             with self._held_out:
                 results = mtt.Evaluation(self._held_out).play(trainer.agent)
         counts = {"steps": arm.steps, "episodes": arm.episodes, "robot_minutes": arm.minutes}

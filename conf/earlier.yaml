@@ -1,0 +1,6 @@
+# What a saved config means where it lacks a key: it was written before that key existed.
+# A key that is not listed here takes its present default.
+action:
+  gain: 1.0
+scene:
+  mount_deg: [0.0, 0.0, 0.0]
