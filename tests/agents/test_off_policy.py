@@ -70,7 +70,7 @@ def held(buffer):
 
 @pytest.mark.parametrize(("capacity", "expected"), [(3, [5, 6, 7]), (5, [3, 4, 5, 6, 7]), (9, [2, 3, 4, 5, 6, 7])])
 def test_the_buffer_keeps_the_newest_even_if_resumed_with_another_size(capacity, expected):
-    buffer, resumed = ReplayBuffer(5, 1), ReplayBuffer(capacity, 1)
+    buffer, resumed = ReplayBuffer(5, 1, 8), ReplayBuffer(capacity, 1, 8)
     buffer.add(numbered(0, 3))
     assert held(buffer) == [0, 1, 2]
     buffer.add(numbered(3, 7))

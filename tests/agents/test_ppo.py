@@ -33,7 +33,7 @@ def test_fast_gradients_equal_autograds(overrides, count):
     loss, figures = agent.loss(samples)
     expected = torch.autograd.grad(loss, parameters)
 
-    fast_figures = FastGradients(agent)(samples)
+    fast_figures = FastGradients(agent.settings, agent.policy, agent.value, agent.log_std)(samples)
 
     for parameter, gradient in zip(parameters, expected, strict=True):
         torch.testing.assert_close(parameter.grad, gradient, atol=2e-5, rtol=1e-4)

@@ -13,11 +13,11 @@ class RandomAgent(mtt.Agent):
     """It stays random in evaluation too: its mean action would only hold the arm still."""
 
     def __init__(self, context: mtt.Context, std: NonNegativeFloat) -> None:
-        self._rng, self._std = context.rng, std
+        self._rng, self._std, self._muscles = context.rng, std, context.num_muscles
         self._steps = 0
 
     def act(self, observation: Floats, explore: bool) -> Floats:
-        return self._std * self._rng.standard_normal((len(observation), mtt.MUSCLES), dtype=np.float32)
+        return self._std * self._rng.standard_normal((len(observation), self._muscles), dtype=np.float32)
 
     def record(self, transition: mtt.Transition) -> None:
         self._steps += len(transition.reward)

@@ -1,74 +1,37 @@
 """`agent=ppo`: proximal policy optimisation with a Gaussian policy, after PPO2 of OpenAI's baselines."""
 
-from dataclasses import dataclass
-from typing import Annotated, Any, Literal, NamedTuple
+from typing import Any
 
 import numpy as np
 import torch
-from pydantic import Field, NonNegativeFloat, PositiveFloat, PositiveInt
 
 import mtt
-from mtt import MUSCLES, Flags, Floats
+from mtt import Flags, Floats
 from mtt_plugins.agents.networks.adam import Adam
-from mtt_plugins.agents.networks.mlp import Activation, HiddenSizes, Mlp, torch_device
+from mtt_plugins.agents.networks.mlp import Mlp, torch_device
 from mtt_plugins.agents.networks.normaliser import CLIP, Normaliser
-from mtt_plugins.agents.ppo.gradients import FastGradients
+from mtt_plugins.agents.ppo.gradients import FastGradients, Samples
+from mtt_plugins.agents.ppo.settings import PpoSettings
 from mtt_plugins.compiling import compiled
 
 FIGURES = ("policy_loss", "value_loss", "approx_kl", "clipped_share")
 ROWS_IN_CACHE = 1024  # a forward pass over more rows than this leaves the processor's cache
 _RECORDED = ("observation", "action", "reward", "next_observation", "terminated", "truncated")
 
-LogStd = Annotated[float, Field(ge=-10.0, le=5.0)]
-
-
-@dataclass(frozen=True)
-class PpoSettings:
-    """See conf/agent/ppo.yaml."""
-
-    hidden: HiddenSizes
-    activation: Activation
-    batch_steps: Annotated[int, Field(ge=1, le=2**24)]
-    minibatches: PositiveInt
-    epochs: PositiveInt
-    learning_rate: PositiveFloat
-    log_std_rate_factor: NonNegativeFloat
-    initial_log_std: LogStd
-    final_log_std: LogStd | None
-    discount: mtt.Share
-    gae_lambda: mtt.Share
-    clip: PositiveFloat
-    clip_value: bool
-    value_weight: NonNegativeFloat
-    entropy_weight: NonNegativeFloat
-    max_grad_norm: PositiveFloat
-    reward_scale: PositiveFloat
-    gradients: Literal["fast", "autograd"]
-
-
-class Samples(NamedTuple):
-    """B steps to learn from, float32. Log-probabilities leave out the Gaussian's constant, which cancels."""
-
-    observations: Floats  # (B, D) normalised
-    actions: Floats  # (B, 8)
-    log_probs: Floats  # (B,) under the policy that acted
-    values: Floats  # (B,) its estimates
-    advantages: Floats  # (B,)
-    returns: Floats  # (B,)
-
 
 class Ppo(mtt.Agent):
     def __init__(self, context: mtt.Context, **settings: Any) -> None:
         self.settings = config = mtt.configure(PpoSettings, settings, "agent")
         self._rng, self._device = context.rng, torch_device(context)
-        sizes = [context.observation_size, *config.hidden]
+        sizes, muscles = [context.observation_size, *config.hidden], context.num_muscles
         # The small output gain starts the policy at "keep the pressures", so that the noise alone explores.
-        self.policy = Mlp([*sizes, MUSCLES], config.activation, 0.01, self._rng, self._device)
+        self.policy = Mlp([*sizes, muscles], config.activation, 0.01, self._rng, self._device)
         self.value = Mlp([*sizes, 1], config.activation, 1.0, self._rng, self._device)
-        self.log_std = torch.full((MUSCLES,), config.initial_log_std, device=self._device, requires_grad=True)
+        self.log_std = torch.full((muscles,), config.initial_log_std, device=self._device, requires_grad=True)
         self.normaliser = Normaliser(context.observation_size)
         self._optimiser = Adam([self.policy.weights, self.value.weights, self.log_std], epsilon=1e-5)
-        self._fast = FastGradients(self) if config.gradients == "fast" and self._device.type == "cpu" else None
+        fast = config.gradients == "fast" and self._device.type == "cpu"
+        self._fast = FastGradients(config, self.policy, self.value, self.log_std) if fast else None
         self._rollout: list[mtt.Transition] = []
         self._refresh()
 
@@ -171,7 +134,7 @@ class Ppo(mtt.Agent):
         """Turn the T recorded steps of N arms into T·N samples."""
         raw, actions, rewards = self._stacked("observation"), self._stacked("action"), self._stacked("reward")
         terminated, truncated = self._stacked("terminated"), self._stacked("truncated")
-        raw, actions = raw.reshape(rewards.size, -1), actions.reshape(rewards.size, MUSCLES)
+        raw, actions = raw.reshape(rewards.size, -1), actions.reshape(rewards.size, -1)
         self.normaliser.update(raw)
         observations = self.normaliser(raw)
         # The weights have not changed since acting, so one pass here replaces a pass at every control step.

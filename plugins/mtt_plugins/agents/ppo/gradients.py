@@ -1,27 +1,37 @@
 """The gradients of `Ppo.loss`, derived by hand. A test holds them against autograd's."""
 
 import math
-from typing import TYPE_CHECKING
+from typing import NamedTuple
 
 import numpy as np
 import torch
 
 from mtt import Floats
 from mtt_plugins.agents.networks.backprop import Backprop
+from mtt_plugins.agents.networks.mlp import Mlp
+from mtt_plugins.agents.ppo.settings import PpoSettings
 from mtt_plugins.compiling import compiled
 
-if TYPE_CHECKING:
-    from mtt_plugins.agents.ppo.agent import Ppo, Samples
+
+class Samples(NamedTuple):
+    """B steps to learn from, float32. Log-probabilities leave out the Gaussian's constant, which cancels."""
+
+    observations: Floats  # (B, D) normalised
+    actions: Floats  # (B, muscles)
+    log_probs: Floats  # (B,) under the policy that acted
+    values: Floats  # (B,) its estimates
+    advantages: Floats  # (B,)
+    returns: Floats  # (B,)
 
 
 class FastGradients:
-    def __init__(self, agent: "Ppo") -> None:
-        self._settings = agent.settings
-        self.policy, self.value = Backprop(agent.policy), Backprop(agent.value)
-        agent.log_std.grad = torch.zeros_like(agent.log_std)
-        self._log_std, self._log_std_gradient = agent.log_std.detach().numpy(), agent.log_std.grad.numpy()
+    def __init__(self, settings: PpoSettings, policy: Mlp, value: Mlp, log_std: torch.Tensor) -> None:
+        self._settings = settings
+        self.policy, self.value = Backprop(policy), Backprop(value)
+        log_std.grad = torch.zeros_like(log_std)
+        self._log_std, self._log_std_gradient = log_std.detach().numpy(), log_std.grad.numpy()
 
-    def __call__(self, samples: "Samples") -> tuple[float, ...]:
+    def __call__(self, samples: Samples) -> tuple[float, ...]:
         """Overwrite the agent's gradients with those of one minibatch, and return the figures of `Ppo.loss`."""
         settings = self._settings
         means = self.policy.forward(samples.observations)
@@ -49,7 +59,7 @@ def _policy_derivatives(
     clip: float,
     log_std_gradient: Floats,
 ) -> tuple[float, float, float]:
-    """Replace (B, 8) `means` by the loss's derivative by them; return the loss, the KL estimate and clipped share."""
+    """Replace (B, M) `means` by the loss's derivative by them; return the loss, the KL estimate and clipped share."""
     count, muscles = means.shape
     centre, scale = (advantages.mean(), 1.0 / (advantages.std() + 1e-8)) if count > 1 else (0.0, 1.0)
     inverse_std, log_std_sum = np.exp(-log_std), log_std.sum()

@@ -12,7 +12,7 @@ import torch
 from pydantic import Field, NonNegativeFloat, NonNegativeInt, PositiveFloat, PositiveInt
 
 import mtt
-from mtt import MUSCLES, Floats
+from mtt import Floats
 from mtt_plugins.agents.networks.adam import Adam
 from mtt_plugins.agents.networks.mlp import HiddenSizes, Mlp, torch_device
 from mtt_plugins.agents.networks.normaliser import CLIP, Normaliser
@@ -72,15 +72,18 @@ class Sac(mtt.Agent):
                 "agent.entropy_weight=0 cannot be steered towards agent.target_entropy. Add agent.target_entropy=null."
             )
         self._rng, size, cpu = context.rng, context.observation_size, torch.device("cpu")
+        self._muscles = context.num_muscles
         # Each update jolts the learning policy. Its running average is steadier, and is the one evaluated and exported.
         self.policy, self.average_policy = (
-            Mlp([size, *config.hidden, 2 * MUSCLES], "relu", 0.01, self._rng, cpu) for _ in range(2)
+            Mlp([size, *config.hidden, 2 * self._muscles], "relu", 0.01, self._rng, cpu) for _ in range(2)
         )
-        networks = [Mlp([size + MUSCLES, *config.critic_hidden, 1], "relu", 0.1, self._rng, cpu) for _ in range(4)]
+        networks = [
+            Mlp([size + self._muscles, *config.critic_hidden, 1], "relu", 0.1, self._rng, cpu) for _ in range(4)
+        ]
         self.critics, self._target_critics = networks[:2], networks[2:]
         self._follow(1.0, 1.0)
         self.normaliser = Normaliser(size)
-        self.buffer = ReplayBuffer(config.buffer_size, size)
+        self.buffer = ReplayBuffer(config.buffer_size, size, self._muscles)
         self.entropy_weight = config.entropy_weight
         self._gradients = (FastGradients if config.gradients == "fast" else AutogradGradients)(
             self.policy, self.critics
@@ -88,14 +91,14 @@ class Sac(mtt.Agent):
         self._policy_optimiser = Adam([self.policy.weights], epsilon=1e-8)
         self._critic_optimiser = Adam([critic.weights for critic in self.critics], epsilon=1e-8)
         self._collector = StrokeCollector()
-        self._noise = np.zeros((0, MUSCLES), dtype=np.float32)
+        self._noise = np.zeros((0, self._muscles), dtype=np.float32)
         self._steps = self._updates = 0
         self._updates_owed = 0.0
 
     def act(self, observation: Floats, explore: bool) -> Floats:
         outputs = (self.policy if explore else self.average_policy).predict(self.normaliser(observation))
         if not explore:
-            return self.settings.action_limit * np.tanh(outputs[:, :MUSCLES])
+            return self.settings.action_limit * np.tanh(outputs[:, : self._muscles])
         # Muscles smooth away noise that changes every 10 ms, so each step keeps some of the last one's.
         memory, noise = self.settings.noise_memory, self._draw_noise(len(outputs))
         if len(self._noise) == len(noise):
@@ -148,7 +151,7 @@ class Sac(mtt.Agent):
 
     def mlp_policy(self) -> mtt.MlpPolicy:
         *hidden, (weight, bias) = self.average_policy.layers
-        layers = [*hidden, (weight[:, :MUSCLES].copy(), bias[:MUSCLES].copy())]
+        layers = [*hidden, (weight[:, : self._muscles].copy(), bias[: self._muscles].copy())]
         return mtt.MlpPolicy(
             self.normaliser.mean, self.normaliser.std, CLIP, layers, "relu", self.settings.action_limit
         )
@@ -242,4 +245,4 @@ class Sac(mtt.Agent):
             self.average_policy.weights.lerp_(self.policy.weights, policy_share)
 
     def _draw_noise(self, rows: int) -> Floats:
-        return self._rng.standard_normal((rows, MUSCLES), dtype=np.float32)
+        return self._rng.standard_normal((rows, self._muscles), dtype=np.float32)

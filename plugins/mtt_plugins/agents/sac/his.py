@@ -69,7 +69,7 @@ class Replayer:
                 "agent.throws is only for live balls; otherwise the virtual balls are the run's own training throws. "
                 "Remove it, and set ball_source.path."
             )
-        self._arm = RecordedArm(balls)
+        self._arm = RecordedArm(balls, context.num_joints, context.num_muscles)
         self._loop = mtt.StrokeLoop(context, self._arm)
 
     def replay(self, stroke: Stroke) -> Trajectories:
@@ -95,8 +95,8 @@ class Replayer:
 class RecordedArm(mtt.Robot):
     """N copies of an arm that repeat a recorded stroke, whatever they are told."""
 
-    def __init__(self, num_arms: int) -> None:
-        self.num_arms = num_arms
+    def __init__(self, num_arms: int, num_joints: int, num_muscles: int) -> None:
+        self.num_arms, self.num_joints, self.num_muscles = num_arms, num_joints, num_muscles
 
     def load(self, stroke: Stroke) -> None:
         self._now = 0

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 import mtt
-from mtt import MUSCLES, Floats, Indices
+from mtt import Floats, Indices
 
 _LARGEST = float(np.finfo(np.float16).max)
 
@@ -14,7 +14,7 @@ class Samples(NamedTuple):
     """B transitions. The value of each is its reward plus its discount times the value of its next observation."""
 
     observations: Floats  # (B, D)
-    actions: Floats  # (B, 8)
+    actions: Floats  # (B, muscles)
     rewards: Floats  # (B,)
     discounts: Floats  # (B,) zero where the stroke has ended
     next_observations: Floats  # (B, D)
@@ -24,7 +24,7 @@ class Trajectories(NamedTuple):
     """One stroke of T steps, as it went for each of M balls. What follows a ball's own end is meaningless."""
 
     observations: Floats  # (T + 1, M, D)
-    actions: Floats  # (T, 8)
+    actions: Floats  # (T, muscles)
     lengths: Indices  # (M,) steps until each ball's end
     rewards: Floats  # (M,) earned in that last step
     terminated: mtt.Flags  # (M,) false if it was cut short, so that more could have been earned
@@ -48,9 +48,9 @@ class ReplayBuffer:
     They are stored in half precision, about a millimetre for the ball, since every checkpoint holds all of them.
     """
 
-    def __init__(self, capacity: int, observation_size: int) -> None:
-        self._capacity, self._size = capacity, observation_size
-        self._rows = np.empty((0, 2 * observation_size + MUSCLES + 2), dtype=np.float16)
+    def __init__(self, capacity: int, observation_size: int, muscles: int) -> None:
+        self._capacity, self._size, self._muscles = capacity, observation_size, muscles
+        self._rows = np.empty((0, 2 * observation_size + muscles + 2), dtype=np.float16)
         self._count = self._next = 0
 
     def __len__(self) -> int:
@@ -62,7 +62,7 @@ class ReplayBuffer:
     def draw(self, count: int, rng: np.random.Generator) -> Samples:
         """Return `count` float32 transitions, drawn evenly with replacement."""
         rows = self._rows.take(rng.integers(self._count, size=count), axis=0).astype(np.float32)
-        rewards = self._size + MUSCLES
+        rewards = self._size + self._muscles
         observations, actions = rows[:, : self._size], rows[:, self._size : rewards]
         return Samples(observations, actions, rows[:, rewards], rows[:, rewards + 1], rows[:, rewards + 2 :])
 
