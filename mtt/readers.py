@@ -22,6 +22,8 @@ class Track:
     velocity: Floats | None = None  # (3,) of a launch state, in the units of `positions` per second
     spin: Floats | None = None  # (3,) rad/s at the first sample; None has it estimated
     notes: tuple[str, ...] = ()  # what the reader repaired, for `mode=inspect`
+    candidate: bool = False  # one of the things that the file tracks, named by `group`; mtt uses those that fly
+    constant_law: bool = False  # a launch state fitted under the constant flight law, and so to be flown under it
 
 
 class ThrowReader(Protocol):

@@ -12,7 +12,7 @@ import mtt
 from mtt import Floats, Track
 from mtt_plugins.recordings.formats import limits
 from mtt_plugins.recordings.formats.samples import require_finite, velocity_notes
-from mtt_plugins.recordings.formats.text import decode, json_start, read_json
+from mtt_plugins.recordings.formats.text import head_text, json_start, read_json
 
 ROW_S = 0.01  # the files have no stamps; this is what the lab assumes
 STATE_KEYS = [f"{quantity}_{axis}" for quantity in ("pos", "vel", "w_vel") for axis in "xyz"]
@@ -66,11 +66,12 @@ class DeepMindReader:
             if vectors[1, 1] > 0.0:  # the other player's ball; the origin is the table's centre, so a turn is exact
                 vectors, notes = vectors * (-1.0, -1.0, 1.0), ["turned by 180°: it flew away from the arm"]
             name = str(values.get("id", number))[:100]
-            yield Track(name, np.zeros(1), vectors[:1], velocity=vectors[1], spin=vectors[2], notes=tuple(notes))
+            launch = {"velocity": vectors[1], "spin": vectors[2], "notes": tuple(notes), "constant_law": True}
+            yield Track(name, np.zeros(1), vectors[:1], **launch)
 
 
 def _opens_with(bracket: str, path: Path, head: bytes) -> bool:
-    text = decode(head)
+    text = head_text(head)
     start = json_start(text, path) if bracket in text else None  # a table is not searched line by line
     return start is not None and text[start] == bracket
 

@@ -12,7 +12,7 @@ from pydantic import ConfigDict, TypeAdapter
 import mtt
 from mtt import Track
 from mtt_plugins.recordings.formats.samples import velocity_notes
-from mtt_plugins.recordings.formats.text import decode, read_lines
+from mtt_plugins.recordings.formats.text import head_text, read_lines
 
 _Vector = tuple[float, float, float]
 _Ball = tuple[int, float, _Vector, _Vector]  # a float holds Unix time to 0.3 µs, finer than any tracker's stamps
@@ -25,7 +25,8 @@ class BallLogReader:
     """`(ball_id, ns, [x, y, z], [vx, vy, vz])`, alone or paired with `(ns, angles, speeds)` of the robot."""
 
     def recognises(self, path: Path, head: bytes) -> bool:
-        return any(map(_START.match, decode(head[:2048]).strip().splitlines()[:5]))
+        text = head_text(head)[:2048]
+        return "(" in text and any(map(_START.match, text.strip().splitlines()[:5]))
 
     def read(self, path: Path) -> Iterator[Track]:
         values = array("d")

@@ -31,6 +31,7 @@ def write_tracks(path: Path, tracks: Sequence[Track]) -> None:
         file["positions"] = np.concatenate([np.empty((0, 3)), *(track.positions for track in tracks)])
         file["velocities"] = _or_nan([track.velocity for track in tracks])
         file["spins"] = _or_nan([track.spin for track in tracks])
+        file["constant_law"] = np.array([track.constant_law for track in tracks], dtype=np.uint8)
     with mtt.atomic_write(path) as target:
         target.write(image.getbuffer())
 
@@ -63,13 +64,17 @@ class StoreReader:
                 hdf5.numbers(file.id, key, path) if key in file else _or_nan([None] * len(names))
                 for key in ("velocities", "spins")
             )
+            # Files without this dataset are older than any other law.
+            constant = hdf5.numbers(file.id, "constant_law", path) if "constant_law" in file else np.ones(len(names))
             whole = starts.shape == (len(names) + 1,) and starts[0] == 0 and starts[-1] == len(times) == len(positions)
+            whole = whole and constant.shape == (len(names),)
             if not (whole and (np.diff(starts) >= 0).all() and velocities.shape == spins.shape == (len(names), 3)):
                 raise ValueError("its datasets do not fit together")
         for number, name in enumerate(names):
             rows = slice(int(starts[number]), int(starts[number + 1]))
             velocity, spin = (None if np.isnan(row).all() else row for row in (velocities[number], spins[number]))
-            yield Track(name, times[rows], positions[rows], frame, *units, velocity=velocity, spin=spin)
+            law = velocity is not None and bool(constant[number])
+            yield Track(name, times[rows], positions[rows], frame, *units, "", velocity, spin, constant_law=law)
 
 
 def _or_nan(vectors: list[Floats | None]) -> Floats:

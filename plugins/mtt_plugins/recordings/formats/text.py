@@ -51,6 +51,12 @@ def decode(data: bytes) -> str:
         return data.removeprefix(codecs.BOM_UTF8).decode("cp1252", errors="replace")
 
 
+@functools.lru_cache(maxsize=1)
+def head_text(head: bytes) -> str:
+    """Return the beginning of a file as text. Each reader asks for it in turn."""
+    return decode(head).replace("\r\n", "\n").replace("\r", "\n")
+
+
 def read_text(path: Path) -> str:
     """Return a file's text with "\\n" line ends, or raise `DataError`."""
     try:
