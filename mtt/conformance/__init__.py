@@ -17,7 +17,9 @@ from mtt.conformance.agents import check_agent
 from mtt.conformance.bench import ARMS, Bench, Broken
 from mtt.conformance.devices import check_ball_source, check_robot
 from mtt.conformance.formulas import check_rebound, check_reward
+from mtt.conformance.tasks import check_task
 from mtt.errors import PluginError
+from mtt.plugging.context import TASK_KEYS
 from mtt.plugging.registry import Registry, installed
 from mtt.runs.run import Run
 
@@ -28,6 +30,7 @@ _CHECKS: dict[str, Callable[[Bench], None]] = {
     "ball_source": check_ball_source,
     "rebound": check_rebound,
     "reward": check_reward,
+    "task": check_task,
     "agent": check_agent,
 }
 
@@ -51,7 +54,7 @@ def check(
     """Raise `PluginError`, naming the plugin and the broken rule, unless the plugin conforms.
 
     Args:
-        kind: "robot", "ball_source", "rebound", "reward" or "agent".
+        kind: "robot", "ball_source", "rebound", "reward", "task" or "agent".
         name: The name that the plugin is offered under.
         overrides: Settings to check it with, as on the command line.
         plugins: Objects with hooks, for a plugin that is not installed. Its factory's defaults are its settings.
@@ -65,7 +68,8 @@ def check(
     if name in installed().offers[kind]:
         config = load_config([*overrides, f"{kind}={name}"])
     else:
-        config = load_config(overrides) | {kind: {"name": name}}
+        config = load_config(overrides)
+        config[kind] = {key: config[kind][key] for key in TASK_KEYS if kind == "task"} | {"name": name}
     if config["robot"].get("num_arms", 1) != 1:
         config["robot"]["num_arms"] = ARMS
     try:

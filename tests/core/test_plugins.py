@@ -2,6 +2,7 @@
 
 import os
 import re
+import runpy
 import shlex
 import shutil
 import subprocess
@@ -53,13 +54,22 @@ def test_the_example_installs_trains_and_passes_its_own_tests(tmp_path):
     shutil.copytree(ROOT / "plugins" / "example", tmp_path / "plugins" / "example", ignore=LITTER)
     commands = [*section("Your own configs")[1], "mtt --help"]
     budget = ["steps=20000", "eval.episodes=16", "wandb.mode=disabled", "report.enabled=false"]
-    _, _, checked, usage = follow(commands, tmp_path, installing_in(tmp_path), budget)
+    _, _, dropped, checked, usage = follow(commands, tmp_path, installing_in(tmp_path), budget)
     config = mtt.read_config(tmp_path / "runs" / "example")
     names = {"robot": "gantry", "ball_source": "lob", "rebound": "grippy", "reward": "bullseye", "agent": "reinforce"}
     assert {kind: config[kind]["name"] for kind in names} == names
-    assert "7 passed" in checked
+    assert "short" in dropped.lower()
+    assert "9 passed" in checked
     for group, name in (names | {"experiment": "example"}).items():
         assert re.search(rf"^  {group} .*\b{name}\b", usage, re.MULTILINE)
+
+
+@pytest.mark.parametrize("title", ["A robot", "A task", "Driving the loop yourself"])
+def test_the_guides_programs_run(title, tmp_path, monkeypatch, capsys):
+    monkeypatch.chdir(tmp_path)
+    (tmp_path / "program.py").write_text(re.search(r"```python\n(.*?)```", section(title)[0], re.DOTALL)[1])
+    runpy.run_path("program.py")
+    assert re.search("Done in|'hit_rate'", capsys.readouterr().out)
 
 
 @pytest.fixture
@@ -112,7 +122,7 @@ def test_mode_plugins_lists_each_with_its_package_and_says_which_cannot_be_loade
     install("@mtt.hookimpl\ndef mtt_agents(): return {'late': mtt.Lazy('absent:Late', 'Install absent.')}")
     mtt.run_experiment(["mode=plugins", f"hydra.run.dir={tmp_path / 'out'}"], plugins=[SimpleNamespace()])
     listing = capsys.readouterr().out
-    for row in (r"robot +mtt \S+ +sim\n", r"agent +mtt-odd 1.2 +late \(", r"observer +mtt \S+ +\S+weights_and_biases"):
+    for row in (r"robot +mtt \S+ +sim\n", r"agent +mtt-odd 1.2 +late \(", r"observer +mtt \S+ +\S+wandb\S+"):
         assert re.search(row, listing)
     (warning,) = re.findall("Warning: .*", listing)  # so every other plugin, mode and reader loads
     assert re.search(r"agent=late \(from mtt-odd 1.2\) failed to import: .* Install absent.", warning)

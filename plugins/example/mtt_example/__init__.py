@@ -1,7 +1,11 @@
-"""One small plugin of each kind. mtt finds this module through the entry point in pyproject.toml."""
+"""A robot, a ball source, a rebound, a reward, a task and an agent.
+
+mtt finds this module through the entry point in pyproject.toml.
+"""
 
 import mtt
 from mtt_example.bullseye import Bullseye
+from mtt_example.drop_shot import DropShot
 from mtt_example.gantry import Gantry
 from mtt_example.grippy import GrippyRubber
 from mtt_example.lob import Lobs
@@ -25,6 +29,11 @@ def mtt_rebound_models() -> mtt.Factories:
 @mtt.hookimpl
 def mtt_rewards() -> mtt.Factories:
     return {"bullseye": Bullseye}
+
+
+@mtt.hookimpl
+def mtt_tasks() -> mtt.Factories:
+    return {"drop_shot": DropShot}
 
 
 @mtt.hookimpl

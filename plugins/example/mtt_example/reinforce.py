@@ -11,7 +11,7 @@ class Reinforce(mtt.Agent):
         self, context: mtt.Context, std: PositiveFloat, step_size: PositiveFloat, strokes_per_update: PositiveInt
     ) -> None:
         self._rng, self._std, self._step_size, self._batch = context.rng, std, step_size, strokes_per_update
-        self._weights = np.zeros((context.observation_size + 1, mtt.MUSCLES))  # the last row is the bias
+        self._weights = np.zeros((context.observation_size + 1, context.num_muscles))  # the last row is the bias
         # For each arm, the gradient of the log-probability of its stroke so far, up to a constant factor.
         self._traces = np.zeros((context.num_arms, *self._weights.shape))
         self._finished: list[mtt.Floats] = []

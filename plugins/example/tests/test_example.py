@@ -21,10 +21,18 @@ def test_full_grip_leaves_the_ball_rolling():
     np.testing.assert_allclose(spin, [[0.0, 3.0 / context.scene.ball_radius, 0.0]])
 
 
-def test_the_five_plugins_learn_together(tmp_path):
+def test_the_plugins_learn_together(tmp_path):
     def reward_after(steps):
         quiet = ["wandb.mode=disabled", "report.enabled=false"]
         overrides = ["experiment=example", f"steps={steps}", *quiet, f"hydra.run.dir={tmp_path}/{steps}"]
         return mtt.run_experiment(overrides).summary["eval"]["reward"]
 
     assert reward_after(500_000) > reward_after(0) + 0.2
+
+
+def test_a_drop_shot_is_short_if_it_lands_near_the_net():
+    task = mtt.Context(mtt.load_config(["task=drop_shot", "task.depth_m=0.4"])).build("task")
+    hit, landing = np.full(3, True), np.array([[0.0, 0.3], [0.0, 0.5], [0.0, -0.1]])
+    outcome = mtt.Outcome(np.arange(3), ["a", "b", "c"], hit, landing[:, 1] > 0, landing, np.ones(3), np.zeros(3))
+    figures = task.figures(task.columns(outcome, mtt.Goal(np.zeros((3, 2)), np.zeros((3, 3)))))
+    assert figures["short_rate"] == pytest.approx(1 / 3)

@@ -1,5 +1,5 @@
 # @package _global_
-# All five plugins of mtt-example together.
+# The robot, balls, rebound, reward and agent of mtt-example together.
 defaults:
   - override /robot: gantry
   - override /ball_source: lob

@@ -1,0 +1,118 @@
+"""Files that the first release, da284a8, wrote still open, and its programs still work. See make_archive.py."""
+
+import csv
+import functools
+import importlib
+import json
+import shutil
+import sys
+import tarfile
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+import mtt
+from mtt_plugins.tools.track.calibration_file import read_marks
+from tests.compatibility.make_archive import PPO, QUIET, WRITTEN_IN, keys, parameters
+from tests.helpers.sweeping import command
+
+
+@pytest.fixture(scope="module")
+def old(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("first_release")
+    with tarfile.open(Path(__file__).with_name("first_release.tar.xz")) as archive:
+        archive.extractall(folder, filter="data")
+    for path in (*folder.rglob("*.yaml"), *folder.rglob("*.json")):
+        path.write_text(path.read_text().replace(str(WRITTEN_IN), str(folder)))
+    return folder
+
+
+def run(folder, *overrides):
+    return mtt.run_experiment([*overrides, *QUIET, f"hydra.run.dir={folder}"])
+
+
+def episodes(folder):
+    with (folder / "episodes.csv").open() as file:
+        rows = list(csv.reader(file))[1:]
+    return [row[0] for row in rows], np.array([[float(cell or "nan") for cell in row[1:7]] for row in rows])
+
+
+def test_every_public_name_and_parameter_stands(old):
+    for name, before in json.loads((old / "surface.json").read_text())["names"].items():
+        now = parameters(functools.reduce(getattr, name.split("."), mtt))
+        assert not before or now[: len(before)] == before, name
+
+
+def test_every_config_key_stands(old):
+    for choice, before in json.loads((old / "surface.json").read_text())["keys"].items():
+        assert set(before) - set(keys(mtt.load_config([choice]))) == set(), choice
+
+
+def test_a_run_evaluates_on_saved_throws_as_it_did(old, tmp_path):
+    run(tmp_path, "mode=eval", f"run={old}/ppo", f"ball_source.path={old}/throws/throws.h5", "eval.episodes=20")
+    (names, now), (names_before, before) = episodes(tmp_path), episodes(old / "evaluated")
+    assert names == names_before and before[:, 0].sum() >= 5  # hits, so that rebound and flight are compared
+    np.testing.assert_allclose(now, before, atol=0.02)
+
+
+@pytest.mark.parametrize("name", ["ppo", "place", "sac", "on_throws", "on_fit"])
+def test_a_run_resumes_and_keeps_its_settings(name, old, tmp_path):
+    folder = shutil.copytree(old / name, tmp_path / name)
+    before, steps = mtt.read_config(folder), json.loads((folder / "summary.json").read_text())["steps"]
+    assert mtt.run_experiment([f"resume={folder}", f"steps={steps + 200}"]).summary["steps"] >= steps + 200
+    after = mtt.read_config(folder)
+    assert after["action"]["gain"] == 1.0
+    for key in keys({key: before[key] for key in before if key != "steps"}):
+        values = [functools.reduce(dict.get, key.split("."), config) for config in (before, after)]
+        assert values[0] == values[1], key
+
+
+def test_a_run_gets_its_report_and_exports_the_same_policy(old, tmp_path):
+    import onnxruntime
+
+    assert (run(tmp_path, "mode=report", f"run={old}/ppo").folder / "report.html").exists()
+    policy, session = mtt.load_policy(old / "ppo"), onnxruntime.InferenceSession(old / "exported/policy.onnx")
+    inputs = {given.name: np.full((1, given.shape[1]), 0.4, dtype=np.float32) for given in session.get_inputs()}
+    np.testing.assert_allclose(policy(inputs["observation"]), session.run(["action"], inputs)[0], atol=1e-4)
+
+
+def test_a_sweep_resumes_its_unfinished_job(old):
+    record = json.loads((old / "sweep/.jobs/1.json").read_text())
+    (old / "sweep/.jobs/1.json").write_text(json.dumps(record | {"state": "stopped", "summary": None, "process": None}))
+    summary = old / "sweep" / record["folder"] / "summary.json"
+    summary.unlink()
+    assert command(f"resume={old}/sweep") == 0
+    assert json.loads(summary.read_text())["steps"] == 2048
+
+
+def test_fitted_configs_train_as_they_did(old, tmp_path):
+    fitted = ["--config-dir", old / "fit/conf", "robot=fitted", "ball=fitted"]
+    assert command(*fitted, *PPO, *QUIET, f"hydra.run.dir={tmp_path}") == 0
+    before, now = mtt.read_config(old / "on_fit"), mtt.load_config([f"run={tmp_path}"])
+    assert now["robot"]["joints"] == before["robot"]["joints"]
+    assert now["ball"] == mtt.load_config([f"run={old}/on_fit"])["ball"]
+
+
+def test_an_arm_log_and_a_calibration_open(old, tmp_path):
+    summary = run(tmp_path, "mode=validate", "robot=mujoco", f"mode.logs={old}/log").summary
+    with (tmp_path / "predictions.csv").open() as file:
+        assert summary and len({row["log"] for row in csv.DictReader(file)}) >= 1
+    assert len(read_marks(old / "cameras/calibration.yaml")) == 3
+
+
+def test_its_example_plugins_train_unchanged(old, tmp_path, monkeypatch):
+    monkeypatch.syspath_prepend(old / "example")
+    monkeypatch.delitem(sys.modules, "mtt_example", raising=False)
+    example = importlib.import_module("mtt_example")
+    try:
+        assert Path(example.__file__).is_relative_to(old)
+        overrides = ["experiment=example", *QUIET, "eval.episodes=128"]
+        untrained, trained = (
+            mtt.run_experiment([*overrides, f"steps={steps}", f"hydra.run.dir={tmp_path}/{steps}"], plugins=[example])
+            for steps in (0, 500_000)
+        )
+    finally:
+        for name in [name for name in sys.modules if name.startswith("mtt_example")]:
+            del sys.modules[name]
+    assert trained.summary["eval"]["reward"] > untrained.summary["eval"]["reward"] + 0.2
