@@ -3,25 +3,31 @@
 import functools
 import hashlib
 import os
+import pickle
 import sys
 from collections.abc import Callable
+from contextlib import suppress
 from pathlib import Path
 from types import ModuleType
 from typing import Any, TypeVar, cast
 
 import numba
+import numpy as np
+from numba.core.caching import NullCache
+from numba.core.compiler import CompileResult
+from numba.core.serialize import dumps
+
+import mtt
 
 Function = TypeVar("Function", bound=Callable[..., Any])
+_CHECKSUM_BYTES = hashlib.sha256().digest_size
 
 
 def compiled(function: Function, **options: Any) -> Function:
     """Compile `function` at its first call. It releases the GIL, and dividing by zero gives inf as in numpy."""
-    others_folder = numba.config.CACHE_DIR
-    numba.config.CACHE_DIR = _cache_folder(function.__module__)
-    try:
-        return cast(Function, numba.njit(cache=True, nogil=True, error_model="numpy", **options)(function))
-    finally:
-        numba.config.CACHE_DIR = others_folder
+    kernel: Any = numba.njit(nogil=True, error_model="numpy", **options)(function)
+    kernel._cache = KernelCache(function, options)
+    return cast(Function, kernel)
 
 
 def inlined(function: Function) -> Function:
@@ -29,14 +35,78 @@ def inlined(function: Function) -> Function:
     return compiled(function, inline="always")
 
 
-@functools.cache
-def _cache_folder(module: str) -> str:
-    """numba notices a change in a kernel's own file only, so the folder's name stands for the files that it calls."""
-    digest = hashlib.sha256()
-    for name in sorted(_kernel_modules(module, {module}) - {module}):
-        digest.update(Path(sys.modules[name].__file__ or "").read_bytes())
+class KernelCache(NullCache):
+    """A file for each compiled kernel, named after all that its code depends on. Any fault costs only the compiling.
+
+    numba's own cache numbers its files in an index, so jobs that start together can get each other's code. It also
+    misses a change in a file that a kernel calls into, and runs a damaged file.
+    """
+
+    def __init__(self, function: Callable[..., Any], options: dict[str, Any]) -> None:
+        self._function, self._options = function, options
+
+    def load_overload(self, signature: Any, target_context: Any) -> CompileResult | None:
+        target_context.refresh()
+        for folder in _folders():
+            with suppress(Exception):
+                name = self._file_name(signature, target_context.codegen())
+                content = (folder / name).read_bytes()
+                checksum, code = content[:_CHECKSUM_BYTES], content[_CHECKSUM_BYTES:]
+                if checksum == _checksum(name, code):
+                    return CompileResult._rebuild(target_context, *pickle.loads(code))
+        return None
+
+    def save_overload(self, signature: Any, result: CompileResult) -> None:
+        if result.library.has_dynamic_globals or not hasattr(sys.modules.get(self._function.__module__), "__file__"):
+            return  # it holds this process's addresses, or has no source by which to know it again
+        code = dumps(result._reduce())
+        for folder in _folders():
+            with suppress(OSError):
+                name = self._file_name(signature, result.codegen)
+                folder.mkdir(parents=True, exist_ok=True)
+                (folder / name).write_bytes(_checksum(name, code) + code)  # half a file fails its checksum
+                return
+        _warn_of_no_cache()
+
+    def _file_name(self, signature: Any, codegen: Any) -> str:
+        function = self._function
+        digest = _sources(function.__module__).copy()
+        processor, line = codegen.magic_tuple(), function.__code__.co_firstlineno
+        digest.update(repr((line, signature, self._options, processor, bool(numba.config.BOUNDSCHECK))).encode())
+        digest.update(dumps([cell.cell_contents for cell in function.__closure__ or ()]))
+        return f"{function.__module__}.{function.__name__}-{digest.hexdigest()[:24]}"
+
+
+def _checksum(name: str, code: bytes) -> bytes:
+    return hashlib.sha256(name.encode() + code).digest()
+
+
+def _folders() -> list[Path]:
+    """Return where kernels are kept: in the user's cache or, where that cannot be written, in the installation."""
     user_cache = os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache")  # noqa: PTH111 (never raises)
-    return str(Path(numba.config.CACHE_DIR or Path(user_cache, "mtt"), digest.hexdigest()[:12]))
+    homes = [numba.config.CACHE_DIR or Path(user_cache, "mtt"), Path(__file__).with_name("__pycache__")]
+    return [Path(home, "kernels") for home in homes]
+
+
+@functools.cache
+def _warn_of_no_cache() -> None:
+    mtt.log.warning(
+        f"{_folders()[0]} cannot be written, so every run compiles its kernels anew. "
+        "Free some space there, or set NUMBA_CACHE_DIR to another folder."
+    )
+
+
+@functools.cache
+def _sources(module: str) -> Any:
+    """Return a hash of the compiler, of the files that `module`'s kernels can call into, and of their constants."""
+    digest = hashlib.sha256(repr((sys.version, numba.__version__, np.__version__)).encode())
+    for name in sorted(_kernel_modules(module, {module})):
+        digest.update(Path(sys.modules[name].__file__ or "").read_bytes())
+        for key, value in vars(sys.modules[name]).items():  # imported ones too, since numba compiles them in
+            if key.isupper() and isinstance(value, int | float | np.ndarray):
+                digest.update(np.asarray(value).tobytes())
+    digest.update(repr((mtt.STEP_S, mtt.JOINTS, mtt.MUSCLES)).encode())
+    return digest
 
 
 def _kernel_modules(module: str, found: set[str]) -> set[str]:
