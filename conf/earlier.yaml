@@ -4,3 +4,6 @@ action:
   gain: 1.0
 scene:
   mount_deg: [0.0, 0.0, 0.0]
+agent:
+  optimiser: adam
+  overlap: false

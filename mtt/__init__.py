@@ -12,6 +12,7 @@ from mtt.hookspecs import Factories, hookimpl
 from mtt.interfaces import (
     Agent,
     ArmState,
+    AsTensor,
     BallSource,
     Columns,
     Flags,
@@ -60,6 +61,7 @@ __all__ = [
     "STEP_S",
     "Agent",
     "ArmState",
+    "AsTensor",
     "BallSource",
     "Columns",
     "ConfigError",

@@ -111,6 +111,10 @@ class Transition:
     arm_after: ArmState | None = None
 
 
+class AsTensor(np.ndarray):
+    """In a state, `array.view(AsTensor)` is saved as a torch tensor and comes back as one, with no torch imported."""
+
+
 class Stateful:
     """Something that a checkpoint restores. The state of `context.rng` is saved for you."""
 

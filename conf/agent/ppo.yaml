@@ -18,3 +18,5 @@ entropy_weight: 0.0
 max_grad_norm: 0.5
 reward_scale: ${task.reward_scale}
 gradients: fast  # hand-derived, on the CPU; or autograd, the reference, which a GPU always uses
+optimiser: adam  # or muon, for the hidden layers' weights
+overlap: false  # with several arms, update on one core while a policy that is one update older plays on the other

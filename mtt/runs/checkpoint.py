@@ -9,9 +9,10 @@ from typing import Any
 import numpy as np
 
 from mtt.errors import ConfigError, DataError, MttError
-from mtt.interfaces import Agent, State
+from mtt.interfaces import Agent, AsTensor, State
 from mtt.plugging.context import Context
 from mtt.runs.files import atomic_write
+from mtt.runs.torch_file import save_for_torch
 from mtt.scene import JOINTS, MUSCLES
 
 FORMAT = 1
@@ -34,15 +35,17 @@ class _Saved(dict[Any, Any]):
 
 def save_checkpoint(folder: Path, context: Context, agent: Agent, steps: int, episodes: int, **more: Any) -> None:
     """Save the agent, the counters, every random stream of `context`, and `more`."""
-    import torch  # takes a second, which `--help` and modes without a learner should not pay
 
     def store(value: Any) -> Any:
         if isinstance(value, np.ndarray):
-            return {_ARRAY: torch.from_numpy(value.copy())}
+            return value if isinstance(value, AsTensor) else {_ARRAY: value}
         return value.item() if isinstance(value, np.generic) else value
 
     def refuse_non_finite(value: Any) -> None:
-        if isinstance(value, np.ndarray | torch.Tensor) and not torch.isfinite(torch.as_tensor(value)).all():
+        is_tensor = hasattr(value, "isfinite")  # torch may not be imported
+        if (is_tensor and not value.isfinite().all()) or (
+            isinstance(value, np.ndarray) and not np.isfinite(value).all()
+        ):
             raise MttError(
                 f"{context.describe('agent')} holds values that are not finite, so the last good checkpoint was kept. "
                 "Resume from it with a lower learning rate."
@@ -62,12 +65,12 @@ def save_checkpoint(folder: Path, context: Context, agent: Agent, steps: int, ep
         **more,
     }
     with atomic_write(folder / FILE_NAME) as file:
-        torch.save(_map_leaves(content, store), file)
+        save_for_torch(_map_leaves(content, store), file)
 
 
 def load_checkpoint(folder: Path, context: Context) -> State:
     """Return what `save_checkpoint` saved, after checking that it fits the configured agent and observation."""
-    import torch
+    import torch  # takes a second, which `--help` and a new run should not pay
 
     path = folder / FILE_NAME
     if not path.is_file():

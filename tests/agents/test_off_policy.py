@@ -1,13 +1,14 @@
+import functools
 from dataclasses import replace
 
 import numpy as np
 import pytest
-import torch
 
 import mtt
 from mtt_plugins.agents.networks.mlp import Mlp
-from mtt_plugins.agents.sac.gradients import AutogradGradients, FastGradients
+from mtt_plugins.agents.sac.gradients import FastGradients
 from mtt_plugins.agents.sac.his import Replayer
+from mtt_plugins.agents.sac.reference import AutogradGradients
 from mtt_plugins.agents.sac.replay_buffer import ReplayBuffer, Samples, Trajectories
 from mtt_plugins.agents.sac.stroke_collector import StrokeCollector
 from tests.benchmarks.sample_efficiency import first_reaching
@@ -30,10 +31,10 @@ def test_sparse_reward_is_0_for_a_miss_1_for_a_hit_and_2_near_the_target():
 @pytest.mark.parametrize("hidden", [[16], [24, 16], [8, 8, 8]])
 def test_hand_derived_gradients_match_autograd(hidden):
     results = []
-    for kind in (AutogradGradients, FastGradients):
-        rng, cpu = np.random.default_rng(0), torch.device("cpu")
-        policy = Mlp([5, *hidden, 16], "relu", 1.0, rng, cpu)
-        critics = [Mlp([13, *hidden, 1], "relu", 1.0, rng, cpu) for _ in range(2)]
+    for kind in (AutogradGradients, functools.partial(FastGradients, rows=40)):
+        rng = np.random.default_rng(0)
+        policy = Mlp([5, *hidden, 16], "relu").initialise(1.0, rng)
+        critics = [Mlp([13, *hidden, 1], "relu").initialise(1.0, rng) for _ in range(2)]
         for network in (policy, *critics):
             for _, bias in network.layers:
                 bias[:] = rng.normal(0.0, 0.3, bias.shape)
@@ -41,19 +42,20 @@ def test_hand_derived_gradients_match_autograd(hidden):
         gradients = kind(policy, critics)
         loss = gradients.of_critics(inputs, noise[:, 0])
         figures = gradients.of_policy(inputs[:, :5], noise, 0.1)
-        results.append([[loss, *figures], *(network.weights.grad.numpy() for network in (policy, *critics))])
+        results.append([[loss, *figures], *(network.gradient for network in (policy, *critics))])
     for reference, fast in zip(*results, strict=True):
         assert np.abs(reference).max() > 0.01
         np.testing.assert_allclose(fast, reference, rtol=1e-4, atol=1e-5)
 
 
-def test_a_transition_takes_the_reward_of_an_end_and_bootstraps_from_a_cut():
+def test_a_transition_sums_its_rewards_up_to_an_end_and_bootstraps_from_a_cut():
     observations = np.arange(6)[:, None, None] + np.array([0, 10])[:, None]
-    stroke = Trajectories(observations, np.zeros((5, 8)), np.array([4, 5]), np.full(2, 8.0), np.array([True, False]))
+    rewards = np.array([[0, 0], [0, 4], [0, 0], [8, 0], [99, 0]])  # the 99 follows its ball's end
+    stroke = Trajectories(observations, np.zeros((5, 8)), np.array([4, 5]), rewards, np.array([True, False]))
     samples = stroke.samples(np.array([0, 1, 3, 0, 4]), np.array([0, 0, 0, 1, 1]), lookahead=3, discount=0.5)
     assert samples.observations[:, 0].tolist() == [0, 1, 3, 10, 14]
     assert samples.next_observations[:, 0].tolist() == [3, 4, 4, 13, 15]
-    assert samples.rewards.tolist() == [0, 2, 8, 0, 0]
+    assert samples.rewards.tolist() == [0, 2, 8, 2, 0]
     assert samples.discounts.tolist() == [0.125, 0, 0, 0.125, 0.5]
 
 
@@ -111,8 +113,8 @@ def test_replaying_a_stroke_at_its_own_ball_repeats_what_happened():
         same = np.flatnonzero((virtual.observations[0] == stroke["observation"][0]).all(axis=1))[0]
         np.testing.assert_array_equal(virtual.observations[1:, same], stroke["next_observation"])
         assert (virtual.lengths[same], virtual.terminated[same]) == (len(stroke["action"]), True)
-        assert virtual.rewards[same] == pytest.approx(stroke["reward"][-1])
-        assert len(set(virtual.rewards.tolist())) > 5
+        assert virtual.rewards[-1, same] == pytest.approx(stroke["reward"][-1])
+        assert len(set(virtual.rewards.sum(axis=0).tolist())) > 5
     assert not virtual.terminated.all()  # balls that were still in flight at the hit
 
 
@@ -160,11 +162,11 @@ def test_the_evaluated_policy_is_a_running_average_of_the_learning_one():
     settings = ["agent.warmup_steps=0", "agent.updates_per_step=1", "agent.policy_every=1"]
     context = context_of("agent=sac", "observation=[target]", "agent.policy_smoothing=0.5", *settings)
     agent, ended = context.build("agent"), np.ones(2, dtype=bool)
-    start, observation = agent.policy.weights.detach().clone(), np.eye(2, dtype=np.float32)
+    start, observation = agent.policy.weights.copy(), np.eye(2, dtype=np.float32)
     agent.record(mtt.Transition(observation, agent.act(observation, True), np.arange(2.0), observation, ended, ~ended))
     assert agent.learn(0.0)["updates"] == 2
-    moved, followed = (network.weights.detach() - start for network in (agent.policy, agent.average_policy))
-    assert moved.abs().max() > 1e-4
+    moved, followed = (network.weights - start for network in (agent.policy, agent.average_policy))
+    assert np.abs(moved).max() > 1e-4
     np.testing.assert_allclose(followed, 0.75 * moved, atol=1e-7)
 
 

@@ -1,44 +1,57 @@
+import threading
+
 import numpy as np
 import pytest
-import torch
 
 import mtt
-from mtt_plugins.agents.ppo.agent import Samples, estimate_advantages
-from mtt_plugins.agents.ppo.gradients import FastGradients
+from mtt_plugins.agents.ppo.gradients import FastDescent
+from mtt_plugins.agents.ppo.model import Minibatches, Model, Samples
+from mtt_plugins.agents.ppo.reference import ReferenceDescent
+from mtt_plugins.agents.ppo.update import Update, estimate_advantages
+
+SMALL = ["agent.batch_steps=512", "agent.minibatches=4", "observation=[target]"]
 
 
 def build(*overrides):
-    return mtt.Context(mtt.load_config(overrides)).build("agent")
+    context = mtt.Context(mtt.load_config(overrides))
+    context.adopt_shape(4, 8, "the test")  # saves building a robot
+    return context.build("agent")
 
 
-def samples_for(agent, count, rng):
+def samples_for(model, count, rng):
     """Samples from a somewhat different policy, so that both clips are at work."""
-    observations = rng.standard_normal((count, agent.policy.sizes[0]), dtype=np.float32)
-    noise = rng.standard_normal((count, 8), dtype=np.float32)
-    log_probs = -0.5 * (noise**2).sum(axis=1) + 0.4 * rng.standard_normal(count, dtype=np.float32)
-    values = agent.value.predict(observations)[:, 0] + 0.5 * rng.standard_normal(count, dtype=np.float32)
-    advantages, returns = rng.standard_normal((2, count), dtype=np.float32)
-    return Samples(observations, agent.policy.predict(observations) + noise, log_probs, values, advantages, returns)
+    observations = rng.standard_normal((count, model.policy.sizes[0]), dtype=np.float32)
+    means = model.policy.predict(observations)
+    actions = means + np.exp(model.log_std) * rng.standard_normal(means.shape, dtype=np.float32)
+    log_probs = model.log_probs(means, actions) + 0.4 * rng.standard_normal(count, dtype=np.float32)
+    values = model.value.predict(observations)[:, 0] + 0.5 * rng.standard_normal(count, dtype=np.float32)
+    return Samples(observations, actions, log_probs, values, *rng.standard_normal((2, count), dtype=np.float32))
 
 
-@pytest.mark.parametrize("count", [1, 257])
-@pytest.mark.parametrize("overrides", [[], ["experiment=paper"], ["agent.hidden=[20,16,9]", "agent.activation=tanh"]])
-def test_fast_gradients_equal_autograds(overrides, count):
-    agent, rng = build(*overrides, "agent.gradients=autograd"), np.random.default_rng(0)
-    parameters = [agent.policy.weights, agent.value.weights, agent.log_std]
-    with torch.no_grad():
-        for parameter in parameters:
-            parameter += torch.from_numpy(0.02 * rng.standard_normal(len(parameter), dtype=np.float32))
-    samples = samples_for(agent, count, rng)
-    loss, figures = agent.loss(samples)
-    expected = torch.autograd.grad(loss, parameters)
+@pytest.mark.parametrize(
+    ("overrides", "muscles"),
+    [([], 8), (["experiment=paper"], 8), (["agent.hidden=[20,16,9]", "agent.activation=tanh"], 10)],
+)
+def test_the_fast_steps_equal_the_reference_on_any_number_of_threads(overrides, muscles):
+    settings = build(*overrides).settings
 
-    fast_figures = FastGradients(agent.settings, agent.policy, agent.value, agent.log_std)(samples)
+    def descend(make, bounds, threads=1):
+        rng = np.random.default_rng(0)
+        model = Model(settings, 22, muscles, rng)
+        for part in model.optimiser.parts:
+            part.weights[:] += 0.02 * rng.standard_normal(len(part.weights), dtype=np.float32)
+        minibatches = Minibatches(rng.permutation(2000)[: bounds[-1]], np.array(bounds))
+        figures = make(model)(samples_for(model, 2000, rng), minibatches, 1e-4, threads)
+        return figures, *(np.concatenate(arrays) for arrays in zip(*model.optimiser.parts, strict=True))
 
-    for parameter, gradient in zip(parameters, expected, strict=True):
-        torch.testing.assert_close(parameter.grad, gradient, atol=2e-5, rtol=1e-4)
-    np.testing.assert_allclose(fast_figures, [figure.item() for figure in figures], atol=1e-5, rtol=1e-4)
-    assert count == 1 or (0.1 < fast_figures[3] < 0.9 and expected[0].abs().max() > 1e-3)
+    for bounds in ([0, 1], [0, 257], [0, 700, 1400, 1500]):
+        figures, weights, gradient = descend(lambda model: ReferenceDescent(settings, model, "cpu"), bounds)
+        fast = descend(lambda model: FastDescent(settings, model), bounds)
+        np.testing.assert_allclose(fast[0], figures, atol=1e-4, rtol=1e-4)
+        np.testing.assert_allclose(fast[1], weights, atol=2e-5)
+        np.testing.assert_allclose(fast[2], gradient, atol=1e-4 * np.abs(gradient).max())
+        np.testing.assert_equal(descend(lambda model: FastDescent(settings, model), bounds, threads=2), fast)
+    assert 0.1 < figures[0, 3] < 0.9
 
 
 def test_a_time_out_bootstraps_an_ending_does_not_and_neither_leaks():
@@ -62,15 +75,56 @@ def test_experiment_paper_holds_the_papers_table():
     assert config["ball_source"]["augment"]["amount"] == 0
 
 
-@pytest.mark.parametrize("gradients", ["fast", "autograd"])
-def test_ppo_solves_a_bandit_and_its_rate_falls_linearly(gradients):
-    agent = build("agent.batch_steps=512", "agent.minibatches=4", f"agent.gradients={gradients}")
-    observation, ended = np.ones((512, agent.policy.sizes[0]), dtype=np.float32), np.ones(512, dtype=bool)
-    for update in range(40):
-        action = agent.act(observation, True)
-        reward = -np.abs(action[:, 0] - 0.5)
-        agent.record(mtt.Transition(observation, action, reward, observation, ended, ~ended))
-        assert agent.ready()
-        metrics = agent.learn(update / 40)
-    assert agent.act(observation[:1], False)[0, 0] == pytest.approx(0.5, abs=0.1)
-    assert metrics["learning_rate"] == pytest.approx(agent.settings.learning_rate / 40)
+def play_bandit(agent, updates, arms=512):
+    """One-step episodes, in which the first muscle's best action is 0.5. Return each update's metrics."""
+    observation, ended, metrics = np.ones((arms, 2), dtype=np.float32), np.ones(arms, dtype=bool), []
+    for update in updates:
+        while not agent.ready():
+            action = agent.act(observation, True)
+            agent.record(mtt.Transition(observation, action, -np.abs(action[:, 0] - 0.5), observation, ended, ~ended))
+        metrics.append(agent.learn(update / 40))
+    return metrics
+
+
+@pytest.mark.parametrize(
+    ("gradients", "optimiser", "overlap"), [("fast", "muon", True), ("fast", "adam", False), ("autograd", "adam", True)]
+)
+def test_ppo_solves_a_bandit_and_its_rate_falls_linearly(gradients, optimiser, overlap):
+    agent = build(*SMALL, f"agent.gradients={gradients}", f"agent.optimiser={optimiser}", f"agent.overlap={overlap}")
+    rate = play_bandit(agent, range(40))[-1]["learning_rate"]
+    assert agent.act(np.ones((1, 2)), False)[0, 0] == pytest.approx(0.5, abs=0.1)
+    assert rate == pytest.approx(agent.settings.learning_rate * (2 if overlap else 1) / 40)
+
+
+def test_overlapping_updates_give_one_result_on_any_number_of_threads_and_across_a_checkpoint():
+    one, two, first, resumed = (build(*SMALL, "agent.overlap=true", f"threads={n}") for n in (1, 2, 4, 2))
+    metrics = play_bandit(one, range(8))
+    assert play_bandit(two, range(8)) == metrics
+    play_bandit(first, range(4))
+    resumed.load_state_dict(first.state_dict())
+    resumed._rng.bit_generator.state = first._rng.bit_generator.state  # as a checkpoint does
+    assert play_bandit(resumed, range(4, 8)) == metrics[4:]
+    for other in (two, resumed):
+        np.testing.assert_equal(other.state_dict(), one.state_dict())
+
+
+def test_a_training_step_goes_on_beside_an_update_and_its_failure_is_not_lost(monkeypatch):
+    agent, played = build(*SMALL, "agent.overlap=true", "threads=2"), threading.Event()
+    play_bandit(agent, range(1))
+
+    def failing(*_):
+        raise mtt.MttError("played meanwhile" if played.wait(30) else "nothing was played meanwhile")
+
+    monkeypatch.setattr(Update, "__call__", failing)
+    play_bandit(agent, range(1))
+    agent.act(np.ones((3, 2)), True)
+    agent.act(np.ones((3, 2)), False)  # a partner's
+    played.set()
+    for use in (agent.state_dict, agent.mlp_policy):
+        with pytest.raises(mtt.MttError, match=r"^played meanwhile"):
+            use()
+
+
+def test_a_single_arm_always_plays_the_newest_policy():
+    agents = [build(*SMALL, "threads=2", f"agent.overlap={overlap}") for overlap in (True, False)]
+    assert play_bandit(agents[0], range(3), arms=1) == play_bandit(agents[1], range(3), arms=1)

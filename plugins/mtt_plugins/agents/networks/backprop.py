@@ -1,86 +1,54 @@
-"""Forward and backward passes of an `Mlp` by hand: matrix products into buffers that are reused.
+"""Forward and backward passes of an `Mlp` by hand, over a fixed number of rows.
 
 On networks this small, autograd spends more time on bookkeeping and fresh memory than on arithmetic.
 """
 
+from typing import Any, NamedTuple
+
 import numpy as np
-import torch
 
 from mtt import Floats
 from mtt_plugins.agents.networks.mlp import Mlp
-from mtt_plugins.agents.networks.products import aligned, product
-from mtt_plugins.compiling import compiled
+from mtt_plugins.agents.networks.plan import Plan, buffer
+
+
+class Passes(NamedTuple):
+    """A `Backprop` as kernels take it: its two buffers, and the tables of its plans."""
+
+    inputs: Floats
+    outputs: Floats
+    begin: Any
+    forward: Any
+    backward: Any
 
 
 class Backprop:
-    """Call `forward`, then `backward`, which overwrites `network.weights.grad`. CPU only."""
+    """Run `begin` once the weights have changed. Then, for each block of rows: fill `inputs`, run `forward`, replace
+    `outputs` by the loss's derivative by them, and run `backward`, which adds to `network.gradient`.
 
-    def __init__(self, network: Mlp) -> None:
-        self._network = network
-        network.weights.grad = torch.zeros_like(network.weights)
-        self._gradients = network.split(network.weights.grad.numpy())
-        self._allocate(0)
+    With `by_inputs`, `backward` leaves the gradient alone, and replaces `inputs` by the derivative by them.
+    """
 
-    def forward(self, inputs: Floats) -> Floats:
-        """Map (B, inputs) float32 to (B, outputs), in a buffer that the next call reuses."""
-        rows = len(inputs)
-        if rows > len(self._outputs[0]):
-            self._allocate(rows)
-        self._values = [inputs, *(buffer[:rows] for buffer in self._outputs)]
-        last = len(self._outputs) - 1
-        for index, (weight, bias) in enumerate(self._network.layers):
-            output = self._values[index + 1]
-            product(self._values[index], weight, output, bias, index < last and self._network.activation == "relu")
-            if index < last and self._network.activation == "tanh":
-                np.tanh(output, out=output)
-        return self._values[-1]
-
-    def backward(self, delta: Floats) -> None:
-        """Take the loss's (B, outputs) derivative by the last `forward`'s result."""
-        delta = np.ascontiguousarray(delta, dtype=np.float32)
-        np.matmul(self._ones[: len(delta)], delta, out=self._gradients[-1][1])
-        through = _through_relu if self._network.activation == "relu" else _through_tanh
-        for index in reversed(range(len(self._gradients))):
-            product(self._values[index].T, delta, self._gradients[index][0])
-            if index:
-                weight, below = self._network.layers[index][0], self._deltas[index - 1][: len(delta)]
-                if delta.shape[1] == 1:
-                    _outer(delta, weight, below)  # numpy has no fast path for a product over one column
-                else:
-                    product(delta, weight.T.copy(), below)
+    def __init__(self, network: Mlp, rows: int, by_inputs: bool = False) -> None:
+        self.forward, values = network.plan_forward(rows)
+        self.inputs, self.outputs = values[0], values[-1]
+        self.begin, self.backward = Plan(), Plan()
+        if not by_inputs:
+            self.begin.copy(np.zeros((1, 1), dtype=np.float32), network.gradient[None])
+        delta, ones, gradients = self.outputs, np.ones((1, rows), dtype=np.float32), network.split(network.gradient)
+        for index in reversed(range(len(network.layers))):
+            (weight, _), (by_weight, by_bias) = network.layers[index], gradients[index]
+            if not by_inputs:
+                self.backward.product(values[index].T, delta, by_weight, start=by_weight)
+                self.backward.product(ones, delta, by_bias[None], start=by_bias)
+            if index or by_inputs:
+                transposed, below = buffer(*weight.T.shape), buffer(rows, len(weight)) if index else self.inputs
+                self.begin.copy(weight.T, transposed)
+                self.backward.product(delta, transposed, below)
                 delta = below
-                through(delta, self._values[index], self._gradients[index - 1][1])
+            if index:
+                self.backward.through(network.activation, values[index], delta)
 
-    def _allocate(self, rows: int) -> None:
-        self._outputs = [aligned((rows, size)) for size in self._network.sizes[1:]]
-        self._deltas = [aligned(output.shape) for output in self._outputs[:-1]]
-        self._ones = np.ones(rows, dtype=np.float32)
-
-
-@compiled
-def _outer(delta: Floats, weight: Floats, below: Floats) -> None:
-    weights = weight.ravel()
-    for row in range(below.shape[0]):
-        factor = delta[row, 0]
-        for column in range(below.shape[1]):
-            below[row, column] = factor * weights[column]
-
-
-@compiled
-def _through_relu(delta: Floats, outputs: Floats, bias_gradient: Floats) -> None:
-    bias_gradient[:] = 0.0
-    for row in range(delta.shape[0]):
-        for column in range(delta.shape[1]):
-            value = delta[row, column] * np.float32(outputs[row, column] > 0.0)
-            delta[row, column] = value
-            bias_gradient[column] += value
-
-
-@compiled
-def _through_tanh(delta: Floats, outputs: Floats, bias_gradient: Floats) -> None:
-    bias_gradient[:] = 0.0
-    for row in range(delta.shape[0]):
-        for column in range(delta.shape[1]):
-            value = delta[row, column] * (np.float32(1.0) - outputs[row, column] * outputs[row, column])
-            delta[row, column] = value
-            bias_gradient[column] += value
+    @property
+    def passes(self) -> Passes:
+        return Passes(self.inputs, self.outputs, self.begin.table, self.forward.table, self.backward.table)

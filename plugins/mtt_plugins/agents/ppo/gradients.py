@@ -1,98 +1,144 @@
-"""The gradients of `Ppo.loss`, derived by hand. A test holds them against autograd's."""
+"""The steps of `reference.py`, with gradients derived by hand and compiled. A test holds the two equal."""
 
 import math
+from concurrent.futures import ThreadPoolExecutor
 from typing import NamedTuple
 
 import numpy as np
-import torch
 
-from mtt import Floats
-from mtt_plugins.agents.networks.backprop import Backprop
-from mtt_plugins.agents.networks.mlp import Mlp
+from mtt import Floats, Indices
+from mtt_plugins.agents.networks.backprop import Backprop, Passes
+from mtt_plugins.agents.networks.mlp import BLOCK_ROWS
+from mtt_plugins.agents.networks.optimiser import Optimising, require_finite, step
+from mtt_plugins.agents.networks.plan import ALL_ROWS, gather, run
+from mtt_plugins.agents.ppo.model import FIGURES, Minibatches, Model, Samples
 from mtt_plugins.agents.ppo.settings import PpoSettings
 from mtt_plugins.compiling import compiled
 
-
-class Samples(NamedTuple):
-    """B steps to learn from, float32. Log-probabilities leave out the Gaussian's constant, which cancels."""
-
-    observations: Floats  # (B, D) normalised
-    actions: Floats  # (B, muscles)
-    log_probs: Floats  # (B,) under the policy that acted
-    values: Floats  # (B,) its estimates
-    advantages: Floats  # (B,)
-    returns: Floats  # (B,)
+POLICY_LOSS, VALUE_LOSS, APPROX_KL, CLIPPED_SHARE = range(len(FIGURES))
+WORTH_A_THREAD = 2_000_000  # rows times weights; a smaller minibatch is done before another thread has woken
 
 
-class FastGradients:
-    def __init__(self, settings: PpoSettings, policy: Mlp, value: Mlp, log_std: torch.Tensor) -> None:
-        self._settings = settings
-        self.policy, self.value = Backprop(policy), Backprop(value)
-        log_std.grad = torch.zeros_like(log_std)
-        self._log_std, self._log_std_gradient = log_std.detach().numpy(), log_std.grad.numpy()
+class Loss(NamedTuple):
+    """What the kernels need beside the networks and the samples."""
 
-    def __call__(self, samples: Samples) -> tuple[float, ...]:
-        """Overwrite the agent's gradients with those of one minibatch, and return the figures of `Ppo.loss`."""
-        settings = self._settings
-        means = self.policy.forward(samples.observations)
-        policy_loss, divergence, clipped = _policy_derivatives(
-            means, self._log_std, samples.actions, samples.log_probs, samples.advantages, settings.clip,
-            self._log_std_gradient,
-        )  # fmt: skip
-        self._log_std_gradient -= settings.entropy_weight
-        self.policy.backward(means)
-
-        values = self.value.forward(samples.observations)
-        clip = settings.clip if settings.clip_value else math.inf
-        value_loss = _value_derivatives(values, samples.values, samples.returns, clip, settings.value_weight)
-        self.value.backward(values)
-        return policy_loss, value_loss, divergence, clipped
+    log_std: Floats
+    log_std_gradient: Floats
+    clip: float
+    value_clip: float
+    value_weight: float
+    entropy_weight: float
 
 
-@compiled
-def _policy_derivatives(
-    means: Floats,
-    log_std: Floats,
-    actions: Floats,
-    old_log_probs: Floats,
-    advantages: Floats,
-    clip: float,
-    log_std_gradient: Floats,
-) -> tuple[float, float, float]:
-    """Replace (B, M) `means` by the loss's derivative by them; return the loss, the KL estimate and clipped share."""
-    count, muscles = means.shape
-    centre, scale = (advantages.mean(), 1.0 / (advantages.std() + 1e-8)) if count > 1 else (0.0, 1.0)
-    inverse_std, log_std_sum = np.exp(-log_std), log_std.sum()
-    by_log_std = np.zeros(muscles)
-    loss = divergence = clipped = 0.0
-    for row in range(count):
-        squares = 0.0
-        for muscle in range(muscles):
-            means[row, muscle] = (actions[row, muscle] - means[row, muscle]) * inverse_std[muscle]
-            squares += means[row, muscle] ** 2
-        log_ratio = -0.5 * squares - log_std_sum - old_log_probs[row]
-        ratio, advantage = math.exp(log_ratio), (advantages[row] - centre) * scale
-        plain, limited = -advantage * ratio, -advantage * min(max(ratio, 1.0 - clip), 1.0 + clip)
-        by_log_prob = plain / count if plain >= limited else 0.0
-        for muscle in range(muscles):
-            deviation = means[row, muscle]
-            by_log_std[muscle] += by_log_prob * (deviation * deviation - 1.0)
-            means[row, muscle] = by_log_prob * deviation * inverse_std[muscle]
-        loss += max(plain, limited)
-        divergence += 0.5 * log_ratio**2
-        clipped += abs(ratio - 1.0) > clip
-    log_std_gradient[:] = by_log_std
-    return loss / count, divergence / count, clipped / count
+class FastDescent:
+    def __init__(self, settings: PpoSettings, model: Model) -> None:
+        self._model, self._max_norm = model, settings.max_grad_norm
+        self._policy, self._value = Backprop(model.policy, BLOCK_ROWS), Backprop(model.value, BLOCK_ROWS)
+        clips = settings.clip, settings.clip if settings.clip_value else math.inf
+        self._loss = Loss(model.log_std, model.log_std_gradient, *clips, settings.value_weight, settings.entropy_weight)
+
+    def __call__(self, samples: Samples, minibatches: Minibatches, rate: float, threads: int) -> Floats:
+        """Make a step for each of K minibatches, and return their (K, 4) `FIGURES`. `threads` changes no result."""
+        policy, value, loss, optimiser = self._policy.passes, self._value.passes, self._loss, self._model.optimiser
+        figures = np.zeros((len(minibatches.bounds) - 1, len(FIGURES)))
+        if threads == 1 or minibatches.bounds[1] * len(self._model.value.weights) < WORTH_A_THREAD:
+            state = optimiser.optimising
+            require_finite(_descend(policy, value, loss, state, samples, minibatches, rate, self._max_norm, figures))
+            return figures
+        with ThreadPoolExecutor(1) as helper:  # the two networks share nothing until the step
+            for rows, described in zip(np.split(minibatches.rows, minibatches.bounds[1:-1]), figures, strict=True):
+                of_value = helper.submit(_value_gradient, value, loss, samples, rows, described)
+                _policy_gradient(policy, loss, samples, rows, described)
+                of_value.result()
+                optimiser.step(rate, self._max_norm)
+        return figures
 
 
 @compiled
-def _value_derivatives(values: Floats, old_values: Floats, returns: Floats, clip: float, weight: float) -> float:
-    """Replace (B, 1) `values` by the weighted loss's derivative by them, and return the unweighted loss."""
-    count, loss = len(values), 0.0
-    for row in range(count):
-        error, change = values[row, 0] - returns[row], values[row, 0] - old_values[row]
-        limited_error = old_values[row] + min(max(change, -clip), clip) - returns[row]
-        limited = abs(change) > clip and limited_error**2 > error**2
-        loss += 0.5 * (limited_error if limited else error) ** 2
-        values[row, 0] = 0.0 if limited else weight * error / count
-    return loss / count
+def _descend(
+    policy: Passes,
+    value: Passes,
+    loss: Loss,
+    optimiser: Optimising,
+    samples: Samples,
+    minibatches: Minibatches,
+    rate: float,
+    max_norm: float,
+    figures: Floats,
+) -> bool:
+    """The whole update in one call, so that it never waits for the GIL."""
+    for index in range(len(figures)):
+        rows = minibatches.rows[minibatches.bounds[index] : minibatches.bounds[index + 1]]
+        _policy_gradient(policy, loss, samples, rows, figures[index])
+        _value_gradient(value, loss, samples, rows, figures[index])
+        if not step(optimiser, rate, max_norm):
+            return False
+    return True
+
+
+@compiled
+def _policy_gradient(network: Passes, loss: Loss, samples: Samples, rows: Indices, figures: Floats) -> None:
+    """Overwrite the gradients of the policy and of its noise with those of the samples in `rows`."""
+    actions, old_log_probs, advantages, means = samples.actions, samples.log_probs, samples.advantages, network.outputs
+    count, muscles, low, high = len(rows), len(loss.log_std), 1.0 - loss.clip, 1.0 + loss.clip
+    centre = variance = log_std_sum = policy_loss = divergence = clipped = 0.0
+    for index in range(count):
+        centre += advantages[rows[index]] / count
+    for index in range(count):
+        variance += (advantages[rows[index]] - centre) * (advantages[rows[index]] - centre) / count
+    centre, scale = (centre, 1.0 / (math.sqrt(variance) + 1e-8)) if count > 1 else (0.0, 1.0)
+    inverse_std, by_log_std = np.empty(muscles, dtype=np.float32), loss.log_std_gradient
+    for muscle in range(muscles):
+        inverse_std[muscle], by_log_std[muscle] = math.exp(-loss.log_std[muscle]), -loss.entropy_weight
+        log_std_sum += loss.log_std[muscle]
+
+    run(network.begin, ALL_ROWS)
+    for start in range(0, count, BLOCK_ROWS):
+        block = rows[start : start + BLOCK_ROWS]
+        gather(samples.observations, block, network.inputs)
+        run(network.forward, len(block))
+        for index in range(len(block)):
+            row, squares = block[index], 0.0
+            for muscle in range(muscles):
+                means[index, muscle] = deviation = (actions[row, muscle] - means[index, muscle]) * inverse_std[muscle]
+                squares += deviation * deviation
+            log_ratio = -0.5 * squares - log_std_sum - old_log_probs[row]
+            ratio, advantage = math.exp(log_ratio), (advantages[row] - centre) * scale
+            limited_ratio = low if ratio < low else high if ratio > high else ratio
+            plain, limited = -advantage * ratio, -advantage * limited_ratio
+            by_log_prob = np.float32(0.0 if plain < limited else plain / count)
+            for muscle in range(muscles):
+                deviation = means[index, muscle]
+                by_log_std[muscle] += by_log_prob * (deviation * deviation - np.float32(1.0))
+                means[index, muscle] = by_log_prob * deviation * inverse_std[muscle]
+            policy_loss += limited if plain < limited else plain
+            divergence += 0.5 * log_ratio * log_ratio
+            clipped += ratio != limited_ratio
+        for index in range(len(block) * muscles, means.size):  # the rest of a short last block adds nothing
+            means.flat[index] = 0.0
+        run(network.backward, ALL_ROWS)
+    figures[POLICY_LOSS], figures[APPROX_KL] = policy_loss / count, divergence / count
+    figures[CLIPPED_SHARE] = clipped / count
+
+
+@compiled
+def _value_gradient(network: Passes, loss: Loss, samples: Samples, rows: Indices, figures: Floats) -> None:
+    """Overwrite the value network's gradient with that of the samples in `rows`."""
+    values, old_values, returns, clip = network.outputs, samples.values, samples.returns, loss.value_clip
+    count, squares = len(rows), 0.0
+    run(network.begin, ALL_ROWS)
+    for start in range(0, count, BLOCK_ROWS):
+        block = rows[start : start + BLOCK_ROWS]
+        gather(samples.observations, block, network.inputs)
+        run(network.forward, len(block))
+        for index in range(len(block)):
+            row = block[index]
+            error, change = values[index, 0] - returns[row], values[index, 0] - old_values[row]
+            limited_error = old_values[row] + (clip if change > 0.0 else -clip) - returns[row]
+            limited = abs(change) > clip and abs(limited_error) > abs(error)
+            squares += limited_error * limited_error if limited else error * error
+            values[index, 0] = 0.0 if limited else loss.value_weight * error / count
+        for index in range(len(block), BLOCK_ROWS):
+            values[index, 0] = 0.0
+        run(network.backward, ALL_ROWS)
+    figures[VALUE_LOSS] = 0.5 * squares / count

@@ -33,3 +33,6 @@ class PpoSettings:
     max_grad_norm: PositiveFloat
     reward_scale: PositiveFloat
     gradients: Literal["fast", "autograd"]
+    # A config that was written before these keys existed keeps its meaning.
+    optimiser: Literal["adam", "muon"] = "adam"
+    overlap: bool = False

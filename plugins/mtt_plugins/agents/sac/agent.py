@@ -1,4 +1,4 @@
-"""`agent=sac`: soft actor-critic (Haarnoja et al., arXiv 1812.05905), adapted to 10 ms steps and one reward a stroke.
+"""`agent=sac`: soft actor-critic (Haarnoja et al., arXiv 1812.05905), adapted to 10 ms steps and sparse rewards.
 
 docs/guides/sample-efficiency.md lists where it departs from the textbook, and why.
 """
@@ -8,15 +8,14 @@ from dataclasses import dataclass
 from typing import Annotated, Any, Literal
 
 import numpy as np
-import torch
 from pydantic import Field, NonNegativeFloat, NonNegativeInt, PositiveFloat, PositiveInt
 
 import mtt
 from mtt import Floats
-from mtt_plugins.agents.networks.adam import Adam
-from mtt_plugins.agents.networks.mlp import HiddenSizes, Mlp, torch_device
+from mtt_plugins.agents.networks.mlp import HiddenSizes, Mlp, count_weights
 from mtt_plugins.agents.networks.normaliser import CLIP, Normaliser
-from mtt_plugins.agents.sac.gradients import AutogradGradients, FastGradients, draw_actions
+from mtt_plugins.agents.networks.optimiser import Optimiser
+from mtt_plugins.agents.sac.gradients import FastGradients, draw_actions
 from mtt_plugins.agents.sac.replay_buffer import ReplayBuffer, Samples, Trajectories
 from mtt_plugins.agents.sac.stroke_collector import Stroke, StrokeCollector
 
@@ -60,7 +59,7 @@ class Sac(mtt.Agent):
 
     def __init__(self, context: mtt.Context, **settings: Any) -> None:
         self.settings = config = mtt.configure(SacSettings, settings, "agent")
-        if torch_device(context).type != "cpu":
+        if context.config["device"] != "cpu":
             mtt.log.info(f"agent={context.config['agent']['name']} learns on the CPU, whatever the device.")
         if context.purpose == "train" and 0 < context.config["steps"] <= config.warmup_steps:
             mtt.log.warning(
@@ -71,25 +70,29 @@ class Sac(mtt.Agent):
             raise mtt.ConfigError(
                 "agent.entropy_weight=0 cannot be steered towards agent.target_entropy. Add agent.target_entropy=null."
             )
-        self._rng, size, cpu = context.rng, context.observation_size, torch.device("cpu")
-        self._muscles = context.num_muscles
+        self._rng, size, self._muscles = context.rng, context.observation_size, context.num_muscles
+        policy_sizes = [size, *config.hidden, 2 * self._muscles]
+        critic_sizes = [size + self._muscles, *config.critic_hidden, 1]
+        self._policy_optimiser = Optimiser([count_weights(policy_sizes)], epsilon=1e-8)
+        self._critic_optimiser = Optimiser(2 * [count_weights(critic_sizes)], epsilon=1e-8)
         # Each update jolts the learning policy. Its running average is steadier, and is the one evaluated and exported.
         self.policy, self.average_policy = (
-            Mlp([size, *config.hidden, 2 * self._muscles], "relu", 0.01, self._rng, cpu) for _ in range(2)
+            Mlp(policy_sizes, "relu", part).initialise(0.01, self._rng)
+            for part in (*self._policy_optimiser.parts, None)
         )
-        networks = [
-            Mlp([size + self._muscles, *config.critic_hidden, 1], "relu", 0.1, self._rng, cpu) for _ in range(4)
-        ]
+        parts = (*self._critic_optimiser.parts, None, None)
+        networks = [Mlp(critic_sizes, "relu", part).initialise(0.1, self._rng) for part in parts]
         self.critics, self._target_critics = networks[:2], networks[2:]
         self._follow(1.0, 1.0)
         self.normaliser = Normaliser(size)
         self.buffer = ReplayBuffer(config.buffer_size, size, self._muscles)
         self.entropy_weight = config.entropy_weight
-        self._gradients = (FastGradients if config.gradients == "fast" else AutogradGradients)(
-            self.policy, self.critics
-        )
-        self._policy_optimiser = Adam([self.policy.weights], epsilon=1e-8)
-        self._critic_optimiser = Adam([critic.weights for critic in self.critics], epsilon=1e-8)
+        if config.gradients == "fast":
+            self._gradients: Any = FastGradients(self.policy, self.critics, config.minibatch_size)
+        else:
+            from mtt_plugins.agents.sac.reference import AutogradGradients  # torch takes over a second to import
+
+            self._gradients = AutogradGradients(self.policy, self.critics)
         self._collector = StrokeCollector()
         self._noise = np.zeros((0, self._muscles), dtype=np.float32)
         self._steps = self._updates = 0
@@ -134,7 +137,7 @@ class Sac(mtt.Agent):
             observations[:, None],
             stroke["action"],
             np.array([len(steps)]),
-            stroke["reward"][-1:],
+            stroke["reward"][:, None],
             stroke["terminated"][-1:].astype(np.bool_),
         )
         self.buffer.add(played.samples(steps, np.zeros_like(steps), self.settings.lookahead, self.settings.discount))
@@ -216,7 +219,7 @@ class Sac(mtt.Agent):
             for start in range(0, len(inputs), size):
                 rows = slice(start, start + size)
                 losses.append(self._gradients.of_critics(inputs[rows], targets[rows]))
-                self._critic_optimiser.step([rate, rate])
+                self._critic_optimiser.step(rate)
                 self._updates += 1
                 if self._updates % config.policy_every == 0:
                     policy_figures.append(self._update_policy(observations[rows], rate))
@@ -232,17 +235,17 @@ class Sac(mtt.Agent):
         value, entropy = self._gradients.of_policy(
             observations, self._draw_noise(len(observations)), self.entropy_weight
         )
-        self._policy_optimiser.step([rate * config.policy_rate_factor])
+        self._policy_optimiser.step(rate * config.policy_rate_factor)
         if config.target_entropy is not None:
             self.entropy_weight *= math.exp(ENTROPY_GAIN * min(max(config.target_entropy - entropy, -1.0), 1.0))
         return value, entropy
 
     def _follow(self, critic_share: float, policy_share: float) -> None:
         """Move the target critics and the average policy by these shares of the way to the learning networks."""
-        with torch.no_grad():
-            for target, critic in zip(self._target_critics, self.critics, strict=True):
-                target.weights.lerp_(critic.weights, critic_share)
-            self.average_policy.weights.lerp_(self.policy.weights, policy_share)
+        for target, critic in zip(self._target_critics, self.critics, strict=True):
+            target.weights[:] = (1.0 - critic_share) * target.weights + critic_share * critic.weights
+        average = self.average_policy.weights
+        average[:] = (1.0 - policy_share) * average + policy_share * self.policy.weights
 
     def _draw_noise(self, rows: int) -> Floats:
         return self._rng.standard_normal((rows, self._muscles), dtype=np.float32)

@@ -71,11 +71,16 @@ class Replayer:
             )
         self._arm = RecordedArm(balls, context.num_joints, context.num_muscles)
         self._loop = mtt.StrokeLoop(context, self._arm)
+        if self._loop.task.ball_source(self._arm) is not None:
+            raise mtt.ConfigError(
+                f"agent=his replays a stroke at other throws, but task={context.config['task']['name']} has balls "
+                "of its own. Use agent=sac or agent=ppo."
+            )
 
     def replay(self, stroke: Stroke) -> Trajectories:
         """Return how `stroke` would have gone for each ball. One that outlasts the stroke is cut short."""
         loop, count, actions = self._loop, self._arm.num_arms, stroke["action"]
-        lengths, rewards = np.full(count, len(actions)), np.zeros(count)
+        lengths, rewards = np.full(count, len(actions)), np.zeros((len(actions), count))
         flying, terminated = np.ones(count, dtype=np.bool_), np.zeros(count, dtype=np.bool_)
         self._arm.load(stroke)
         with loop:
@@ -84,10 +89,11 @@ class Replayer:
             for step, action in enumerate(np.repeat(actions[:, None], count, axis=1), start=1):
                 transition, strokes = loop.step(action)
                 observations.append(transition.next_observation)
+                rewards[step - 1] = transition.reward
                 if strokes is not None:
                     # The loop deals new balls in place of those that ended; only each first one counts.
                     ended = flying & (transition.terminated | transition.truncated)
-                    lengths[ended], rewards[ended] = step, transition.reward[ended]
+                    lengths[ended] = step
                     terminated[ended], flying[ended] = transition.terminated[ended], False
         return Trajectories(np.array(observations), actions, lengths, rewards, terminated)
 

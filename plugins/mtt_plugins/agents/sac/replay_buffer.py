@@ -26,17 +26,22 @@ class Trajectories(NamedTuple):
     observations: Floats  # (T + 1, M, D)
     actions: Floats  # (T, muscles)
     lengths: Indices  # (M,) steps until each ball's end
-    rewards: Floats  # (M,) earned in that last step
+    rewards: Floats  # (T, M)
     terminated: mtt.Flags  # (M,) false if it was cut short, so that more could have been earned
 
     def samples(self, steps: Indices, balls: Indices, lookahead: int, discount: float) -> Samples:
         """Return the transitions that begin at these (B,) steps of these balls, and span up to `lookahead` steps."""
         ends = np.minimum(steps + lookahead, self.lengths[balls])
         over = (ends == self.lengths[balls]) & self.terminated[balls]
+        earned = np.zeros(len(steps))
+        for ahead in range(min(lookahead, len(self.actions))):
+            earned += (
+                (steps + ahead < ends) * discount**ahead * self.rewards[np.minimum(steps + ahead, ends - 1), balls]
+            )
         return Samples(
             self.observations[steps, balls],
             self.actions[steps],
-            over * self.rewards[balls] * discount ** (ends - steps - 1),
+            earned,
             ~over * discount ** (ends - steps),
             self.observations[ends, balls],
         )
