@@ -64,7 +64,7 @@ class Hysr(mtt.BallSource):
         if key not in context.cache:
             context.cache[key] = self._load(reading, context)
         throws, self._held_out = select_throws(context.cache[key], holdout, context)
-        self.throw_count = len(throws)
+        self.throws, self.throw_count = throws, len(throws)
         self._dealer = Dealer(len(throws), curriculum, context)
         self._lay_out(throws, context.scene)
 
@@ -92,7 +92,7 @@ class Hysr(mtt.BallSource):
         return self._seen
 
     def step(self, arm: ArmState, expired: Flags) -> tuple[Floats, Outcome | None]:
-        arms, hit, nearest, impacts = playback.step_strokes(
+        arms, hit, nearest, contacts = playback.step_strokes(
             self._rows, self._strokes, arm.racket_path, arm.racket_normals, expired, self._sizes, self._seen
         )
         if self._noise is not None:
@@ -101,13 +101,12 @@ class Hysr(mtt.BallSource):
             return self._seen, None
         throws = self._throws[arms]
         names = [self._names[throw] for throw in throws.tolist()]
-        unknown = np.empty((len(arms), 12))
-        unknown.fill(np.nan)
-        returned = np.zeros(len(arms), dtype=np.bool_)
-        outcome = Outcome(arms, names, hit, returned, unknown[:, :2], unknown[:, 2], nearest, unknown[:, 3:])
-        if self.lands and impacts.size:
-            unknown[hit, 3:] = struck = self._strike(impacts)
-            outcome.landing[hit], returned[hit], outcome.ball_speed[hit] = land(struck, self._physics)
+        count, returned = len(arms), np.zeros(len(arms), dtype=np.bool_)
+        landing, speed, struck = np.full((count, 2), np.nan), np.full(count, np.nan), np.full((count, 9), np.nan)
+        outcome = Outcome(arms, names, hit, returned, landing, speed, nearest, struck)
+        if self.lands and contacts.size:
+            struck[hit] = leaving = self._strike(*contacts)
+            landing[hit], returned[hit], speed[hit] = land(leaving, self._physics)
         self._dealer.note(throws, returned if self.lands else hit)
         return self._seen, outcome
 
@@ -137,10 +136,9 @@ class Hysr(mtt.BallSource):
         out_of_reach = [scene.shoulder[1] - scene.reach, scene.shoulder[2] - scene.reach]
         self._sizes = np.array([scene.ball_radius, scene.racket_radius, *table, *out_of_reach])
 
-    def _strike(self, impacts: Floats) -> Floats:
-        """Return the (H, 9) states of the balls as they leave the racket."""
-        position = impacts[0]
-        velocity, spin = self._rebound(mtt.Impact(*impacts[1:]))
+    def _strike(self, position: Floats, velocity: Floats, spin: Floats, racket: Floats, normal: Floats) -> Floats:
+        """Return the (H, 9) states of the balls as they leave the racket, whose velocity is `racket`."""
+        velocity, spin = self._rebound(mtt.Impact(velocity, spin, racket, normal))
         for what, values in (("velocities", velocity), ("spins", spin)):
             if np.shape(values) != position.shape or not math.isfinite(np.add.reduce(values, axis=None)):
                 self._context.refuse("rebound", what, values, position.shape)
