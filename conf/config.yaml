@@ -41,6 +41,7 @@ eval:
 
 report:
   enabled: true  # write report.html and figures/ when the run ends, which takes a second or two
+  formats: []  # write figures/ as svg or pdf too
 
 wandb:
   mode: auto  # auto (online if logged in, otherwise offline), online, offline or disabled

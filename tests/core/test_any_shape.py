@@ -26,8 +26,8 @@ def test_it_trains_and_gets_its_report_video_and_onnx_file(joints, muscles, agen
     stroke = json.loads((trained / "strokes.json").read_text())["strokes"][0]
     assert [np.shape(stroke[key])[1:] for key in ("angles", "pressures", "links")] == [(joints,), (muscles,), (2, 3)]
     assert (trained / "report.html").stat().st_size > 10_000
-    videos = run("video", "mode=render", f"run={trained}", "mode.strokes=1").iterdir()
-    assert {".gif", ".mp4"} & {path.suffix for path in videos}
+    video = run("video", "mode=render", f"run={trained}", "mode.strokes=1", "mode.width=320", "mode.speed=4")
+    assert (video / "strokes.webm").stat().st_size > 1000
 
     policy = mtt.load_policy(trained)  # the checkpoint knows the shape, so the robot's package is not needed
     observation = np.random.default_rng(0).normal(size=(3, 6 + 2 * joints + 2 * muscles)).astype(np.float32)

@@ -13,7 +13,7 @@ def mtt_modes() -> mtt.Factories:
         "new_arm": mtt.Lazy("mtt_plugins.tools.new_arm.mode:NewArm"),
         "plugins": mtt.Lazy("mtt_plugins.tools.plugins:ListPlugins"),
         "record": mtt.Lazy("mtt_plugins.tools.record.mode:Record"),
-        "render": mtt.Lazy("mtt_plugins.tools.report.render:Render"),
+        "render": mtt.Lazy("mtt_plugins.tools.render.mode:Render"),
         "report": mtt.Lazy("mtt_plugins.tools.report.mode:Report"),
         "track": mtt.Lazy("mtt_plugins.tools.track.mode:Track"),
     }

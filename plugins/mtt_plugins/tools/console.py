@@ -6,16 +6,11 @@ from datetime import timedelta
 from typing import Any
 
 import mtt
+from mtt_plugins.tools.results import COMMON, Result, further, results_in
 
 PLAIN_LINE_INTERVAL_S = 5.0
-RESULTS = (
-    ("episodes", "Strokes", "{:,}"),
-    ("hit_rate", "Hit", "{:.1%}"),
-    ("return_rate", "Returned", "{:.1%}"),
-    ("landing_error_m", "Landing error", "{:.3f} m"),
-    ("ball_speed_mps", "Ball speed", "{:.1f} m/s"),
-    ("reward", "Reward", "{:.3f}"),
-)
+SHORT_LABELS = {"hit_rate": "Hit", "return_rate": "Returned"}
+OWN_IN_PROGRESS = 2  # of a task's own figures; more would not fit the line
 
 
 @mtt.hookimpl
@@ -62,11 +57,10 @@ class TrainingProgress:
         steps, elapsed = metrics["steps"], time.monotonic() - self._started
         speed = max(steps - self._first_step, 1) / elapsed
         left = timedelta(seconds=round(max(self._budget - steps, 0) / speed))
-        rates = [
-            f"{label} {metrics[key]:.0%}"
-            for key, label in (("train/hit_rate", "hit"), ("train/return_rate", "returned"))
-            if metrics.get(key) is not None
-        ]
+        trained = {key.removeprefix("train/"): value for key, value in metrics.items() if key.startswith("train/")}
+        trained = {key: value for key, value in trained.items() if value is not None}
+        rates = [f"{label.lower()} {trained[key]:.0%}" for key, label in SHORT_LABELS.items() if key in trained]
+        rates += [f"{one.label.lower()} {one.text(trained[one.key])}" for one in further([trained])[:OWN_IN_PROGRESS]]
         text = ", ".join([*rates, f"{speed:,.0f} steps/s", f"{left} left"])
         text = self._label + text if rates else text
         if self._bar is not None:
@@ -84,15 +78,35 @@ class TrainingProgress:
 
 
 def _print_results(run: mtt.Run, summary: dict[str, Any]) -> None:
+    arm = "simulated arm" if summary.get("simulated") else "real arm"
+    unseen = " not trained on" if summary.get("held_out") else ""
+    mtt.log.info(f"Evaluation of {run.config['task']['name']}: {arm}, {summary['throws']} throws{unseen}")
+    found = summary["eval"]
+    own = further([found])
+    common = [result for result in COMMON if not own or found.get(result.key) is not None]
+    _print_table(_head(common), [_row(common, found)])
+    if own:  # a row each, as there may be any number of them
+        _print_table([], [[result.label, result.text(found[result.key])] for result in own])
+    for what, classes in (found.get("by") or {}).items():
+        results = results_in(classes.values())
+        _print_table([f"By {what}", *_head(results)], [[name, *_row(results, row)] for name, row in classes.items()])
+
+
+def _head(results: list[Result]) -> list[str]:
+    return ["Strokes", *(SHORT_LABELS.get(result.key, result.label) for result in results)]
+
+
+def _row(results: list[Result], figures: dict[str, Any]) -> list[str]:
+    return [f"{figures.get('episodes', 0):,}", *(result.text(figures.get(result.key)) for result in results)]
+
+
+def _print_table(head: list[str], rows: list[list[str]]) -> None:
     from rich.console import Console
     from rich.table import Table
 
-    arm = "simulated arm" if summary.get("simulated") else "real arm"
-    unseen = " not trained on" if summary.get("held_out") else ""
-    table = Table()
-    for _, label, _ in RESULTS:
-        table.add_column(label, justify="right")
-    results = summary["eval"]
-    table.add_row(*("-" if results.get(key) is None else form.format(results[key]) for key, _, form in RESULTS))
-    mtt.log.info(f"Evaluation of {run.config['task']['name']}: {arm}, {summary['throws']} throws{unseen}")
-    Console().print(table)
+    table = Table(show_header=bool(head))
+    for label in head or [""] * len(rows[0]):
+        table.add_column(label, justify="right", overflow="fold")
+    for row in rows:
+        table.add_row(*row)
+    Console(markup=False, emoji=False).print(table)  # a task's names stay text

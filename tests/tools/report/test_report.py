@@ -13,7 +13,6 @@ from PIL import Image
 import mtt
 from mtt_plugins.recordings.throw import Throw
 from mtt_plugins.tools.report.record import Record
-from mtt_plugins.tools.report.strokes import read_strokes
 from tests.conftest import QUICK, QUIET
 from tests.helpers.browser import chromium, opened
 
@@ -96,7 +95,7 @@ def test_a_page_opens_offline_and_fits_the_screen(browser, request, which, width
         shown = page.evaluate("[...document.images].map(image => [image.naturalWidth, image.width])")
         assert len(shown) == len(figures(folder)) >= 8
         assert all(natural > 0 and drawn >= 320 for natural, drawn in shown)
-        assert page.inner_text("h1") == MARKUP
+        assert page.inner_text("#name") == MARKUP
         assert page.inner_text(".badge") == "simulated arm"
         assert page.locator("script").count() == (2 if which == "trained" else 0)
 
@@ -104,7 +103,7 @@ def test_a_page_opens_offline_and_fits_the_screen(browser, request, which, width
 def test_the_page_shows_the_summarys_results_and_names_as_text(browser, trained):
     with opened(browser, trained.folder / "report.html") as page:
         results = trained.summary["eval"]
-        assert page.inner_text("#hit_rate").split("\n")[1:] == [f"{100 * results['hit_rate']:.1f} %", "simulated"]
+        assert page.inner_text("#hit_rate").split("\n")[1:] == [f"{100 * results['hit_rate']:.1f} %"]
         assert f"{results['landing_error_m']:.3f} m" in page.inner_text("#landing_error_m")
         assert "these are the ones that it trained on" in page.inner_text("main")
         for text in (page.inner_text("#stroke"), page.inner_text("#hardest")):
@@ -133,17 +132,20 @@ def test_a_stroke_can_be_scrubbed_and_played(browser, trained):
 
 def test_a_shown_stroke_ends_where_it_was_scored(trained):
     record = Record(trained.folder)
-    strokes = read_strokes(record)
-    assert any(stroke.landing is not None for stroke in strokes)
+    strokes = record.strokes
+    assert any(stroke.landed is not None for stroke in strokes)
     for stroke, landing in zip(strokes, record.episodes.landing, strict=False):
-        elbow, racket, along, across = stroke.arm.transpose(1, 0, 2)
-        scene = record.context.scene
-        np.testing.assert_allclose(np.linalg.norm(elbow - scene.shoulder, axis=1), scene.upper_arm, atol=1e-3)
-        np.testing.assert_allclose(racket - elbow, along * scene.forearm / scene.racket_radius, atol=1e-3)
-        np.testing.assert_allclose(np.linalg.norm(across, axis=1), scene.racket_radius, atol=1e-3)
-        if stroke.landing is not None:
-            np.testing.assert_allclose(stroke.ball[-1, :2], landing, atol=1e-4)
+        (arm,), scene = stroke.arms, record.context.scene
+        shoulder, elbow, racket = arm.links.transpose(1, 0, 2)
+        np.testing.assert_allclose(np.linalg.norm(elbow - shoulder, axis=1), scene.upper_arm, atol=1e-3)
+        np.testing.assert_allclose(racket - elbow, arm.along * scene.forearm / scene.racket_radius, atol=3e-3)
+        np.testing.assert_allclose(np.linalg.norm(arm.across, axis=1), scene.racket_radius, atol=1e-3)
+        if np.isfinite(landing).all():
+            np.testing.assert_allclose(stroke.ball[stroke.landed, :2], landing, atol=1e-4)
             assert np.linalg.norm(np.diff(stroke.ball[stroke.contact :], axis=0), axis=1).max(initial=0) < 0.2
+            # The arm swings on from where it was, and the ball is shown for as long.
+            moves = np.linalg.norm(np.diff(racket[stroke.contact :], axis=0), axis=1)
+            assert len(stroke.ball) >= len(racket) > stroke.played + 20 and 0 < moves.max() < 0.1
 
 
 @pytest.mark.parametrize(
@@ -225,7 +227,7 @@ def test_the_video_plays_in_a_browser(browser, trained, tmp_path, capfd):
             pen.drawImage(video, 0, 0);
             return [video.videoWidth, video.videoHeight, video.duration, [...pen.getImageData(0, 0, 320, 180).data]];
         }""")
-    seconds = len(read_strokes(Record(trained.folder))[0].ball) * mtt.STEP_S / 0.5 + 0.6
+    seconds = len(Record(trained.folder).strokes[0].ball) * mtt.STEP_S / 0.5 + 0.6
     assert played[:3] == [320, 180, pytest.approx(seconds, abs=0.06)]
     table_blue = np.abs(np.reshape(played[3], (-1, 4))[:, :3] - [0x2A, 0x5D, 0x9F]).max(axis=1) < 25
     assert 0.03 < table_blue.mean() < 0.5

@@ -16,7 +16,7 @@ from mtt_plugins.tools.report.source import source_folder
 FORMAT = 1
 FILE_NAME = "policy.onnx"
 OPSET, IR_VERSION = 13, 7  # of 2020, so that a control computer's old runtime reads the file
-ACTION_RULE = "desired = clip(desired + sigmoid(action) - 0.5, 0, 1), in shares of each muscle's pressure range"
+ACTION_RULE = "desired = clip(desired + sigmoid({}action) - 0.5, 0, 1), in shares of each muscle's pressure range"
 
 
 class Export:
@@ -32,16 +32,20 @@ class Export:
             )
         model = onnx_model(policy)
         _check(model, policy, agent, context)
-        helper.set_model_props(model, _metadata(context, saved["steps"]))
+        metadata = _metadata(context, saved["steps"])
+        helper.set_model_props(model, metadata)
         run.begin()
         with mtt.atomic_write(run.folder / FILE_NAME) as file:
             file.write(model.SerializeToString())
-        mtt.log.info(f"Policy: {run.folder / FILE_NAME} ({context.observation_size} values in, {mtt.MUSCLES} out)")
+        mtt.log.info(
+            f"Policy: {run.folder / FILE_NAME} ({context.observation_size} values in, {context.num_muscles} out)"
+        )
+        mtt.log.info(f"Every {mtt.STEP_S * 1000:g} ms: {metadata['action_rule']}.")
         return {"file": FILE_NAME, "steps": saved["steps"]}
 
 
 def onnx_model(policy: mtt.MlpPolicy) -> onnx.ModelProto:
-    """Return the graph from float32 (batch, D) "observation" to (batch, 8) "action"."""
+    """Return the graph from float32 (batch, D) "observation" to (batch, muscles) "action"."""
     nodes: list[onnx.NodeProto] = []
     constants: list[onnx.TensorProto] = []
 
@@ -64,7 +68,7 @@ def onnx_model(policy: mtt.MlpPolicy) -> onnx.ModelProto:
 
     observation, action = (
         helper.make_tensor_value_info(name, onnx.TensorProto.FLOAT, ["batch", size])
-        for name, size in (("observation", len(policy.mean)), ("action", mtt.MUSCLES))
+        for name, size in (("observation", len(policy.mean)), ("action", len(policy.layers[-1][1])))
     )
     return helper.make_model(
         helper.make_graph(nodes, "policy", [observation], [action], constants),
@@ -94,6 +98,7 @@ def _check(model: onnx.ModelProto, policy: mtt.MlpPolicy, agent: mtt.Agent, cont
 
 def _metadata(context: mtt.Context, steps: int) -> dict[str, str]:
     config = context.config
+    gain, paired = float(config["action"]["gain"]), context.num_muscles == 2 * context.num_joints
     layout, start = [], 0
     for name, part in zip(config["observation"], context.observation_parts, strict=True):
         layout.append({"name": name, "start": start, "size": part.size})
@@ -102,8 +107,11 @@ def _metadata(context: mtt.Context, steps: int) -> dict[str, str]:
         "format": str(FORMAT),
         "observation": json.dumps(layout),
         "units": "SI; world frame at the table top's centre, x across, y to the opponent, z up; pressures in [0, 1]",
-        "muscles": "2j is the agonist of joint j, 2j + 1 its antagonist",
-        "action_rule": ACTION_RULE,
+        "muscles": "2j is the agonist of joint j, 2j + 1 its antagonist" if paired else "in the robot's own order",
+        "num_joints": str(context.num_joints),
+        "num_muscles": str(context.num_muscles),
+        "action_gain": str(gain),
+        "action_rule": ACTION_RULE.format("" if gain == 1 else f"{gain} * "),
         "step_s": str(mtt.STEP_S),
         "task": config["task"]["name"],
         "robot": config["robot"]["name"],

@@ -1,7 +1,7 @@
 """The comparison of a sweep's groups: a page, and the same figures as a table for other tools."""
 
 import textwrap
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -16,50 +16,71 @@ from mtt_plugins.tools.report.drawing import (
     Picture,
     label_steps,
     legend_above,
+    named,
     new_axes,
     picture,
     style,
     thinned,
 )
 from mtt_plugins.tools.report.page import write_page
-from mtt_plugins.tools.report.record import RESULTS, REWARD, Record, Result
+from mtt_plugins.tools.report.record import Record
 from mtt_plugins.tools.report.sweep import Group, Sweep, margin
+from mtt_plugins.tools.results import COMMON, REWARD, Result
 
 TABLE_NAME = "comparison.csv"
+MAX_DRAWN = 12  # of the results; the tables have all
 LABEL_CHARACTERS = 52  # that fit across a figure
 
 
-def write_comparison(folder: Path, sweep: Sweep) -> Path:
+def write_comparison(folder: Path, sweep: Sweep, formats: Sequence[str] = ()) -> Path:
     _write_table(folder / TABLE_NAME, sweep)
     best = sorted(sweep.groups, key=lambda group: -(group.estimate(REWARD.key).mean or 0.0))[: len(PALETTE)]
     drawn = dict(zip(PALETTE, sorted(best, key=lambda group: group.number), strict=False))
-    arms = sorted({record.arm for group in sweep.groups for record in group.runs.values()})
+    arms = sorted({record.arm for record in sweep.records})
+    results = sweep.results
     with style():
         sections = {
-            "evaluation": [one for result in RESULTS for one in _intervals(drawn, result, ", ".join(arms))],
-            "learning": [one for result in RESULTS for one in _curves(drawn, result, ", ".join(arms))],
+            "evaluation": [one for result in results[:MAX_DRAWN] for one in _intervals(drawn, result, ", ".join(arms))],
+            "learning": [one for result in results[:MAX_DRAWN] for one in _curves(drawn, result, ", ".join(arms))],
         }
     return write_page(
         folder,
         "comparison.html",
         [*sections["evaluation"], *sections["learning"]],
+        formats,
+        headline=_headline(sweep),
+        written=max(sweep.records, key=lambda record: (record.folder / "summary.json").stat().st_mtime).written,
         name=sweep.folder.name,
         sweep=sweep,
         arms=arms,
-        results=RESULTS,
+        results=results,
         sections=sections,
         colours={group.number: colour for colour, group in drawn.items()},
         notes=list(_notes(sweep)),
     )
 
 
+def _headline(sweep: Sweep) -> str:
+    runs = f"{len(sweep.records)} run{'s' * (len(sweep.records) > 1)}"
+    return (
+        f"{runs} of {sweep.groups[0].label}"
+        if len(sweep.groups) == 1
+        else f"{len(sweep.groups)} settings, compared over {runs}"
+    )
+
+
 def _write_table(path: Path, sweep: Sweep) -> None:
-    statistics = [f"{result.key}_{name}" for result in RESULTS for name in ("mean", "low", "high", "seeds")]
+    columns: dict[str, tuple[str, tuple[str, str] | None]] = {
+        result.key: (result.key, None) for result in sweep.results
+    }
+    for what, (results, classes) in sweep.by.items():
+        columns |= {f"by.{what}.{name}.{one.key}": (one.key, (what, name)) for name in classes for one in results}
+    statistics = [f"{column}_{name}" for column in columns for name in ("mean", "low", "high", "seeds")]
     rows = []
     for group in sweep.groups:
         row: list[Any] = [group.number, group.label, group.arm, " ".join(group.runs)]
-        for result in RESULTS:
-            found = group.estimate(result.key)
+        for key, within in columns.values():
+            found = group.estimate(key, within)
             if found.mean is None or found.margin is None:
                 row += [found.mean, None, None, found.count]
             else:
@@ -112,7 +133,7 @@ def _intervals(groups: dict[str, Group], result: Result, source: str) -> Iterato
     axes.spines["left"].set_visible(False)
     _keep_possible(axes, "x", result)
     caption = "Mean and 95% confidence interval. Each tick is one seed."
-    yield picture(axes, f"final_{result.key}", result.label, caption, source)
+    yield picture(axes, named("final", result.key), result.label, caption, source)
 
 
 def _curves(groups: dict[str, Group], result: Result, source: str) -> Iterator[Picture]:
@@ -133,13 +154,13 @@ def _curves(groups: dict[str, Group], result: Result, source: str) -> Iterator[P
     legend_above(axes, columns=1)
     _keep_possible(axes, "y", result)
     caption = "Training strokes: mean over seeds and 95% confidence interval."
-    yield picture(axes, f"training_{result.key}", result.label, caption, source)
+    yield picture(axes, named("training", result.key), result.label, caption, source)
 
 
 def _keep_possible(axes: Any, axis: str, result: Result) -> None:
     """With few seeds an interval reaches far beyond the values that can occur; those parts are not shown."""
     low, high = getattr(axes, f"get_{axis}lim")()
-    if result is not REWARD:
+    if result.unit == "%" or (result in COMMON and result != REWARD):
         most = 103.0 if result.unit == "%" else high
         axes.set(**{f"{axis}lim": (max(low, -0.03 * most), min(high, most))})
 

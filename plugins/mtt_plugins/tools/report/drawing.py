@@ -2,6 +2,7 @@
 
 import io
 import math
+import re
 import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -20,6 +21,7 @@ from PIL import Image
 from mtt import Floats
 
 WIDTH_IN, HEIGHT_IN, DPI = 4.6, 3.0, 180
+SOURCE_IN = 0.13  # a strip at the bottom says what was measured; report.css crops it, as the page says so itself
 MAX_CURVE_POINTS = 200
 INK, MUTED = "#1c2430", "#5b6675"
 # Okabe and Ito's colours, which colour-blind readers can tell apart, and three more.
@@ -48,6 +50,7 @@ _STYLE = {
     "legend.handletextpad": 0.5,
     "legend.columnspacing": 1.1,
     "legend.borderpad": 0.0,
+    "pdf.fonttype": 42,  # publishers refuse the default, Type 3
 }
 
 
@@ -57,6 +60,7 @@ class Picture:
     title: str
     caption: str
     png: bytes
+    figure: Figure  # for other formats
 
 
 @contextmanager
@@ -70,7 +74,8 @@ def style() -> Iterator[None]:
 def new_axes(rows: int = 1, height: float = HEIGHT_IN, left: float = 0.78, top: float = 0.35) -> Any:
     """Return one axes, or a column of them, on a new figure. Sizes are in inches."""
     # Margins and labels have fixed places: fitting them to the text would double a report's time.
-    margins = {"left": left / WIDTH_IN, "right": 0.97, "bottom": 0.5 / height, "top": 1 - top / height}
+    height += SOURCE_IN
+    margins = {"left": left / WIDTH_IN, "right": 0.97, "bottom": (0.5 + SOURCE_IN) / height, "top": 1 - top / height}
     figure = Figure((WIDTH_IN, height), DPI)
     column = figure.subplots(rows, sharex=True, gridspec_kw={**margins, "hspace": 0.25})
     for axes in figure.axes:
@@ -100,12 +105,17 @@ def thinned(curve: Floats) -> Floats:
     return np.stack([part.mean(axis=1) for part in parts], axis=1)
 
 
+def named(kind: str, key: str) -> str:
+    """Return a picture's name. A task may put anything into a key, and a file's name cannot hold it all."""
+    return f"{kind}_{re.sub(r'[^A-Za-z0-9_.-]', '_', key)[:100]}"
+
+
 def picture(axes: Axes, name: str, title: str, caption: str, source: str = "") -> Picture:
     """Finish the figure of `axes`. `source` is printed on it, so that it is not lost when the picture travels."""
     figure: Any = axes.figure
-    figure.text(0.99, 0.01, source, ha="right", va="bottom", fontsize=7, color=MUTED)
+    figure.text(0.99, 0.0, source, ha="right", va="bottom", fontsize=7, color=MUTED)
     canvas = FigureCanvasAgg(figure)
     canvas.draw()
     png = io.BytesIO()
     Image.fromarray(np.asarray(canvas.buffer_rgba())).convert("RGB").save(png, "PNG", compress_level=3)
-    return Picture(name, title, caption, png.getvalue())
+    return Picture(name, title, caption, png.getvalue(), figure)

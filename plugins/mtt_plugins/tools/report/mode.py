@@ -7,6 +7,7 @@ import mtt
 from mtt_plugins.tools.report.comparison import TABLE_NAME, write_comparison
 from mtt_plugins.tools.report.record import Record
 from mtt_plugins.tools.report.run_page import draw_run, loaded_throws, write_run
+from mtt_plugins.tools.report.settings import report_settings
 from mtt_plugins.tools.report.source import source_folder
 from mtt_plugins.tools.report.sweep import read_sweep
 
@@ -27,7 +28,7 @@ def _one_run(run: mtt.Run, folder: Path) -> dict[str, Any]:
         mtt.log.warning(f"The run's throws cannot be loaded, so the report shows only its first balls. {error}")
     content = draw_run(record, loaded_throws(run.context))
     run.begin()
-    mtt.log.info(f"Report: {write_run(run.folder, content)}")
+    mtt.log.info(f"Report: {write_run(run.folder, content, report_settings(run.config).formats)}")
     return {"runs": 1}
 
 
@@ -37,6 +38,6 @@ def _sweep(run: mtt.Run, folder: Path) -> dict[str, Any]:
     for job, reason in sweep.left_out.items():
         mtt.log.warning(f"{job} is left out: {reason.rstrip('.')}.")
     runs = sum(len(group.runs) for group in sweep.groups)
-    page = write_comparison(run.folder, sweep)
+    page = write_comparison(run.folder, sweep, report_settings(run.config).formats)
     mtt.log.info(f"Runs compared: {runs}; groups: {len(sweep.groups)}. See {page}, and {TABLE_NAME} beside it.")
     return {"runs": runs, "groups": len(sweep.groups), "left_out": list(sweep.left_out)}

@@ -2,24 +2,27 @@
 
 import base64
 import importlib.metadata
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from pathlib import Path
 from typing import Any
 
 import jinja2
 
 import mtt
-from mtt_plugins.tools.report.drawing import Picture
+from mtt_plugins.tools.report.drawing import Picture, style
 
 FILE_NAME = "report.html"
 
 
-def write_page(folder: Path, template: str, pictures: Iterable[Picture], **values: Any) -> Path:
-    """Write the page, and its pictures into `figures/`, from where they go to W&B."""
+def write_page(folder: Path, template: str, pictures: Iterable[Picture], formats: Sequence[str], **values: Any) -> Path:
+    """Write the page, and its pictures into `figures/`: as PNG, which goes to W&B, and in further `formats`."""
     (folder / "figures").mkdir(exist_ok=True)
     for picture in pictures:
         with mtt.atomic_write(folder / "figures" / f"{picture.name}.png") as file:
             file.write(picture.png)
+        for extension in set(formats) - {"png"}:
+            with mtt.atomic_write(folder / "figures" / f"{picture.name}.{extension}") as file, style():
+                picture.figure.savefig(file, format=extension)
     templates = jinja2.Environment(
         loader=jinja2.FileSystemLoader(Path(__file__).parent / "templates"),
         autoescape=True,

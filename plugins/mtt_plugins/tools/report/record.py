@@ -6,8 +6,9 @@ import io
 import json
 import math
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass
+from datetime import datetime
 from pathlib import Path
 from typing import Any
 
@@ -15,37 +16,23 @@ import numpy as np
 
 import mtt
 from mtt import Flags, Floats
+from mtt_plugins.physics.flight import ball_physics
+from mtt_plugins.tools.results import COMMON, further
+from mtt_plugins.tools.stage.strokes import Stroke, stroke_of
 
 MAX_BYTES = 2**29  # of one file; a million evaluation strokes take a tenth of it
-SUMMARY_FORMAT = 1
-
-
-@dataclass(frozen=True)
-class Result:
-    """One entry of a summary's "eval", and how to show it."""
-
-    key: str
-    label: str
-    unit: str
-    digits: int
-    scale: float = 1.0
-
-    @property
-    def axis_label(self) -> str:
-        return f"{self.label} ({self.unit})" if self.unit else self.label
-
-    def number(self, value: float | None) -> str:
-        return "–" if value is None else f"{value * self.scale:.{self.digits}f}"
-
-
-RESULTS = (
-    Result("hit_rate", "Hit rate", "%", 1, 100.0),
-    Result("return_rate", "Return rate", "%", 1, 100.0),
-    Result("landing_error_m", "Landing error", "m", 3),
-    Result("ball_speed_mps", "Ball speed", "m/s", 2),
-    Result("reward", "Reward", "", 3),
+SUMMARY_FORMAT = STROKES_FORMAT = 1
+_COMMON_COLUMNS = (
+    "throw",
+    "hit",
+    "returned",
+    "land_x_m",
+    "land_y_m",
+    "ball_speed_mps",
+    "reward",
+    "target_x_m",
+    "target_y_m",
 )
-HIT_RATE, RETURN_RATE, LANDING_ERROR, BALL_SPEED, REWARD = RESULTS
 
 
 @dataclass(frozen=True)
@@ -58,6 +45,7 @@ class Episodes:
     landing: Floats  # (M, 2) m
     target: Floats  # (M, 2) m
     ball_speed: Floats  # (M,) m/s
+    own: dict[str, Floats]  # (M,) each: the task's own columns of numbers
 
 
 class Record:
@@ -71,21 +59,32 @@ class Record:
         self.config = mtt.read_config(folder)
         self.context = context or mtt.Context(self.config)
         self.summary: dict[str, Any] = {}
-        self.results: dict[str, float | None] = {}  # the summary's "eval"; empty if the run has none
+        self.results: dict[str, float | None] = {}  # the figures of the summary's "eval"; empty if the run has none
+        self.by: dict[str, dict[str, dict[str, float | None]]] = {}  # "eval.by": figures by what, and by which class
         if (path := folder / "summary.json").exists():
             with reading(path) as text:
                 self.summary = json.loads(text)
                 mtt.check_format(self.summary, SUMMARY_FORMAT, path)
                 if "eval" in self.summary:
-                    keys = ("episodes", *(result.key for result in RESULTS))
-                    self.results = {key: _finite(self.summary["eval"].get(key)) for key in keys}
+                    found = self.summary["eval"]
+                    keys = ("episodes", *(result.key for result in (*COMMON, *further([found]))))
+                    self.results = {key: _finite(found.get(key)) for key in keys}
+                    for what, classes in (found.get("by") or {}).items():
+                        self.by[what] = {name: _numbers(figures) for name, figures in classes.items()}
+
+    @property
+    def written(self) -> str:
+        """Say when the run ended, or else began. A run's files hold no date, so that one seed gives the same files."""
+        path = self.folder / ("summary.json" if self.summary else "config.yaml")
+        moment = datetime.fromtimestamp(path.stat().st_mtime).astimezone()
+        return f"{moment.day} {moment:%B %Y, %H:%M %Z}"
 
     @property
     def arm(self) -> str:
         """Say what the rates were measured on."""
         robot = self.config["robot"]["name"]
         # A run that stopped has no summary to tell, and only the built-in simulators are known by name.
-        simulated = self.summary.get("simulated", True if robot in ("sim", "mujoco") else None)
+        simulated = self.summary.get("simulated", True if robot in ("sim", "twin", "mujoco") else None)
         return f"robot={robot}, maybe simulated" if simulated is None else "simulated arm" if simulated else "real arm"
 
     @property
@@ -119,7 +118,21 @@ class Record:
             else:
                 target = np.broadcast_to(self._only_target(), landing.shape)
             names = [_unguarded(name) for name in cells["throw"]]
-            return Episodes(names, hit, returned, landing, target, numbers("ball_speed_mps")[:, 0])
+            own = {}
+            for name in (name for name in cells if name not in _COMMON_COLUMNS):
+                with suppress(ValueError):  # a column of words
+                    own[name] = numbers(name)[:, 0]
+            return Episodes(names, hit, returned, landing, target, numbers("ball_speed_mps")[:, 0], own)
+
+    @functools.cached_property
+    def strokes(self) -> list[Stroke]:
+        if not (path := self.folder / "strokes.json").exists():
+            return []
+        scene, physics = self.context.scene, ball_physics(self.context)
+        with reading(path) as text:
+            content = json.loads(text)
+            mtt.check_format(content, STROKES_FORMAT, path)
+            return [stroke_of(trace, scene, physics) for trace in content["strokes"]]
 
     @functools.cached_property
     def _metrics(self) -> list[dict[str, float]]:
@@ -132,10 +145,10 @@ class Record:
             return [{key: value for key, value in json.loads(line).items() if _is_number(value)} for line in lines]
 
     def _only_target(self) -> Floats:
-        evaluation = self.config["eval"]
-        if evaluation["grid"] is not None:  # of one point, the middle of the opponent's half
-            return np.array([0.0, self.context.scene.table_length / 4])
-        return np.array(evaluation["target"] or self.config["task"]["target"], dtype=float)
+        """A task with one goal writes no column for it."""
+        if self.strokes:
+            return self.strokes[0].target
+        return np.array(self.config["eval"]["target"] or self.config["task"].get("target") or [np.nan] * 2, dtype=float)
 
 
 @contextmanager
@@ -159,6 +172,10 @@ def reading(path: Path) -> Iterator[str]:
 
 def _is_number(value: Any) -> bool:
     return isinstance(value, int | float) and math.isfinite(value)
+
+
+def _numbers(figures: dict[str, Any]) -> dict[str, float | None]:
+    return {key: _finite(value) for key, value in figures.items() if value is None or isinstance(value, int | float)}
 
 
 def _finite(value: Any) -> float | None:

@@ -1,5 +1,6 @@
 """The paper's figures, drawn from one run. A figure for which the run has no data is left out."""
 
+import math
 from collections.abc import Iterator, Sequence
 from typing import Any
 
@@ -20,15 +21,19 @@ from mtt_plugins.tools.report.drawing import (
     Picture,
     label_steps,
     legend_above,
+    named,
     new_axes,
     picture,
     thinned,
 )
-from mtt_plugins.tools.report.record import HIT_RATE, RETURN_RATE, Episodes, Record
-from mtt_plugins.tools.report.strokes import Stroke
+from mtt_plugins.tools.report.record import Episodes, Record
+from mtt_plugins.tools.results import HIT_RATE, RETURN_RATE, Result, described, further
+from mtt_plugins.tools.stage.strokes import Stroke
 
 MAX_POINTS = 2000  # of landings drawn; the statistics use all
 MAX_PATHS = 150
+MAX_FURTHER = 6  # pictures of a task's own figures, and of its own columns
+MAX_LINES, MAX_PRESSURE_ROWS = len(PALETTE), 8
 PAIR_HEIGHT_IN = 3.7
 TABLE_COLOUR = "#e3ecf7"
 AROUND_TABLE_M = 0.35
@@ -61,41 +66,62 @@ def learning(record: Record) -> Iterator[Picture]:
     caption = f"Lines show the strokes of each {record.training_point}. Diamonds are evaluations, with the mean action."
     yield picture(axes, "rates", "Hit and return rates", caption, record.arm)
 
+    for result in further([record.results])[:MAX_FURTHER]:
+        steps, values = thinned(record.curve(f"train/{result.key}"))
+        if len(steps):
+            axes = new_axes(top=0.15)
+            axes.plot(steps, result.scale * values, color=BLUE, marker="." if len(steps) < 10 else "")
+            _evaluations(axes, record, result.key, result.scale, color=INK, markersize=5)
+            axes.set_ylabel(result.axis_label)
+            label_steps(axes)
+            caption = "The line is training, and diamonds are evaluations."
+            yield picture(axes, named("training", result.key), result.label, caption, record.arm)
+
 
 def evaluation(record: Record) -> Iterator[Picture]:
     if (episodes := record.episodes) is None:
         return
     if np.isfinite(episodes.landing).any():
         yield _landings(episodes, record)
-    if len(speeds := episodes.ball_speed[np.isfinite(episodes.ball_speed)]):
-        axes = new_axes(height=PAIR_HEIGHT_IN)
-        counts, edges = np.histogram(speeds, bins=int(np.clip(np.sqrt(len(speeds)), 5, 30)))
-        axes.stairs(counts, edges, fill=True, color=BLUE, alpha=0.8)
-        axes.axvline(speeds.mean(), color=INK, linestyle="--", linewidth=1, label=f"mean {speeds.mean():.2f} m/s")
-        axes.set(xlabel="Top speed after the hit (m/s)", ylabel="Strokes")
-        axes.locator_params("y", integer=True)
-        legend_above(axes)
-        caption = f"Over {len(speeds):,} hits, from {speeds.min():.1f} to {speeds.max():.1f} m/s."
-        yield picture(axes, "ball_speed", "Ball speed", caption, record.arm)
+    speed = Result("ball_speed_mps", "Top speed after the hit", "m/s", 2)
+    yield from _histogram(episodes.ball_speed, speed, "ball_speed", "Ball speed", record.arm)
+    # Flags are left out: their share, in the results above, says all.
+    columns = [name for name, values in episodes.own.items() if not np.isin(values[np.isfinite(values)], (0, 1)).all()]
+    for result in map(described, columns[:MAX_FURTHER]):
+        yield from _histogram(episodes.own[result.key], result, named("spread", result.key), result.label, record.arm)
 
 
 def motion(stroke: Stroke, number: int, source: str) -> Iterator[Picture]:
-    time = mtt.STEP_S * np.arange(1, len(stroke.angles) + 1)
+    arm = stroke.arms[0]
+    angles, pressures, desired = (values[: stroke.played] for values in (arm.angles, arm.pressures, arm.desired))
+    time = mtt.STEP_S * np.arange(1, stroke.played + 1)
     hit = "" if stroke.contact is None else " The dashed line marks the hit."
 
-    joints = new_axes(height=PAIR_HEIGHT_IN)
-    for joint, angles in enumerate(np.degrees(stroke.angles).T):
-        joints.plot(time, angles, color=PALETTE[joint], label=f"joint {joint + 1}")
+    rows = math.ceil(min(angles.shape[1], MAX_LINES) / 4)
+    joints = new_axes(height=PAIR_HEIGHT_IN, top=0.17 + 0.18 * rows)
+    for joint, values in enumerate(np.degrees(angles).T):
+        label = f"joint {joint + 1}" if joint < MAX_LINES else None
+        joints.plot(time, values, color=PALETTE[joint % MAX_LINES], label=label)
     joints.set_ylabel("Angle (°)")
     legend_above(joints)
 
-    muscles = new_axes(mtt.JOINTS, height=PAIR_HEIGHT_IN)
-    for joint, axes in enumerate(muscles):
-        for muscle, colour, label in ((2 * joint, BLUE, "agonist"), (2 * joint + 1, ORANGE, "antagonist")):
-            axes.plot(time, stroke.desired[:, muscle], color=colour, linewidth=0.8, alpha=0.45)
-            axes.plot(time, stroke.pressures[:, muscle], color=colour, label=label)
-        axes.set(ylabel=f"Joint {joint + 1}", ylim=(-0.08, 1.08), yticks=(0, 1))
-    legend_above(muscles[0])
+    if arm.paired and angles.shape[1] <= MAX_PRESSURE_ROWS:
+        muscles = list(np.atleast_1d(new_axes(angles.shape[1], height=max(PAIR_HEIGHT_IN, 0.75 * angles.shape[1]))))
+        for joint, axes in enumerate(muscles):
+            for muscle, colour, label in ((2 * joint, BLUE, "agonist"), (2 * joint + 1, ORANGE, "antagonist")):
+                axes.plot(time, desired[:, muscle], color=colour, linewidth=0.8, alpha=0.45)
+                axes.plot(time, pressures[:, muscle], color=colour, label=label)
+            axes.set(ylabel=f"Joint {joint + 1}", ylim=(-0.08, 1.08), yticks=(0, 1))
+        legend_above(muscles[0])
+        key = "Thin lines are the desired pressures."
+    else:
+        muscles = [new_axes(height=PAIR_HEIGHT_IN, top=0.15)]
+        extent = (0.0, time[-1], pressures.shape[1] + 0.5, 0.5)
+        muscles[0].imshow(pressures.T, "Blues", vmin=0, vmax=1, extent=extent, aspect="auto", interpolation="nearest")
+        muscles[0].set_ylabel("Muscle")
+        muscles[0].locator_params("y", integer=True)
+        muscles[0].grid(False)
+        key = "White is empty, and dark blue is full."
 
     for axes in (joints, *muscles):
         if stroke.contact is not None:
@@ -103,8 +129,10 @@ def motion(stroke: Stroke, number: int, source: str) -> Iterator[Picture]:
     for axes in (joints, muscles[-1]):
         axes.set_xlabel("Time (s)")
     caption = f"Stroke {number}, on throw {stroke.throw}: {stroke.outcome}.{hit}"
-    yield picture(joints, "joint_angles", "Joint angles", caption, source)
-    caption = "The same stroke, in shares of each muscle's range. Thin lines are the desired pressures."
+    yield picture(
+        joints, "joint_angles", "Joint angles", f"Point {number}." if stroke.whole_flight else caption, source
+    )
+    caption = f"The same steps, in shares of each muscle's range. {key}"
     yield picture(muscles[0], "pressures", "Muscle pressures", caption, source)
 
 
@@ -131,6 +159,24 @@ def throws(paths: Sequence[Floats], scene: mtt.Scene, which: str) -> Iterator[Pi
         caption = f"{which.capitalize()}, flying from right to left. The square is the arm's shoulder."
         title = "From the side" if name == "side" else "From above"
         yield picture(axes, f"throws_{name}", title, caption)
+
+
+def _histogram(values: Floats, result: Result, name: str, title: str, source: str) -> Iterator[Picture]:
+    if not len(values := values[np.isfinite(values)]):
+        return
+    axes = new_axes(height=PAIR_HEIGHT_IN)
+    bins: Any = int(np.clip(np.sqrt(len(values)), 5, 30))
+    if result.scale == 1 and (values == values.round()).all():  # counts get bins of whole numbers
+        width = math.ceil((np.ptp(values) + 1) / 30)
+        bins = values.min() - 0.5 + width * np.arange(np.ptp(values) // width + 2)
+    axes.stairs(*np.histogram(result.scale * values, bins), fill=True, color=BLUE, alpha=0.8)
+    label = f"mean {result.text(values.mean())}"
+    axes.axvline(result.scale * values.mean(), color=INK, linestyle="--", linewidth=1, label=label)
+    axes.set(xlabel=result.axis_label, ylabel="Strokes")
+    axes.locator_params("y", integer=True)
+    legend_above(axes)
+    caption = f"{len(values):,} values, from {result.number(values.min())} to {result.text(values.max())}."
+    yield picture(axes, name, title, caption, source)
 
 
 def _evaluations(axes: Axes, record: Record, key: str, scale: float, **marker: Any) -> None:

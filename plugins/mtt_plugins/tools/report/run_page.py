@@ -2,7 +2,6 @@
 
 from collections import Counter
 from collections.abc import Sequence
-from dataclasses import asdict
 from pathlib import Path
 from typing import Any
 
@@ -12,11 +11,12 @@ import yaml
 import mtt
 from mtt import Floats
 from mtt_plugins.recordings.throw import Throw
-from mtt_plugins.tools.report import run_figures, stage
+from mtt_plugins.tools.report import run_figures
 from mtt_plugins.tools.report.drawing import Picture, style
 from mtt_plugins.tools.report.page import write_page
-from mtt_plugins.tools.report.record import RESULTS, Record
-from mtt_plugins.tools.report.strokes import Stroke, read_strokes
+from mtt_plugins.tools.report.player import player_data
+from mtt_plugins.tools.report.record import Record
+from mtt_plugins.tools.results import COMMON, Result, further, results_in
 
 HARDEST_THROWS = 5
 
@@ -36,10 +36,12 @@ def draw_run(record: Record, throws: Sequence[Floats]) -> dict[str, Any]:
         record: The run.
         throws: The (T, 3) paths of its throws. Without any, the balls of its traced strokes stand in.
     """
-    strokes = read_strokes(record)
+    strokes = record.strokes
     which = f"{len(throws):,} {record.summary.get('throws', '')} throws of the run"
     if not throws:
-        throws = [stroke.ball[: stroke.contact] for stroke in strokes if stroke.contact != 0]
+        throws = [
+            stroke.ball[: stroke.contact] for stroke in strokes if stroke.contact != 0 and not stroke.whole_flight
+        ]
         which = f"the first {len(throws)} balls of the evaluation, as observed"
     shown = next((index for index, stroke in enumerate(strokes) if stroke.returned), 0)
     with style():
@@ -52,24 +54,39 @@ def draw_run(record: Record, throws: Sequence[Floats]) -> dict[str, Any]:
     return {
         "name": record.folder.name,
         "record": record,
-        "results": RESULTS,
+        "headline": _headline(record),
+        "results": _results(record),
+        "by": {what: (results_in(classes.values()), classes) for what, classes in record.by.items()},
         "facts": _facts(record),
         "sections": pictures,
         "throws_played": len(set(record.episodes.throws)) if record.episodes else None,
         "hardest": _hardest_throws(record),
-        "player": _player(strokes, shown, record.context.scene) if strokes else None,
+        "player": player_data(strokes, shown, record.context.scene) if strokes else None,
         "config": yaml.safe_dump(record.config, sort_keys=False, allow_unicode=True, default_flow_style=None),
     }
 
 
-def write_run(folder: Path, content: dict[str, Any]) -> Path:
+def write_run(folder: Path, content: dict[str, Any], formats: Sequence[str] = ()) -> Path:
     pictures = [picture for section in content["sections"].values() for picture in section]
-    return write_page(folder, "run.html", pictures, **content)
+    return write_page(folder, "run.html", pictures, formats, **content)
+
+
+def _headline(record: Record) -> str:
+    task, agent = (record.config[kind]["name"].replace("_", " ") for kind in ("task", "agent"))
+    agent = {"ppo": "PPO", "sac": "SAC", "his": "HiS"}.get(agent, agent)
+    done = "evaluation of" if record.config["mode"]["name"] == "eval" else "trained with"
+    return f"{task[:1].upper()}{task[1:]}, {done} {agent}"
+
+
+def _results(record: Record) -> list[Result]:
+    """A task with figures of its own may have no use for some common ones, and those are then left out."""
+    own = further([record.results])
+    return [*(result for result in COMMON if not own or record.results[result.key] is not None), *own]
 
 
 def _facts(record: Record) -> dict[str, Any]:
     config, summary = record.config, record.summary
-    facts = {kind.replace("_", " "): config[kind]["name"] for kind in ("task", "agent", "robot", "ball_source")}
+    facts = {kind.replace("_", " "): config[kind]["name"] for kind in ("robot", "ball_source", "reward")}
     facts["seed"] = config.get("seed")
     for key, label, show in (
         ("steps", "training steps", "{:,.0f}".format),
@@ -98,20 +115,3 @@ def _hardest_throws(record: Record) -> list[tuple[str, int, int, int]]:
     failing = [name for name in played if good[name] < played[name]]
     failing.sort(key=lambda name: (good[name] / played[name], hit[name] / played[name]))
     return [(name, played[name], hit[name], returned[name]) for name in failing[:HARDEST_THROWS]]
-
-
-def _player(strokes: list[Stroke], first: int, scene: mtt.Scene) -> dict[str, Any]:
-    def compact(stroke: Stroke) -> dict[str, Any]:
-        values = {key: value for key, value in vars(stroke).items() if key not in ("angles", "desired")}
-        return {key: value.round(3) if isinstance(value, np.ndarray) else value for key, value in values.items()}
-
-    return {
-        "strokes": [compact(stroke) for stroke in strokes],
-        "first": first,
-        "step_s": mtt.STEP_S,
-        "swing_steps": stage.SWING_STEPS,
-        "scene": asdict(scene),
-        "furniture": [vars(shape) for shape in stage.furniture(scene)],
-        "cameras": stage.cameras(scene),
-        "colours": stage.COLOURS,
-    }

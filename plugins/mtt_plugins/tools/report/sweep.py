@@ -16,12 +16,13 @@ from scipy.special import stdtrit
 import mtt
 from mtt import Floats
 from mtt_plugins.tools.report.record import Record
+from mtt_plugins.tools.results import COMMON, Result, further, results_in
 
 CONFIDENCE = 0.95
 MAX_DEPTH = 4  # of a run's folder below the sweep's
 MAX_FOLDERS = 20_000
 # Beside the seed, what says where a run was written or logged, not what it did.
-_BOOKKEEPING = ("seed", "run", "resume", "format", "threads", "wandb", "report")
+_BOOKKEEPING = ("seed", "run", "resume", "format", "threads", "wandb", "report", "live", "viewer")
 _CHOICES = tuple(f"{kind}.name" for kind in ("task", "agent", "robot", "ball_source", "rebound", "reward", "mode"))
 _LONG_LABEL_KEYS = 3
 
@@ -60,13 +61,20 @@ class Group:
             seeds[str(record.config.get("seed"))].append(record)
         return seeds
 
-    def values(self, key: str) -> Floats:
-        """Return one result for each seed that has it: a run without a hit has no landing error."""
-        known = ([v for run in runs if (v := run.results[key]) is not None] for runs in self.seeds.values())
+    def values(self, key: str, within: tuple[str, str] | None = None) -> Floats:
+        """Return one result for each seed that has it: a run without a hit has no landing error.
+
+        `within` names a class of "eval.by", such as ("side", "left").
+        """
+
+        def of(run: Record) -> float | None:
+            return (run.results if within is None else run.by.get(within[0], {}).get(within[1], {})).get(key)
+
+        known = ([value for run in runs if (value := of(run)) is not None] for runs in self.seeds.values())
         return np.array([np.mean(values) for values in known if values])
 
-    def estimate(self, key: str) -> Estimate:
-        values = self.values(key)
+    def estimate(self, key: str, within: tuple[str, str] | None = None) -> Estimate:
+        values = self.values(key, within)
         count = len(values)
         return Estimate(count, float(values.mean()) if count else None, float(margin(values)) if count > 1 else None)
 
@@ -77,6 +85,23 @@ class Sweep:
     groups: list[Group]
     differing: list[str]  # the keys in which groups differ
     left_out: dict[str, str]  # why, by folder
+
+    @property
+    def records(self) -> list[Record]:
+        return [record for group in self.groups for record in group.runs.values()]
+
+    @property
+    def results(self) -> list[Result]:
+        return [*COMMON, *further(record.results for record in self.records)]
+
+    @property
+    def by(self) -> dict[str, tuple[list[Result], list[str]]]:
+        """For each table that a run has under "eval.by": its figures, and its classes."""
+        rows = defaultdict(list)
+        for record in self.records:
+            for what, classes in record.by.items():
+                rows[what] += classes.items()
+        return {what: (results_in(row for _, row in found), list(dict(found))) for what, found in rows.items()}
 
 
 def read_sweep(folder: Path, ignore: Path) -> Sweep:

@@ -1,0 +1,1 @@
+"""`mode=render`: videos of a run, and pictures for Gymnasium."""
