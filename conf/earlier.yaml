@@ -7,3 +7,5 @@ scene:
 agent:
   optimiser: adam
   overlap: false
+rebound:
+  twist_kept: 1.0

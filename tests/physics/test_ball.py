@@ -17,7 +17,7 @@ G, RADIUS = 9.81, 0.02
 
 
 def physics(**changes):
-    return changed(ball_physics(context_for()), **changes)
+    return changed(ball_physics(context_for("ball=constant")), **changes)
 
 
 def after(state, duration, **changes):
@@ -113,7 +113,9 @@ def test_a_bounce_gains_no_energy_and_keeps_the_angular_momentum_about_its_conta
 
 def struck(velocity, spin, racket, normal, *overrides):
     arrays = (np.atleast_2d(np.array(each, dtype=float)) for each in (velocity, spin, racket, normal))
-    return context_for("rebound=spin", *overrides).build("rebound")(mtt.Impact(*arrays))
+    return context_for(
+        "rebound=spin", "rebound.restitution=0.78", "rebound.slip_restitution=0.3", "rebound.twist_kept=1", *overrides
+    ).build("rebound")(mtt.Impact(*arrays))
 
 
 def test_a_brushing_racket_gives_topspin():
@@ -147,7 +149,9 @@ def as_throws(recorded):
 
 @pytest.mark.parametrize("spin", [(100, 0, 0), (-40, 0, 0), (30, 0, -50)])
 def test_spin_is_estimated_from_positions(spin):
-    states = flight(np.r_[LAUNCH[:6], spin]) + 0.001 * np.random.default_rng(0).standard_normal((110, 9))
+    states = flight(np.r_[LAUNCH[:6], spin], physics=physics()) + 0.001 * np.random.default_rng(0).standard_normal(
+        (110, 9)
+    )
     np.testing.assert_allclose(as_throws([states])[0].states[0, [6, 8]], [spin[0], spin[2]], atol=6)
 
 
@@ -163,7 +167,7 @@ def test_a_recording_shows_the_policy_what_the_live_filter_would():
 
 
 def test_the_filter_ignores_a_false_detection_but_follows_a_hit():
-    ball, incoming = BallFilter(physics()), flight(rows=90)
+    ball, incoming = BallFilter(ball_physics(context_for())), flight(rows=90)
     assert [ball.feed(row * 0.01, state[:3]) for row, state in enumerate(incoming)] == [STARTED] + [USED] * 89
     assert ball.feed(0.892, incoming[-1, :3]) == REPEATED
     assert ball.feed(0.894, [1.0, 1.0, 1.0]) == ball.feed(0.896, [math.nan, 0.0, 0.0]) == REJECTED
@@ -179,6 +183,7 @@ def test_the_fit_recovers_the_ball_that_made_the_throws(table):
     truth = {"drag": 0.1, "table_restitution": 0.87, **table}
     arcs = arcs_of(as_throws(made_up_throws(12, physics=physics(**truth))), physics())
     fitted = fit_bounce(arcs, fit_flight(arcs, physics()))
+    fitted = changed(fitted, drag=fitted.drag * fitted.drag_scale)
     assert {key: fitted[key] for key in truth} == pytest.approx(truth, abs=0.01)
     assert fitted.spin_x == pytest.approx(30, abs=3)
     assert math.isnan(fitted.table_speed_kept) == ("table_friction" in table)

@@ -67,7 +67,7 @@ def test_training_runs_from_each_format(kind, tmp_path):
 
 
 def test_identify_writes_a_ball_that_a_run_can_use(tmp_path):
-    truth = changed(ball_physics(context_for()), drag=0.1, table_restitution=0.85)
+    truth = changed(ball_physics(context_for()), drag_scale=0.9, table_restitution=0.9, table_restitution_drop=0.02)
     path = write_csv(tmp_path, made_up_throws(10, physics=truth))
     ball = run(tmp_path / "fit", path, "mode=identify", *QUIET)["ball"]
     assert (ball["fitted_throws"], ball["held_out_throws"]) == (8, 2)
@@ -77,7 +77,7 @@ def test_identify_writes_a_ball_that_a_run_can_use(tmp_path):
     subprocess.run([sys.executable, "-m", "mtt", *command, "hydra.run.dir=used"], cwd=tmp_path, check=True)
     used = yaml.safe_load((tmp_path / "used" / "config.yaml").read_text())["ball"]
     assert used == ball["settings"]
-    assert (used["drag"], used["table_restitution"]) == pytest.approx((0.1, 0.85), abs=0.005)
+    assert [used["drag_scale"], *used["table_restitution"]] == pytest.approx([0.9, 0.9, 0.02], abs=0.02)
 
 
 def test_identify_refuses_launch_states(tmp_path):

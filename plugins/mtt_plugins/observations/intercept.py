@@ -11,7 +11,7 @@ import numpy as np
 import mtt
 from mtt import ArmState, Floats
 from mtt_plugins.compiling import compiled, inlined
-from mtt_plugins.physics.flight import GRAVITY, Physics, ball_physics
+from mtt_plugins.physics.flight import GRAVITY, Physics, air_factors, ball_physics, table_restitution
 
 AHEAD_OF_SHOULDER_M = 0.08  # the plane of contact, about where the paper's strokes meet the ball
 SPEED_KEPT = 0.77  # by a bounce, horizontally, for the paper's launcher
@@ -47,11 +47,12 @@ def _forecast(balls: Floats, racket_paths: Floats, shoulder: Floats, physics: Ph
         landing_speed = math.sqrt(max(vz * vz + 2.0 * GRAVITY * (z - physics.ball_radius), 0.0))
         fall = max((vz + landing_speed) / GRAVITY, 0.0)
         # Drag, to first order: the mean speed until the bounce is this share of the present one.
-        mean = 1.0 / (1.0 + 0.5 * physics.drag * fall * math.sqrt(vx * vx + vy * vy + vz * vz))
+        speed = math.sqrt(vx * vx + vy * vy + vz * vz)
+        mean = 1.0 / (1.0 + 0.5 * air_factors(speed, 0.0, physics)[0] * fall * speed)
         if y + mean * vy * fall > -physics.table_length / 2:
             x, y, z, time = x + mean * vx * fall, y + mean * vy * fall, physics.ball_radius, fall
             vx, vy = SPEED_KEPT * mean**2 * vx, SPEED_KEPT * mean**2 * vy
-            vz = physics.table_restitution * mean * landing_speed
+            vz = table_restitution(mean * landing_speed, physics) * mean * landing_speed
         rest = _clip((shoulder[1] + AHEAD_OF_SHOULDER_M - y) / vy, -LONGEST_S, LONGEST_S)
         x, z, vz = x + vx * rest, z + (vz - 0.5 * GRAVITY * rest) * rest, vz - GRAVITY * rest
 

@@ -11,7 +11,16 @@ import numpy as np
 
 from mtt import Floats
 from mtt_plugins.compiling import compiled
-from mtt_plugins.physics.flight import INERTIA, ROLLING_SHARE, Physics, fly, over_table
+from mtt_plugins.physics.flight import (
+    INERTIA,
+    ROLLING_SHARE,
+    Physics,
+    air_factors,
+    fly,
+    over_table,
+    slip_stopped,
+    table_restitution,
+)
 
 # What became of a detection.
 USED, REPEATED, REJECTED, STARTED = range(4)  # STARTED: the estimate now follows a new flight
@@ -23,6 +32,10 @@ FIRST_VELOCITY, FIRST_VELOCITY_SPREAD = (0.0, -4.0, 1.5), 4.0  # m/s; a ball is 
 # A calibration puts the table top a few centimetres off, so near it nobody knows if the ball has bounced yet.
 TABLE_ZONE_M, TABLE_ZONE_NOISE_M = 0.06, 0.04
 BOUNCE_NOISE = (0.01, 0.01, 0.04, 0.2, 0.3, 0.2, 25.0, 25.0, 25.0)  # standard deviations, in the state's units
+# The measured law is also for match play. The constant law keeps the filter that its policies were trained with.
+FAST_VELOCITY_SPREAD = 7.5  # m/s; admits a first velocity of 35 m/s in any direction
+USUAL_SPEED, USUAL_SPIN = 5.0, 80.0  # m/s and rad/s; the noise of flight and bounce grows beyond these
+LEAST_LIFT_SLOPE = 0.2  # where more spin gives no more lift, a true slope would leave the spin's estimate stuck
 GATE = 30.0  # squared Mahalanobis distance beyond which a detection is rejected
 RIVAL_DETECTIONS = 4  # in a row, for the rival to take over
 LONGEST_GAP_S = 0.5  # after a longer silence the next detection is a new ball
@@ -122,12 +135,13 @@ def feed(memory: Floats, time: float, position: Floats, physics: Physics) -> int
 def _start(estimate: Floats, time: float, position: Floats, physics: Physics) -> None:
     estimate[:] = 0.0
     spin = (physics.spin_x, physics.spin_y, physics.spin_z)
+    spread = FIRST_VELOCITY_SPREAD if physics.constant else FAST_VELOCITY_SPREAD
     for axis in range(3):
         estimate[STATE, axis] = position[axis]
         estimate[STATE, 3 + axis] = FIRST_VELOCITY[axis]
         estimate[STATE, 6 + axis] = spin[axis]
         estimate[COVARIANCE + axis, axis] = POSITION_NOISE_M**2 + (TIMING_NOISE_S * FIRST_VELOCITY_SPREAD) ** 2
-        estimate[COVARIANCE + 3 + axis, 3 + axis] = FIRST_VELOCITY_SPREAD**2
+        estimate[COVARIANCE + 3 + axis, 3 + axis] = spread**2
         estimate[COVARIANCE + 6 + axis, 6 + axis] = physics.spin_spread**2
     estimate[CLOCK, TIME], estimate[CLOCK, BEGAN], estimate[CLOCK, COUNT] = time, time, 1.0
 
@@ -154,7 +168,7 @@ def _predict(estimate: Floats, trial: Floats, scratch: Floats, duration: float, 
     product, factor = scratch[:9], scratch[9:18]
     _free_transition(estimate[STATE], duration if bounced < 0.0 else bounced, physics, transition)
     if bounced >= 0.0:
-        _bounce_transition(physics, factor)
+        _bounce_transition(estimate[STATE], physics, factor)
         _multiply(factor, transition, product)
         _free_transition(state, duration - bounced, physics, factor)
         _multiply(factor, product, transition)
@@ -163,13 +177,18 @@ def _predict(estimate: Floats, trial: Floats, scratch: Floats, duration: float, 
         for column in range(9):
             factor[row, column] = product[column, row]
     _multiply(transition, factor, covariance)
+    # Squares of how far the ball's speed and spin are beyond the usual.
+    fast, spinning = 1.0, 1.0
+    if not physics.constant:
+        fast = max((state[3] ** 2 + state[4] ** 2 + state[5] ** 2) / USUAL_SPEED**2, 1.0)
+        spinning = max((state[6] ** 2 + state[7] ** 2 + state[8] ** 2) / USUAL_SPIN**2, 1.0)
     for axis in range(3):
-        _add_speed_noise(covariance, axis, ACCELERATION_NOISE * duration, duration / 2)
+        _add_speed_noise(covariance, axis, ACCELERATION_NOISE * fast * fast * duration, duration / 2)
     if bounced >= 0.0:
         for axis in range(3):
             covariance[axis, axis] += BOUNCE_NOISE[axis] ** 2
-            _add_speed_noise(covariance, axis, BOUNCE_NOISE[3 + axis] ** 2, duration - bounced)
-            covariance[6 + axis, 6 + axis] += BOUNCE_NOISE[6 + axis] ** 2
+            _add_speed_noise(covariance, axis, max(fast, spinning) * BOUNCE_NOISE[3 + axis] ** 2, duration - bounced)
+            covariance[6 + axis, 6 + axis] += max(fast, spinning) * BOUNCE_NOISE[6 + axis] ** 2
 
 
 @compiled
@@ -185,31 +204,42 @@ def _add_speed_noise(covariance: Floats, axis: int, variance: float, since: floa
 def _free_transition(state: Floats, duration: float, physics: Physics, out: Floats) -> None:
     """Fill `out` with the (9, 9) derivative of free flight by its first state, to first order in the forces."""
     out[:] = 0.0
-    speed = math.sqrt(state[3] ** 2 + state[4] ** 2 + state[5] ** 2) + 1e-9
+    vx, vy, vz, wx, wy, wz = state[3], state[4], state[5], state[6], state[7], state[8]
+    speed = math.sqrt(vx * vx + vy * vy + vz * vz) + 1e-9
+    x, y, z = lift = (wy * vz - wz * vy, wz * vx - wx * vz, wx * vy - wy * vx)
+    swirl = x * x + y * y + z * z
+    drag, magnus, slope = air_factors(speed, swirl, physics)
+    # More spin across the flight lowers the Magnus factor. This is that factor's derivative by the spin.
+    slope = duration * max(slope, (LEAST_LIFT_SLOPE - 1.0) * magnus) / (swirl + 1e-9)
+    by_spin = (slope * (vy * z - vz * y), slope * (vz * x - vx * z), slope * (vx * y - vy * x))
+    drag, magnus = duration * drag, duration * magnus
     for axis in range(3):
         row, after, before = 3 + axis, (axis + 1) % 3, (axis + 2) % 3
         for other in range(3):
-            out[row, 3 + other] = -duration * physics.drag * state[row] * state[3 + other] / speed
-        out[row, row] += 1.0 - duration * physics.drag * speed
-        magnus = duration * physics.magnus
+            out[row, 3 + other] = -drag * state[row] * state[3 + other] / speed
+            out[row, 6 + other] = lift[axis] * by_spin[other]
+        out[row, row] += 1.0 - drag * speed
         out[row, 3 + before] += magnus * state[6 + after]
         out[row, 3 + after] -= magnus * state[6 + before]
-        for column, change in ((6 + after, magnus * state[3 + before]), (6 + before, -magnus * state[3 + after])):
-            out[row, column], out[axis, column] = change, change * duration / 2
+        out[row, 6 + after] += magnus * state[3 + before]
+        out[row, 6 + before] -= magnus * state[3 + after]
+        for column in range(6, 9):
+            out[axis, column] = out[row, column] * duration / 2
         out[axis, axis], out[axis, row], out[6 + axis, 6 + axis] = 1.0, duration, 1.0
 
 
 @compiled
-def _bounce_transition(physics: Physics, out: Floats) -> None:
-    """Fill `out` with the derivative of a bounce that ends in rolling; BOUNCE_NOISE covers one that slides."""
+def _bounce_transition(state: Floats, physics: Physics, out: Floats) -> None:
+    """Fill `out` with the derivative of a bounce, given a (9,) state just before. BOUNCE_NOISE covers the rest."""
     out[:] = 0.0
     for index in range(9):
         out[index, index] = 1.0
-    out[2, 2] = out[5, 5] = -physics.table_restitution
+    out[2, 2] = out[5, 5] = -table_restitution(abs(state[5]), physics)
+    share = ROLLING_SHARE if physics.constant else slip_stopped(state, physics)
     for speed, spin, lever in ((3, 7, -physics.ball_radius), (4, 6, physics.ball_radius)):
         if math.isnan(physics.table_speed_kept):
-            out[speed, speed], out[speed, spin] = 1.0 - ROLLING_SHARE, -ROLLING_SHARE * lever
-            out[spin, speed], out[spin, spin] = -ROLLING_SHARE / (INERTIA * lever), 1.0 - ROLLING_SHARE / INERTIA
+            out[speed, speed], out[speed, spin] = 1.0 - share, -share * lever
+            out[spin, speed], out[spin, spin] = -share / (INERTIA * lever), 1.0 - share / INERTIA
         else:
             out[speed, speed] = physics.table_speed_kept
 

@@ -7,6 +7,8 @@ from mtt import Floats
 
 
 class NormalRebound:
+    gives_spin = False
+
     def __init__(self, context: mtt.Context, restitution: mtt.Share, randomise: mtt.Share) -> None:
         self.restitution = restitution
         self._spread = randomise if context.purpose == "train" else 0.0

@@ -1,34 +1,27 @@
-"""A rebound in which the rubber's friction trades the ball's speed along the racket for spin, and back."""
+"""`rebound=spin`: rubber that grips the ball, and is less lively the harder it is struck."""
 
-import numpy as np
 from pydantic import NonNegativeFloat
 
 import mtt
 from mtt import Floats
-from mtt_plugins.physics.flight import INERTIA, ROLLING_SHARE
-from mtt_plugins.rebounds.normal import NormalRebound
+from mtt_plugins.physics.rubber import Rubber, rebound
+from mtt_plugins.physics.settings import Restitution, line_of
 
 
 class SpinRebound:
     def __init__(
         self,
         context: mtt.Context,
-        restitution: mtt.Share,
+        restitution: Restitution,
         friction: NonNegativeFloat,
-        slip_restitution: mtt.Share,
+        slip_restitution: Restitution,
         randomise: mtt.Share,
+        twist_kept: mtt.Share = 1.0,
     ) -> None:
-        self._along_normal = NormalRebound(context, restitution, randomise)
-        self._friction, self._radius = friction, context.scene.ball_radius
-        self._gripping_share = (1.0 + slip_restitution) * ROLLING_SHARE
+        self.rubber = Rubber(line_of(restitution), line_of(slip_restitution), friction, twist_kept)
+        self._spread = randomise if context.purpose == "train" else 0.0
+        self._radius, self._rng = context.scene.ball_radius, context.rng
 
     def __call__(self, impact: mtt.Impact) -> tuple[Floats, Floats]:
-        normal = impact.normal
-        velocity, _ = self._along_normal(impact)
-        push = np.abs(np.vecdot(velocity - impact.ball_velocity, normal))  # (M,) normal impulse per mass
-        slip = impact.ball_velocity - impact.racket_velocity - self._radius * np.cross(impact.ball_spin, normal)
-        slip -= np.vecdot(slip, normal)[:, None] * normal
-        # The rubber grips if Coulomb friction can supply the impulse; otherwise the ball slides throughout.
-        share = np.minimum(self._gripping_share, self._friction * push / (np.linalg.norm(slip, axis=1) + 1e-12))
-        change = -share[:, None] * slip
-        return velocity + change, impact.ball_spin - np.cross(normal, change) / (INERTIA * self._radius)
+        livelier = self._spread * self._rng.uniform(-1, 1, len(impact.normal)) if self._spread else 0.0
+        return rebound(impact, self.rubber, self._radius, livelier)

@@ -8,7 +8,7 @@ from pydantic import ConfigDict, Field, NonNegativeInt, with_config
 
 import mtt
 from mtt import STEP_S, Floats, Track
-from mtt_plugins.physics.flight import Physics, ball_physics, changed
+from mtt_plugins.physics.flight import Physics, ball_physics, changed, constant_law
 from mtt_plugins.physics.smoother import follow
 from mtt_plugins.recordings.cleaning import resampling
 from mtt_plugins.recordings.cleaning.cutting import clean, make_throw
@@ -39,8 +39,7 @@ class Launcher:
 def generate(launcher: Launcher, scene: mtt.Scene, physics: Physics) -> list[Throw]:
     """Launch balls, track them as the real sensor would, and clean those tracks like any recording."""
     rng = np.random.default_rng(launcher.seed)
-    fitted = {name: getattr(launcher, name) for name in ("drag", "table_restitution", "table_speed_kept")}
-    truth, throws = changed(physics, **fitted), []
+    truth, throws = launcher_physics(launcher, physics), []
     for number in range(launcher.count):
         launch = launcher.mean + launcher.spread * np.multiply(launcher.std, rng.standard_normal(9))
         track = Track(f"synthetic/{number}", *sense(flown(launch, scene, truth), rng))
@@ -48,6 +47,12 @@ def generate(launcher: Launcher, scene: mtt.Scene, physics: Physics) -> list[Thr
     if not throws:
         raise mtt.ConfigError("No generated ball flies over the net to the arm. Check ball_source.launcher and ball.")
     return throws
+
+
+def launcher_physics(launcher: Launcher, physics: Physics) -> Physics:
+    """Return the physics that the launcher's balls fly by: the constant law, under which it was fitted."""
+    fitted = {name: getattr(launcher, name) for name in ("drag", "table_restitution", "table_speed_kept")}
+    return changed(physics, **fitted, drag_scale=1.0)
 
 
 def flown(launch: Floats, scene: mtt.Scene, physics: Physics) -> Floats:
@@ -69,6 +74,7 @@ def sense(states: Floats, rng: np.random.Generator) -> tuple[Floats, Floats]:
 def from_launch_state(track: Track, scene: mtt.Scene, physics: Physics) -> Throw:
     """Fly a track that is only a launch state. The policy sees it through the imitated sensor and the filter."""
     assert track.velocity is not None
+    physics = constant_law(physics) if track.constant_law else physics
     launch = np.concatenate([track.positions[0], track.velocity, np.zeros(3) if track.spin is None else track.spin])
     states = flown(launch, scene, physics)
     # Seeded by the state itself, so that a throw does not depend on what it is loaded with.
@@ -80,7 +86,9 @@ def from_launch_state(track: Track, scene: mtt.Scene, physics: Physics) -> Throw
 def fly_again(throws: list[Throw], context: mtt.Context) -> list[Throw]:
     """Return each throw as the flight model alone flies it from its launch state, observed without error."""
     physics, again = ball_physics(context), []
+    constant = constant_law(physics)
     for throw in throws:
-        states = flown(throw.states[0], context.scene, physics)
+        law = constant if throw.track is not None and throw.track.constant_law else physics
+        states = flown(throw.states[0], context.scene, law)
         again.append(make_throw(throw.name, states[:, :6].copy(), states, context.scene))
     return again

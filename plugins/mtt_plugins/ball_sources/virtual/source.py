@@ -12,7 +12,7 @@ import mtt
 from mtt import ArmState, Flags, Floats, Indices, Outcome
 from mtt_plugins.ball_sources.virtual import playback
 from mtt_plugins.ball_sources.virtual.dealing import Dealer, select_throws
-from mtt_plugins.physics.flight import ball_physics, land
+from mtt_plugins.physics.flight import ball_physics, landings
 from mtt_plugins.recordings.loading import load_throws
 from mtt_plugins.recordings.simulated import fly_again
 from mtt_plugins.recordings.throw import Throw
@@ -106,7 +106,7 @@ class Hysr(mtt.BallSource):
         outcome = Outcome(arms, names, hit, returned, landing, speed, nearest, struck)
         if self.lands and contacts.size:
             struck[hit] = leaving = self._strike(*contacts)
-            landing[hit], returned[hit], speed[hit] = land(leaving, self._physics)
+            landing[hit], returned[hit], speed[hit], outcome.net_clearance[hit] = landings(leaving, self._physics)
         self._dealer.note(throws, returned if self.lands else hit)
         return self._seen, outcome
 

@@ -10,7 +10,7 @@ import yaml
 import mtt
 from mtt_plugins.physics.flight import Physics, ball_physics, changed
 from mtt_plugins.recordings.loading import load_throws
-from mtt_plugins.tools.identify.ball_fit import SEEN_S, arcs_of, bounce_errors, fit_bounce, fit_flight
+from mtt_plugins.tools.identify.ball_fit import SEEN_S, arcs_of, bounce_errors, fit_bounce, fit_flight, typical_drag
 
 FEWEST_TO_SPLIT = 5
 MOST_THROWS = 400  # more would cost time and add nothing
@@ -47,8 +47,9 @@ def identify_ball(run: mtt.Run) -> dict[str, Any]:
     warnings = []
     if with_bounce is None:
         warnings.append("No throw goes on after a bounce, so the table's values are not fitted.")
-    if not USUAL_DRAG[0] <= fitted.drag <= USUAL_DRAG[1]:
-        warnings.append(f"A drag of {fitted.drag:.3f} is unusual for this ball. Check the units and the calibration.")
+    drag = typical_drag(fitted, np.median([arc.state for arc in arcs], axis=0))
+    if not USUAL_DRAG[0] <= drag <= USUAL_DRAG[1]:
+        warnings.append(f"A drag of {drag:.3f} is unusual for this ball. Check the units and the calibration.")
     models = {"fitted": fitted, "unfitted": unfitted, "spin_free": spin_free}
     errors = {name: bounce_errors(held_out, scene, physics) for name, physics in models.items()}
     medians = {name: float(np.median(values)) if len(values) else None for name, values in errors.items()}
@@ -66,12 +67,20 @@ def identify_ball(run: mtt.Run) -> dict[str, Any]:
         mtt.log.warning(warning)
     mtt.log.info(f"Use it with: mtt --config-dir {shlex.quote(str(path.parents[1]))} ball=fitted")
     counts = {"fitted_throws": len(arcs), "held_out_throws": len(errors["fitted"])}
-    return {"ball": {"settings": settings, **counts, "bounce_error_m": medians, "warnings": warnings}}
+    return {
+        "ball": {"settings": settings, "drag_per_m": drag, **counts, "bounce_error_m": medians, "warnings": warnings}
+    }
 
 
 def _settings(physics: Physics) -> dict[str, Any]:
     """Return the keys of conf/ball/default.yaml."""
-    keys = ("drag", "magnus", "table_restitution", "table_friction", "table_speed_kept")
+    if physics.constant:
+        physics = changed(physics, drag=physics.drag * physics.drag_scale, drag_scale=1.0)
+    keys = ("drag", "magnus", "drag_scale", "table_restitution", "table_friction", "table_speed_kept")
     values: dict[str, Any] = {key: None if math.isnan(physics[key]) else round(float(physics[key]), 5) for key in keys}
+    if not physics.constant:
+        values["drag"] = values["magnus"] = None
+    if physics.table_restitution_drop:
+        values["table_restitution"] = [values["table_restitution"], float(physics.table_restitution_drop)]
     spin = [round(float(physics[f"spin_{axis}"]), 1) for axis in "xyz"]
     return values | {"spin": spin, "spin_spread": float(f"{physics.spin_spread:.3g}")}

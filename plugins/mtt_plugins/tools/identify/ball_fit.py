@@ -12,7 +12,8 @@ import mtt
 from mtt import Floats
 from mtt_plugins.compiling import compiled
 from mtt_plugins.physics.filter import POSITION_NOISE_M, TIMING_NOISE_S, BallFilter
-from mtt_plugins.physics.flight import Physics, changed, fly
+from mtt_plugins.physics.flight import Physics, air_factors, changed, fly
+from mtt_plugins.physics.settings import HIGHEST_AT_REST
 from mtt_plugins.physics.smoother import follow
 from mtt_plugins.recordings.cleaning.resampling import first_bounce
 from mtt_plugins.recordings.simulated import flown
@@ -25,11 +26,11 @@ FEWEST_IN_ARC = 15
 FEWEST_AFTER_BOUNCE = 3
 ITERATIONS = 8
 OUTLIER_SIGMAS = 2.0  # scale of the Cauchy loss
-WIDE_SPIN_SPREAD = 100.0  # rad/s; only holds the spin about the line of flight, which no flight shows
+WIDE_SPIN_SPREAD = 200.0  # rad/s; only holds the spin about the line of flight, which no flight shows
 LEAST_SPIN_SPREAD = 4.0
 FRICTION_SPANS = (0.0, 0.1, 0.15, 0.2, 0.3, 1.0)  # each is searched on its own
 NUDGES = np.array([1e-4] * 3 + [1e-3] * 3 + [0.1] * 3)  # of a state, for derivatives
-DRAG_NUDGE = 1e-4
+DRAG_NUDGE, MOST_DRAG_SCALE = 1e-3, 15.0
 
 
 @dataclass
@@ -60,11 +61,11 @@ def arcs_of(throws: Sequence[Throw], physics: Physics) -> list[Arc]:
 
 
 def fit_flight(arcs: list[Arc], physics: Physics) -> Physics:
-    """Fit one drag to all arcs and a launch state to each, by robust Gauss-Newton steps; then describe the spins."""
+    """Fit `drag_scale` to all arcs and a launch state to each, by robust Gauss-Newton steps, and sum up the spins."""
     free = changed(physics, table_length=0.0, table_width=0.0)  # these arcs end above the table
     prior = np.diag([0.0] * 6 + [WIDE_SPIN_SPREAD**-2] * 3)
     for _ in range(ITERATIONS):
-        more_drag = changed(free, drag=free.drag + DRAG_NUDGE)
+        more_drag = changed(free, drag_scale=free.drag_scale + DRAG_NUDGE)
         solutions, curvature, slope = [], 1e-9, 0.0
         for arc in arcs:
             residual, by_state, by_drag = _linearise(arc, free, more_drag)
@@ -73,16 +74,22 @@ def fit_flight(arcs: list[Arc], physics: Physics) -> Physics:
             solutions.append(np.linalg.solve(by_state.T @ by_state + prior, right))
             slope += float(by_drag @ residual - right[:, 1] @ solutions[-1][:, 0])
             curvature += float(by_drag @ by_drag - right[:, 1] @ solutions[-1][:, 1])
-        step = np.clip(free.drag + slope / curvature, 0.0, 2.0) - free.drag
-        free = changed(free, drag=free.drag + step)
+        step = np.clip(free.drag_scale + slope / curvature, 0.0, MOST_DRAG_SCALE) - free.drag_scale
+        free = changed(free, drag_scale=free.drag_scale + step)
         for arc, solution in zip(arcs, solutions, strict=True):
             arc.state += solution[:, 0] - step * solution[:, 1]
     if physics.magnus == 0.0:
-        return changed(physics, drag=free.drag)
+        return changed(physics, drag_scale=free.drag_scale)
     spins = np.array([arc.state[6:] for arc in arcs])
     x, y, z = spins.mean(axis=0)
     spread = max(spins[:, [0, 2]].std(axis=0).max(), LEAST_SPIN_SPREAD) if len(arcs) > 2 else physics.spin_spread
-    return changed(physics, drag=free.drag, spin_x=x, spin_y=y, spin_z=z, spin_spread=spread)
+    return changed(physics, drag_scale=free.drag_scale, spin_x=x, spin_y=y, spin_z=z, spin_spread=spread)
+
+
+def typical_drag(physics: Physics, state: Floats) -> float:
+    """Return the drag, 1/m, that a ball meets in a (9,) state."""
+    velocity, spin = state[3:6], state[6:]
+    return air_factors(math.hypot(*velocity), math.hypot(*np.cross(spin, velocity)) ** 2, physics)[0]
 
 
 def _linearise(arc: Arc, physics: Physics, more_drag: Physics) -> tuple[Floats, Floats, Floats]:
@@ -112,8 +119,12 @@ def fit_bounce(arcs: list[Arc], physics: Physics) -> Physics | None:
     if not arcs:
         return None
 
+    drops = physics.table_restitution_drop > 0.0
+
     def trial(values: Floats, key: str) -> Physics:
-        return changed(physics, **{"table_speed_kept": math.nan, "table_restitution": values[0], key: values[1]})
+        # One launcher's balls all fall about equally fast, so they show nothing of the restitution's drop.
+        table = {"table_restitution": values[0], "table_restitution_drop": physics.table_restitution_drop}
+        return changed(physics, **table | {"table_speed_kept": math.nan, key: values[1]})
 
     def errors(values: Floats, key: str) -> Floats:
         tried, parts = trial(values, key), []
@@ -124,7 +135,7 @@ def fit_bounce(arcs: list[Arc], physics: Physics) -> Physics | None:
         return np.concatenate(parts)
 
     def fit(key: str, least: float, most: float) -> tuple[float, Physics]:
-        start, bounds = [0.9, (least + most) / 2], ([0.0, least], [1.0, most])
+        start, bounds = [0.9, (least + most) / 2], ([0.0, least], [HIGHEST_AT_REST if drops else 1.0, most])
         found = least_squares(errors, start, bounds=bounds, loss="soft_l1", f_scale=0.01, ftol=1e-4, args=(key,))
         return found.cost, trial(found.x, key)
 

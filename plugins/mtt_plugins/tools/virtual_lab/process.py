@@ -19,8 +19,9 @@ import mtt
 from mtt import STEP_S
 from mtt_plugins.devices.lab_settings import Ports, lab_settings
 from mtt_plugins.devices.timing import undisturbed
-from mtt_plugins.physics.flight import ball_physics, changed
+from mtt_plugins.physics.flight import ball_physics
 from mtt_plugins.recordings.loading import load_throws
+from mtt_plugins.recordings.simulated import Launcher, launcher_physics
 from mtt_plugins.tools.virtual_lab.servers import ArmServer, LauncherServer, TrackerServer
 from mtt_plugins.tools.virtual_lab.world import World
 
@@ -42,8 +43,12 @@ class VirtualLab:
         launches = np.array([throw.states[0] for throw in throws])
         incoming = ball_physics(context)
         if settings.throws["path"] is None:  # the built-in launcher's balls fly by values of their own
-            fitted = settings.throws["launcher"]
-            incoming = changed(incoming, **{name: fitted[name] for name in incoming.dtype.names if name in fitted})
+            imitated = mtt.configure(Launcher, settings.throws["launcher"], "virtual_lab.throws.launcher")
+            incoming = launcher_physics(imitated, incoming)
+            # The same curve means another spin under that law.
+            launches[:, 6:] = imitated.mean[6:] + imitated.spread * np.multiply(
+                imitated.std[6:], np.random.default_rng(imitated.seed).standard_normal((len(launches), 3))
+            )
         tracker_rng, launcher_rng = context.rng.spawn(2)
         with ExitStack() as stack:
             self._world = stack.enter_context(closing(World(context, settings.arm, incoming, self._note_ball)))
