@@ -1,6 +1,9 @@
 # Which throws there are; see docs/guides/recordings.md. These keys appear under ball_source.
 path: null  # a file, a folder or a list of them; null: synthetic throws from the launcher below
-group: null  # of an HDF5 file, or a list of them; null: all
+group: null  # an HDF5 group, a player, or the ball's marker or topic; or a list of them; null: all, or what flies
+columns: null  # of a table, by name or by number from 1, as in {time: t, x: a, y: b, z: c}; null: by usual names
+rate_hz: null  # rows or frames a second, for a table without a time column
+both_ends: false  # true turns round the flights that go away from the arm, and uses them too
 frame: null  # a name from `frames`, or {origin, turn_deg, up}; null: the format's own
 length_unit: null  # m, cm, mm, or metres per unit; null: as the file or the flight shows
 time_unit: null  # s, ms, us, ns, or seconds per count (per row, for the lab's JSON); null: as the file shows
@@ -12,6 +15,7 @@ frames:  # origin is the centre of the table top along the file's axes, m
   lab: {origin: [0.4, 1.57, 0.775]}
   ltt_tro: {origin: [0.3, 1.75, 0.745]}  # undoes the shift that the lab gave the group LTT_TRO
   aimy: {origin: [1.37, 0.0, 0.74], turn_deg: -90.0}  # assumes the launcher at the middle of the table's far end
+  y_up: {origin: [0.0, 0.0, 0.0], up: y}  # as Motive has its axes
 
 launcher:  # fitted to 77 throws of the paper's launcher (Max Planck Institute for Intelligent Systems)
   count: 1000

@@ -1,6 +1,9 @@
-"""Time and memory of loading throws, and time to refuse too much: python -m tests.benchmarks.loading [THROWS]"""
+"""Time and memory of loading throws, and time to refuse too much.
 
-import sys
+python -m tests.benchmarks.loading [--throws N] [--memory] [--limits] [FORMAT ...]
+"""
+
+import argparse
 import tempfile
 import time
 import tracemalloc
@@ -10,8 +13,10 @@ import h5py
 
 import mtt
 from mtt_plugins.recordings.formats import limits
+from tests.helpers.export_files import BAG_WRITERS, LAUNCH_WRITERS, TEXT_WRITERS
 from tests.helpers.recording_files import WRITERS, load, made_up_throws, write_csv, write_deepmind
 
+FORMATS = WRITERS | LAUNCH_WRITERS | TEXT_WRITERS | BAG_WRITERS
 THROWS_IN_A_LOG = 2000  # more would pass the limit on a text file's size
 
 
@@ -19,14 +24,15 @@ def written(kind, folder, throws):
     step = THROWS_IN_A_LOG if kind.endswith("_log") else len(throws)
     for start in range(0, len(throws), step):
         (folder / str(start)).mkdir(parents=True)
-        WRITERS[kind](folder / str(start), throws[start : start + step])
+        FORMATS[kind](folder / str(start), throws[start : start + step])
     return folder
 
 
 def seconds_to_load(path, count):
-    start = time.perf_counter()
+    """Return the seconds on the clock, and those of the processor."""
+    start, used = time.perf_counter(), time.process_time()
     found = load(path)
-    seconds = time.perf_counter() - start
+    seconds = time.perf_counter() - start, time.process_time() - used
     assert len(found.distinct) == count
     return seconds
 
@@ -62,18 +68,28 @@ def past_the_limits(folder, throws):
 
 
 def main():
-    count = int(sys.argv[1]) if len(sys.argv) > 1 else 10_000
-    throws, tenth = made_up_throws(count), count // 10
-    # Tracing slows Python severalfold, so memory is measured on a tenth of the throws.
-    print(f"{'Format':14} s for {tenth:<6} s for {count:<7} MB for {tenth // 10:<5} MB for {tenth}")
-    for kind in WRITERS:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("formats", nargs="*", default=list(FORMATS))
+    parser.add_argument("--throws", type=int, default=10_000)
+    parser.add_argument("--memory", action="store_true", help="trace the peak for a tenth of the throws")
+    parser.add_argument("--limits", action="store_true", help="time the refusal of too much input")
+    arguments = parser.parse_args()
+    count = arguments.throws
+    throws = made_up_throws(count)
+    for kind in arguments.formats:
         with tempfile.TemporaryDirectory() as folder:
-            sizes = (tenth // 10, tenth, count)
-            small, middle, large = (written(kind, Path(folder, str(size)), throws[:size]) for size in sizes)
-            load(small)  # imports and compiled kernels
-            times = seconds_to_load(middle, tenth), seconds_to_load(large, count)
-            peaks = peak_megabytes(small), peak_megabytes(middle)
-        print(f"{kind:14} {times[0]:<12.2f} {times[1]:<13.2f} {peaks[0]:<12.1f} {peaks[1]:.1f}", flush=True)
+            load(written(kind, Path(folder, "few"), throws[:3]))  # imports and compiled kernels
+            clock, processor = seconds_to_load(written(kind, Path(folder, "all"), throws), count)
+            line = f"{kind:14} {count} throws in {clock:5.2f} s ({processor:5.2f} s of processor time)"
+            if arguments.memory:  # tracing slows Python severalfold
+                peak = peak_megabytes(written(kind, Path(folder, "tenth"), throws[: count // 10]))
+                line += f"; {peak:.0f} MB for {count // 10}"
+        print(line, flush=True)
+    if arguments.limits:
+        time_refusals(throws)
+
+
+def time_refusals(throws):
     with tempfile.TemporaryDirectory() as folder:
         for what, path in past_the_limits(Path(folder), throws):
             start = time.perf_counter()

@@ -141,3 +141,16 @@ WRITERS = {
     "deepmind": write_deepmind,
     "mtt": write_mtt,
 }
+
+SAVED_AS = {
+    "bom": lambda text: text.encode("utf-8-sig"),
+    "utf16": lambda text: text.encode("utf-16"),
+    "utf16_unmarked": lambda text: text.encode("utf-16-be"),
+    "utf32": lambda text: text.encode("utf-32"),
+    "windows": lambda text: text.replace("\n", "\r\n").encode(),
+    "old_mac": lambda text: text.replace("\n", "\r").encode(),
+    "empty_rows": lambda text: ("\n\n" + text.replace("\n", "\n\n", 7) + "\n \n").encode(),
+    "title": lambda text: f"Würfe vom 5.2.2020, Halle 3\n\n{text}".encode("cp1252"),
+    "upper_case": lambda text: text.upper().encode(),
+    "all_at_once": lambda text: f"Session 1\n{text.title()}\n\n".replace("\n", "\r\n").encode("utf-16"),
+}

@@ -14,7 +14,7 @@ from mtt_plugins.recordings.formats.files import Readers
 from mtt_plugins.recordings.formats.text import read_table
 from mtt_plugins.recordings.loading import collect, reading_of
 from tests.helpers import recording_files as files
-from tests.helpers.recording_files import LEGACY, WRITERS, context_for, csv_text, load, made_up_throws
+from tests.helpers.recording_files import LEGACY, SAVED_AS, WRITERS, context_for, csv_text, load, made_up_throws
 
 TRACKED = [kind for kind in WRITERS if kind != "deepmind"]
 TEXT = ["lab_json", "tennicam_log", "robot_log", "csv", "deepmind"]
@@ -88,20 +88,6 @@ def test_a_file_given_twice_gives_each_throw_once(throws, tmp_path):
     path = files.write_csv(tmp_path, throws)
     found = load([path, path])
     assert found.copies == {f"throws/{number} (2)": f"throws/{number}" for number in range(3)}
-
-
-SAVED_AS = {
-    "bom": lambda text: text.encode("utf-8-sig"),
-    "utf16": lambda text: text.encode("utf-16"),
-    "utf16_unmarked": lambda text: text.encode("utf-16-be"),
-    "utf32": lambda text: text.encode("utf-32"),
-    "windows": lambda text: text.replace("\n", "\r\n").encode(),
-    "old_mac": lambda text: text.replace("\n", "\r").encode(),
-    "empty_rows": lambda text: ("\n\n" + text.replace("\n", "\n\n", 7) + "\n \n").encode(),
-    "title": lambda text: f"Würfe vom 5.2.2020, Halle 3\n\n{text}".encode("cp1252"),
-    "upper_case": lambda text: text.upper().encode(),
-    "all_at_once": lambda text: f"Session 1\n{text.title()}\n\n".replace("\n", "\r\n").encode("utf-16"),
-}
 
 
 @pytest.mark.parametrize("way", SAVED_AS)

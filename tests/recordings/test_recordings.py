@@ -56,6 +56,17 @@ def test_inspect_lists_draws_and_saves_the_throws(tmp_path, capsys):
         np.testing.assert_array_equal(saved.observed, original.observed)
 
 
+def test_synthetic_throws_are_saved_as_tables_that_load_again(tmp_path, capsys):
+    settings = ["mode=inspect", f"mode.save_to={tmp_path / 'mine'}", "ball_source.launcher.count=6", "mode.rows=0"]
+    made = run(tmp_path / "out", "null", *settings, *QUIET)["throws"]
+    assert "synthetic/" not in capsys.readouterr().out
+    assert (tmp_path / "mine" / "synthetic_0.csv").read_text().startswith("time,x,y,z")
+    bounces = [throw.bounce[:2] for throw in load(tmp_path / "mine").throws]
+    np.testing.assert_allclose(bounces, [throw["first_bounce_m"] for throw in made], atol=1e-3)
+    with pytest.raises(mtt.ConfigError, match="in use"):
+        run(tmp_path / "again", "null", *settings, *QUIET)
+
+
 @pytest.mark.parametrize("kind", WRITERS)
 def test_training_runs_from_each_format(kind, tmp_path):
     path = WRITERS[kind](tmp_path, made_up_throws(5))

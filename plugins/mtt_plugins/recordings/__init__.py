@@ -12,5 +12,10 @@ def mtt_throw_readers() -> mtt.Factories:
         "deepmind": mtt.Lazy("mtt_plugins.recordings.formats.json_readers:DeepMindReader"),
         "lab_hdf5": mtt.Lazy("mtt_plugins.recordings.formats.hdf5_readers:LabStoreReader"),
         "lab_json": mtt.Lazy("mtt_plugins.recordings.formats.json_readers:LabJsonReader"),
+        "match_events": mtt.Lazy("mtt_plugins.recordings.formats.match_events:MatchEventsReader"),
+        "motive": mtt.Lazy("mtt_plugins.recordings.formats.motion_capture:MotiveReader"),
         "mtt": mtt.Lazy("mtt_plugins.recordings.formats.store:StoreReader"),
+        "qualisys": mtt.Lazy("mtt_plugins.recordings.formats.motion_capture:QualisysReader"),
+        "rosbag": mtt.Lazy("mtt_plugins.recordings.formats.bags:BagReader"),
+        "vicon": mtt.Lazy("mtt_plugins.recordings.formats.motion_capture:ViconReader"),
     }

@@ -1,6 +1,7 @@
 """From the user's paths to throws: find, read, place, clean, name, and account for all that is left out."""
 
 import dataclasses
+import fnmatch
 import itertools
 from collections import Counter
 from collections.abc import Iterator, Sequence
@@ -8,17 +9,20 @@ from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any, Literal
 
-from pydantic import PositiveFloat
+from pydantic import PositiveFloat, PositiveInt
 
 import mtt
 from mtt import Track
 from mtt_plugins.physics.flight import ball_physics
+from mtt_plugins.recordings.cleaning.choosing import choose
 from mtt_plugins.recordings.cleaning.cutting import clean
-from mtt_plugins.recordings.cleaning.frames import Frame
-from mtt_plugins.recordings.cleaning.placing import Placer
+from mtt_plugins.recordings.cleaning.frames import Frame, turned_round
+from mtt_plugins.recordings.cleaning.placing import AWAY, Placer, mostly_wrong
+from mtt_plugins.recordings.cleaning.remedies import Batch, Remedies
 from mtt_plugins.recordings.formats import limits
 from mtt_plugins.recordings.formats.files import Readers, find_files
-from mtt_plugins.recordings.formats.samples import LENGTH_UNITS, TIME_UNITS, in_order, validated
+from mtt_plugins.recordings.formats.guide import Guide, NoRecording, Role
+from mtt_plugins.recordings.formats.samples import LENGTH_UNITS, TIME_UNITS, in_order, time_unit_of, validated
 from mtt_plugins.recordings.simulated import Launcher, from_launch_state, generate
 from mtt_plugins.recordings.throw import Throw
 
@@ -37,6 +41,9 @@ class Reading:
     check: bool
     frames: dict[str, Frame]
     launcher: Launcher
+    both_ends: bool = False
+    columns: dict[Role, PositiveInt | str] | None = None
+    rate_hz: PositiveFloat | None = None
 
 
 @dataclass(frozen=True)
@@ -55,6 +62,7 @@ class Collection:
     copies: dict[str, str] = field(default_factory=dict)  # the name of a copy, and of the throw that it repeats
     dropped: list[Dropped] = field(default_factory=list)
     ignored: list[str] = field(default_factory=list)  # files that are no recordings
+    passed_over: list[str] = field(default_factory=list)  # why, for those of them that were named like one
     formats: Counter[str] = field(default_factory=Counter)  # files by format
     remarks: Counter[str] = field(default_factory=Counter)  # throws by the conversion made
 
@@ -71,6 +79,9 @@ def load_throws(context: mtt.Context, **reading: Any) -> list[Throw]:
     found = collect(context, reading_of(context, **reading), strict=True)
     for remark, count in found.remarks.items():
         mtt.log.warning(f"{count} of the throws: {remark}.")
+    if found.passed_over:
+        more = f" So were {len(found.passed_over) - 1} more; see mode=inspect." * (len(found.passed_over) > 1)
+        mtt.log.warning(f"Passed over: {found.passed_over[0]}{more}")
     if found.dropped:
         first = found.dropped[0]
         names = some([dropped.name for dropped in found.dropped])
@@ -108,6 +119,8 @@ def describe(found: Collection) -> str:
             "and are extended by the flight model."
         )
     far = [throw.name for throw in throws if not throw.reachable]
+    if found.synthetic:  # their numbers mean nothing to the user
+        return f"{text} {1 - len(far) / len(throws):.0%} are within the arm's reach."
     return f"{text} {len(far)} are out of the arm's reach: {some(far)}." if far else f"{text} All are within reach."
 
 
@@ -132,12 +145,14 @@ class _Loader:
             frame = reading.frames[frame]
         length, time = reading.length_unit, reading.time_unit
         length_unit = LENGTH_UNITS[length] if isinstance(length, str) else length
-        self._placer = Placer(context.scene, reading.frames, frame, length_unit, reading.check)
+        self._placer = Placer(context.scene, reading.frames, frame, length_unit, reading.check, reading.both_ends)
         self._time_unit = TIME_UNITS[time] if isinstance(time, str) else time
         groups = reading.group if isinstance(reading.group, list) else [reading.group]
         self._wanted = None if reading.group is None else {str(group) for group in groups}
         self._scene, self._physics, self._strict = context.scene, ball_physics(context), strict
-        self._readers, self._found = Readers(context), Collection()
+        guide = Guide(reading.columns or {}, reading.rate_hz, reading.both_ends)
+        self._readers, self._found = Readers(context, guide), Collection()
+        self._matched: set[str] = set()  # of the wanted
         self._groups: set[str] = set()
         self._origins: list[tuple[str, str]] = []  # each throw's file and group
         self._names: Counter[str] = Counter()
@@ -148,16 +163,13 @@ class _Loader:
         limits.check(sum(map(len, listed)), limits.FILES, "files", "ball_source.path")
         # All is read before any is cleaned, so that a broken file or too much input is refused early.
         sources = [list(self._read_all(path, files)) for path, files in zip(paths, listed, strict=True)]
-        if self._wanted is not None and not self._wanted <= self._groups:
+        if self._wanted is not None and self._wanted != self._matched:
             raise mtt.ConfigError(
-                f"ball_source.group names {', '.join(sorted(self._wanted - self._groups))}, but the groups found are: "
-                f"{', '.join(sorted(self._groups)) or 'none'}. Choose from those, or use null for all."
+                f"ball_source.group names {', '.join(sorted(self._wanted - self._matched))}, but the groups found are: "
+                f"{_printable(', '.join(sorted(self._groups))[:2000]) or 'none'}. Choose from those, or use null."
             )
-        for path, groups in zip(paths, sources, strict=True):
-            throws, dropped = len(found.throws), len(found.dropped)
-            for file, tracks in groups:
-                self._add(file, tracks)
-            self._require_most(path, len(found.throws) - throws, found.dropped[dropped:], len(paths) == 1)
+        for path, batches in zip(paths, sources, strict=True):
+            self._add_all(path, batches, len(paths) == 1)
         if not found.throws:
             raise mtt.DataError(found.dropped[0].reason)
         # Imported here, because neither synthetic throws nor a refusal need wait for scipy.
@@ -167,61 +179,104 @@ class _Loader:
         found.copies = {found.throws[copy].name: found.throws[first].name for copy, first in copies.items()}
         return found
 
-    def _read_all(self, path: Path, files: list[tuple[Path, str]]) -> Iterator[tuple[Path, list[Track]]]:
-        """Yield the tracks of each group of each file."""
-        ignored = len(self._found.ignored)
+    def _read_all(self, path: Path, files: list[tuple[Path, str]]) -> Iterator[Batch]:
+        found = self._found
+        ignored, passed_over = len(found.ignored), len(found.passed_over)
         for file, name in files:
             try:
-                tracks = self._read(file, name, file == path)
+                tracks, time_unit = self._read(file, name, file == path)
             except mtt.DataError as error:
-                if self._strict or self._tracks > limits.THROWS or self._samples > limits.SAMPLES:
+                if isinstance(error, NoRecording) and file != path:
+                    found.ignored.append(str(file))
+                    found.passed_over.append(_printable(str(error)))
+                elif self._strict or self._tracks > limits.THROWS or self._samples > limits.SAMPLES:
                     raise
-                self._found.dropped.append(Dropped(_printable(name), _printable(str(error)), broken=True))
+                else:
+                    found.dropped.append(Dropped(_printable(name), _printable(str(error)), broken=True))
                 continue
             for _, group in itertools.groupby(tracks, key=lambda track: (track.group, track.frame)):
-                yield file, list(group)
-        if len(self._found.ignored) - ignored == len(files):
-            raise mtt.DataError(f"{path} holds no recordings. Set ball_source.path to a file or folder of throws.")
+                yield Batch(str(file), list(group), time_unit)
+        if len(found.ignored) - ignored == len(files):
+            remedy = (*found.passed_over[passed_over:], "Set ball_source.path to a file or folder of throws.")[0]
+            raise mtt.DataError(f"{path} holds no recordings. {remedy}")
 
-    def _read(self, file: Path, name: str, named_by_user: bool) -> list[Track]:
+    def _read(self, file: Path, name: str, named_by_user: bool) -> tuple[list[Track], float]:
+        """Return a file's tracks in seconds, and what a count of its clock was taken to be."""
         kind = self._readers.format_of(file, named_by_user)
         if kind is None:
             self._found.ignored.append(str(file))
-            return []
-        tracks, count = [], 0
+            return [], 1.0
+        tracks, count, time_unit = [], 0, 1.0
         for count, track in enumerate(self._readers.readers[kind].read(file), start=1):
             limits.check(count, limits.THROWS, "throws", file)
-            if track.group:
-                self._groups.add(track.group)
-                if self._wanted is not None and track.group not in self._wanted:
-                    continue
+            if track.group and not self._is_wanted(track.group):
+                continue
             track = validated(track, f"{file}:{track.name}" if track.name else str(file))
             full_name = _printable(f"{name}/{track.name}" if track.name else name)
-            parts = in_order(replace(track, name=full_name), self._time_unit)
-            self._tracks, self._samples = self._tracks + len(parts), self._samples + len(track.times)
+            time_unit = self._time_unit or time_unit_of(track)
+            parts = in_order(track, time_unit, full_name)
+            self._tracks += 0 if track.candidate else len(parts)
+            self._samples += len(track.times)
             limits.check(self._tracks, limits.THROWS, "throws", "ball_source.path")
             limits.check(self._samples, limits.SAMPLES, "samples", "ball_source.path")
             tracks += parts
         if count == 0:
             raise mtt.DataError(f"{file} holds no throws. Move it away.")
+        if candidates := [track for track in tracks if track.candidate]:
+            balls = choose(candidates, self._placer, file, self._wanted is not None, named_by_user)
+            tracks = [track for track in tracks if not track.candidate]
+            tracks += [replace(ball, name=_printable(ball.name), candidate=False) for ball in balls]
+            # Only these stay in memory.
+            self._samples += sum(len(ball.times) for ball in balls) - sum(len(each.times) for each in candidates)
+            self._tracks += len(balls)
+            limits.check(self._tracks, limits.THROWS, "throws", "ball_source.path")
         self._found.formats[kind] += 1
-        return tracks
+        return tracks, time_unit
 
-    def _add(self, file: Path, tracks: list[Track]) -> None:
-        found, placed = self._found, self._placer.place(tracks)
-        found.dropped += [Dropped(name, reason) for name, reason in placed.refused]
+    def _is_wanted(self, group: str) -> bool:
+        self._groups.add(group)
+        if self._wanted is None:
+            return True
+        matches = {wanted for wanted in self._wanted if wanted == group or fnmatch.fnmatchcase(group, wanted)}
+        self._matched |= matches
+        return bool(matches)
+
+    def _add_all(self, path: Path, batches: list[Batch], alone: bool) -> None:
+        """A few bad throws are dropped. If most of a path's are, the fault is in the settings, and training stops."""
+        found = self._found
+        throws, earlier = len(found.throws), len(found.dropped)
+        refusals = [(batch, refused) for batch in batches if (refused := self._add(batch))]
+        kept, verdicts = len(found.throws) - throws, [verdict for _, refused in refusals for _, verdict in refused]
+        away = verdicts.count(AWAY)
+        failed = mostly_wrong(kept, away, len(found.dropped) - earlier + len(verdicts) - away)
+        remedies = Remedies(self._placer, self._physics)
+        if failed and refusals:
+            batch, refused = refusals[0]
+            remedies.reconsider(batches, replace(batch, tracks=[refused[0][0]]))
+        reasons = (Dropped(*pair) for batch, refused in refusals for pair in remedies.reasons(batch, refused))
+        if failed and (self._strict or (alone and kept == 0)):
+            first, count = next(reasons, None) or found.dropped[earlier], len(found.dropped) - earlier + len(verdicts)
+            share = f"{count} of its {count + kept} throws cannot be used" if kept else "no throw can be used"
+            raise mtt.DataError(f"{path}: {share}. {first.name}: {first.reason}")
+        found.dropped[earlier:earlier] = reasons
+
+    def _add(self, batch: Batch) -> list[tuple[Track, str]]:
+        """Add the batch's throws, and return the tracks that the check refuses."""
+        found, placed, both_ends = self._found, self._placer.place(batch.tracks), self._placer.both_ends
         before = len(found.throws)
         for track in placed.tracks:
             if track.velocity is not None and len(track.times) == 1:
-                throws = [from_launch_state(track, self._scene, self._physics)]
+                launch = turned_round(track) if both_ends and track.velocity[1] > 0.0 else track
+                throws = [from_launch_state(launch, self._scene, self._physics)]
             else:
-                throws, reasons = clean(track, self._scene, self._physics)
+                throws, reasons = clean(track, self._scene, self._physics, both_ends)
                 found.dropped += [Dropped(track.name, f"{reason}.") for reason in reasons]
             found.throws += [self._named(throw) for throw in throws]
-            self._origins += [(str(file), track.group)] * len(throws)
+            self._origins += [(batch.file, track.group)] * len(throws)
             limits.check(len(found.throws), limits.THROWS, "throws", "ball_source.path")
         if len(found.throws) > before:
             found.remarks.update(dict.fromkeys(placed.remarks, len(found.throws) - before))
+        return placed.refused
 
     def _named(self, throw: Throw) -> Throw:
         """Give the throw a name that no other has."""
@@ -231,12 +286,3 @@ class _Loader:
             name = f"{base} ({self._names[base]})"
         self._names[name] += 1
         return throw if name == throw.name else replace(throw, name=name)
-
-    def _require_most(self, path: Path, kept: int, dropped: list[Dropped], alone: bool) -> None:
-        """A few bad throws are dropped. If most of a path's are, the fault is in the settings, and training stops."""
-        if len(dropped) > kept and (self._strict or (alone and kept == 0)):
-            first = dropped[0]
-            share = (
-                f"{len(dropped)} of its {len(dropped) + kept} throws cannot be used" if kept else "no throw can be used"
-            )
-            raise mtt.DataError(f"{path}: {share}. {first.name}: {first.reason}")

@@ -13,16 +13,20 @@ from mtt_plugins.physics.filter import LONGEST_GAP_S
 from mtt_plugins.physics.flight import Physics, changed, fly
 from mtt_plugins.physics.smoother import Followed, follow
 from mtt_plugins.recordings.cleaning import resampling
+from mtt_plugins.recordings.cleaning.frames import turned_round
 from mtt_plugins.recordings.throw import Throw
 
 SHORTEST_THROW_S = 0.1
 SLOWEST_APPROACH_MPS = 1.0
 STRIKE_MPS = 1.5  # a flight that goes on with a greater change of velocity was struck; a smaller is a glitch
+STRIKE_SHARE = 0.25  # of a fast ball's speed, likewise
 LOOSE_END_S = 0.1  # a throw that begins or ends this near an end of its track takes that end as its own
 TOUCHED_S = 0.015  # detections this near a strike may already show it
 DROPOUT_S = 0.035
 FAR_HALF_M = 0.3  # a ball that starts nearer the net than this, after another, is that one bouncing about
 KNOWN_SPIN_SPREAD = 1.0  # rad/s
+HEAVY_SPIN_SPREAD = 300.0  # rad/s, as in match play
+BREAK_COST = 4  # losing the ball is as bad as leaving out this many detections
 
 
 @dataclass
@@ -33,26 +37,56 @@ class _Span:
     jumps: int = 0
 
 
-def clean(track: Track, scene: mtt.Scene, physics: Physics) -> tuple[list[Throw], list[str]]:
-    """Return the throws in a track, and the reason for each stretch of it that looked like one but is dropped."""
-    if track.spin is not None:
-        spin = dict(zip(("spin_x", "spin_y", "spin_z"), track.spin, strict=True))
-        physics = changed(physics, **spin, spin_spread=KNOWN_SPIN_SPREAD)
-    times = track.times - track.times[0]
-    followed = follow(times, track.positions, physics)
-    spans, reasons = [], []
-    for span in _spans(times, followed, scene, physics):
-        if span.struck and followed.smoothed[span.last, 1] > -FAR_HALF_M:
-            reasons.append(f"the ball is stopped at {times[span.last]:.2f} s, at or before the net")
-        elif times[span.last] - times[span.first] >= SHORTEST_THROW_S:
-            spans.append(span)
-    if not spans and not reasons:
+def clean(track: Track, scene: mtt.Scene, physics: Physics, both_ends: bool = False) -> tuple[list[Throw], list[str]]:
+    """Return the throws in a track, and the reason for each stretch of it that looked like one but is dropped.
+
+    With `both_ends`, flights away from the arm are turned round and become throws too.
+    """
+    track = replace(track, times=track.times - track.times[0])
+    found, reasons = [], []
+    for view in _views(track) if both_ends else [track]:
+        expected = physics
+        if view.spin is not None:
+            spin = dict(zip(("spin_x", "spin_y", "spin_z"), view.spin, strict=True))
+            expected = changed(physics, **spin, spin_spread=KNOWN_SPIN_SPREAD)
+        followed = _follow(view.times, view.positions, expected)
+        for span in _spans(view.times, followed, scene, expected):
+            if span.struck and followed.smoothed[span.last, 1] > -FAR_HALF_M:
+                reasons.append(f"the ball is stopped at {view.times[span.last]:.2f} s, at or before the net")
+            elif view.times[span.last] - view.times[span.first] >= SHORTEST_THROW_S:
+                found.append((view, followed, span, scene, expected))
+    if not found and not reasons:
         reasons.append(f"it shows no ball that flies freely towards the arm for {SHORTEST_THROW_S} s")
     throws = []
-    for number, span in enumerate(spans, start=1):
-        name = track.name if len(spans) == 1 else f"{track.name}#{number}"
-        throws.append(_throw(replace(track, name=name, times=times), followed, span, scene, physics))
+    for number, (view, *rest) in enumerate(sorted(found, key=lambda each: each[2].first), start=1):
+        throws.append(_throw(view if len(found) == 1 else replace(view, name=f"{track.name}#{number}"), *rest))
     return throws, reasons
+
+
+def _views(track: Track) -> Iterator[Track]:
+    """Yield the track as seen from each end that the ball ever comes towards."""
+    along = track.positions[:, 1]
+    if (np.maximum.accumulate(along) - along).max() >= SLOWEST_APPROACH_MPS * SHORTEST_THROW_S:
+        yield track
+    if (along - np.minimum.accumulate(along)).max() >= SLOWEST_APPROACH_MPS * SHORTEST_THROW_S:
+        yield turned_round(track)
+
+
+def _follow(times: Floats, positions: Floats, physics: Physics) -> Followed:
+    """Follow the ball. If that loses it, hindsight may assume far more spin; what the policy sees stays the same."""
+    followed = follow(times, positions, physics)
+    trouble = _trouble(followed)
+    if trouble < BREAK_COST or not KNOWN_SPIN_SPREAD < physics.spin_spread < HEAVY_SPIN_SPREAD:
+        return followed
+    spinning = follow(times, positions, changed(physics, spin_spread=HEAVY_SPIN_SPREAD))
+    return spinning._replace(live=followed.live) if _trouble(spinning) <= trouble - BREAK_COST / 2 else followed
+
+
+def _trouble(followed: Followed) -> int:
+    """Count the detections that are left unused, and the places where the filter started again."""
+    flights = followed.flights[followed.flights >= 0]
+    breaks = np.count_nonzero(flights[1:] != flights[:-1])
+    return int(len(followed.flights) - len(flights) - np.count_nonzero(followed.repeated) + BREAK_COST * breaks)
 
 
 def make_throw(name: str, observed: Floats, states: Floats, scene: mtt.Scene, **details: Any) -> Throw:
@@ -92,8 +126,12 @@ def _spans(times: Floats, followed: Followed, scene: mtt.Scene, physics: Physics
             if times[span.last] - times[span.first] >= SHORTEST_THROW_S:
                 nearest_start = FAR_HALF_M
             span = None
-        approaches = states[first, 4] < -SLOWEST_APPROACH_MPS and states[first, 1] > nearest_start
-        if approaches and states[first : last + 1, 2].max() > scene.net_height / 2:
+        # Later in a log, a ball that is low or near the arm is one that bounces about. A track may begin anywhere.
+        opening = times[first] <= LOOSE_END_S
+        nearest = -scene.table_length / 2 if opening else nearest_start
+        lowest = 2 * scene.ball_radius if opening else scene.net_height / 2
+        approaches = states[first, 4] < -SLOWEST_APPROACH_MPS and states[first, 1] > nearest
+        if approaches and states[first : last + 1, 2].max() > lowest:
             span = _Span(first, last)
     if span is not None:
         yield span
@@ -106,7 +144,8 @@ def _goes_on(before: Floats, after: Floats, gap: float, physics: Physics) -> boo
     change = after[3:6] - expected[3:6]
     if min(abs(expected[2]), abs(after[2])) < 1.5 * resampling.BOUNCE_HEIGHT_M:
         change *= (0.5, 0.5, 0.0)  # a bounce that the model missed or made up, at the table's edge
-    return math.hypot(*change) < STRIKE_MPS and after[4] < 0.0 and math.dist(after[:3], expected[:3]) < 0.5
+    most = max(STRIKE_MPS, STRIKE_SHARE * math.hypot(*expected[3:6]))
+    return math.hypot(*change) < most and after[4] < 0.0 and math.dist(after[:3], expected[:3]) < 0.5
 
 
 def _throw(track: Track, followed: Followed, span: _Span, scene: mtt.Scene, physics: Physics) -> Throw:
@@ -116,7 +155,7 @@ def _throw(track: Track, followed: Followed, span: _Span, scene: mtt.Scene, phys
         end = int(np.searchsorted(track.times, track.times[span.last] - TOUCHED_S, side="right"))
     times, positions = track.times[first:end] - track.times[first], track.positions[first:end]
     if first > 0 or span.struck:  # as if nothing came before or after
-        again = follow(times, positions, physics)
+        again = _follow(times, positions, physics)
         if (again.flights >= 0).any():
             followed, first = again, 0
         else:

@@ -48,3 +48,11 @@ class Frame:
     def as_setting(self) -> str:
         origin = ",".join(f"{round(value, 2) + 0.0:g}" for value in self.origin)
         return f"'ball_source.frame={{origin:[{origin}],turn_deg:{self.turn_deg:g},up:{self.up}}}'"
+
+
+def turned_round(track: Track) -> Track:
+    """Return a track in the world frame as the player at the other end sees it."""
+    half_turn = np.array([-1.0, -1.0, 1.0])
+    velocity, spin = (None if vector is None else vector * half_turn for vector in (track.velocity, track.spin))
+    notes = (*track.notes, "turned by 180°: it flew away from the arm")
+    return replace(track, positions=track.positions * half_turn, velocity=velocity, spin=spin, notes=notes)

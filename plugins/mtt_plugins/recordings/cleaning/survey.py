@@ -1,4 +1,4 @@
-"""What raw detections show before their unit and frame are known: speed, direction, gravity and bounces."""
+"""What raw detections show before their unit and frame are known: speed, direction and bounces."""
 
 import math
 from typing import NamedTuple
@@ -18,22 +18,23 @@ class Motion(NamedTuple):
 
     speed: float  # 0 if there are too few samples to tell
     velocity: Floats  # (3,) where that part begins
-    acceleration: Floats  # (3,) the median
 
 
 def motion(track: Track) -> Motion:
+    if track.velocity is not None:
+        return Motion(math.hypot(*track.velocity), track.velocity)
     rows = _differences(track.times, track.positions)
     if len(rows) < 3:
-        return Motion(0.0, np.zeros(3), np.zeros(3))
+        return Motion(0.0, np.zeros(3))
     fast = rows[rows[:, 0] >= np.sort(rows[:, 0])[len(rows) * 98 // 100] / 3]
-    median = np.sort(fast, axis=0)[len(fast) // 2]
-    return Motion(float(median[0]), np.sort(fast[:9, 1:4], axis=0)[min(len(fast), 9) // 2], median[4:])
+    speed = float(np.sort(fast[:, 0])[len(fast) // 2])
+    return Motion(speed, np.sort(fast[:9, 1:], axis=0)[min(len(fast), 9) // 2])
 
 
 @compiled
 def _differences(times: Floats, positions: Floats) -> Floats:
-    """Return rows of speed, velocity and acceleration, each from three samples that are a baseline apart."""
-    rows, count = np.empty((len(times), 7)), 0
+    """Return rows of speed and velocity, each from three samples that are a baseline apart."""
+    rows, count = np.empty((len(times), 4)), 0
     baseline = min(BASELINE_S, (times[-1] - times[0]) / 4)
     middle = last = 0
     for first in range(len(times)):
@@ -50,7 +51,7 @@ def _differences(times: Floats, positions: Floats) -> Floats:
         for axis in range(3):
             before = (positions[middle, axis] - positions[first, axis]) / early
             after = (positions[last, axis] - positions[middle, axis]) / late
-            rows[count, 1 + axis], rows[count, 4 + axis] = before, 2 * (after - before) / (early + late)
+            rows[count, 1 + axis] = before
             squares = squares[0] + before**2, squares[1] + after**2, squares[2] + ((before + after) / 2) ** 2
         rows[count, 0] = math.sqrt(min(squares[0], squares[1], squares[2]))  # one false detection cannot raise all
         count += 1
@@ -88,6 +89,6 @@ def bounces(times: Floats, positions: Floats) -> Floats:
                 found[count, 3 + axis] = (positions[low - 1, axis] - positions[before, axis]) / early
                 onwards += found[count, 3 + axis] * (positions[after, axis] - positions[low + 1, axis])
             unseen = max(times[low] - times[low - 1], times[low + 1] - times[low])
-            found[count, 5] = FALLING_MPS * unseen / 2
+            found[count, 5] = max(FALLING_MPS, (positions[before, 2] - height) / early) * unseen / 2
             count, resume = count + (onwards >= 0.0), times[after]
     return found[:count]

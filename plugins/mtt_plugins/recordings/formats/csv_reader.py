@@ -1,92 +1,92 @@
-"""Plain tables with a time and x, y, z: one throw or many."""
+"""Plain tables: samples of one throw or many, ROS topics printed as CSV, and launch states."""
 
 import itertools
+import re
 from collections.abc import Iterator
 from pathlib import Path
 
 import numpy as np
 
 import mtt
-from mtt import Track
+from mtt import Floats, Indices, Track
 from mtt_plugins.recordings.formats import limits
-from mtt_plugins.recordings.formats.samples import LENGTH_UNITS, TIME_UNITS, velocity_notes
-from mtt_plugins.recordings.formats.text import Table, decode, parse_table, read_table
-
-TIME_NAMES = ("t", "time", "timestamp", "time_stamp", "time_stamps", "timestamps", "stamp", "seconds")
-AXIS_NAMES = ("{}", "ball_{}", "pos_{}", "position_{}", "ball_pos_{}", "ball_position_{}", "p{}", "{}_pos", "pos{}")
-VELOCITY_NAMES = ("v{}", "v_{}", "vel_{}", "velocity_{}", "ball_v{}")
-THROW_NAMES = ("throw", "throw_id", "trajectory", "trajectory_id", "traj", "traj_id", "trial", "episode", "shot")
-LOOSE_THROW_NAMES = ("name", "id", "ball", "ball_id", "track", "track_id")  # these may also just count the rows
-_TIME_UNITS = TIME_UNITS | {"sec": 1.0, "seconds": 1.0, "µs": 1e-6, "μs": 1e-6}
-_LENGTH_UNITS = LENGTH_UNITS | {"in": 0.0254, "ft": 0.3048}
+from mtt_plugins.recordings.formats.columns import Columns, find_columns
+from mtt_plugins.recordings.formats.guide import GuidedReader, NoRecording
+from mtt_plugins.recordings.formats.samples import velocity_notes
+from mtt_plugins.recordings.formats.text import Table, head_text, parse_table, read_lines
 
 
-class CsvReader:
+class CsvReader(GuidedReader):
     def recognises(self, path: Path, head: bytes) -> bool:
         if path.suffix.lower() in (".csv", ".tsv"):  # asked last, so reading it will say what is wrong
             return bool(head.strip())
-        text = decode(head)
-        table = None if "\0" in text else parse_table(text.splitlines(), path)
+        text = head_text(head)
+        table = None if "\0" in text else parse_table(text.split("\n"), path)
         try:  # notes or a calibration beside the throws may hold numbers too
-            return table is not None and bool(_columns(table))
-        except mtt.DataError:
-            return False
+            return table is not None and bool(find_columns(table, self.guide))
+        except mtt.DataError as error:
+            return not isinstance(error, NoRecording) and "rate_hz" in str(error)
 
     def read(self, path: Path) -> Iterator[Track]:
-        table = read_table(path)
-        columns, time_unit, length_unit = _columns(table)
-        throws = _throws(table)
-        values = table.numbers(columns)
-        missed = np.isnan(values[:, 1:4]).sum(axis=1) == 3
-        broken = ~missed & ~np.isfinite(values[:, :4]).all(axis=1)
+        lines = read_lines(path)
+        table = parse_table(lines, path)
+        if table is None:
+            top = [line for line in lines[:60] if line.strip()] or [""]
+            meant = any({"x", "y", "z"} <= set(re.split(r"[\W_]+", line.lower())) for line in top)
+            raise (mtt.DataError if meant else NoRecording)(
+                f"{path} holds no table of numbers: it begins with {top[0][:100]!r}. A row is due for each sample."
+            )
+        columns = find_columns(table, self.guide)
+        if columns.clocks or self.guide.rate_hz:
+            return _samples(table, columns, self.guide.rate_hz)
+        return _launch_states(table, columns)
+
+
+def _samples(table: Table, columns: Columns, rate_hz: float | None) -> Iterator[Track]:
+    limits.check(len(columns.places), limits.CANDIDATES, "markers", table.path)
+    stored = columns.velocity if "" in columns.places else None
+    vectors = [*columns.places.values(), *([stored] if stored else [])]
+    clocks = [column for clock in columns.clocks for column, _ in clock]
+    values = table.numbers([*(column for vector in vectors for column in vector.columns), *clocks])
+    times, time_unit = _times(values[:, 3 * len(vectors) :], columns, rate_hz)
+    parts = _parts(table, columns.throw if columns.child is None else columns.child, columns.throw_is_loose)
+    for number, (thing, vector) in enumerate(columns.places.items()):
+        positions = values[:, 3 * number : 3 * number + 3]
+        missed = np.isnan(positions).all(axis=1)
+        broken = ~(missed | np.isfinite(positions).all(axis=1) & np.isfinite(times))
         if broken.any():
             row = broken.argmax()
-            owner = next((f", throw {name!r}" for name, rows in throws.items() if name and row in rows), "")
+            owner = next((f", throw {name!r}" for name, rows in parts.items() if name and row in rows), "")
             raise mtt.DataError(
-                f"{path}, line {table.line_numbers[row]}{owner}: the time or a coordinate is missing or not finite. "
-                "Correct that line, or empty all of x, y and z to mark a missed detection."
+                f"{table.path}, line {table.line_numbers[row]}{owner}: the time or a coordinate is missing or not "
+                "finite. Correct that line, or empty all of x, y and z to mark a missed detection."
             )
-        for name, rows in throws.items():
-            seen = values[rows[~missed[rows]]]
+        for name, rows in parts.items():
+            seen = rows[~missed[rows]]
             notes = [f"rows without a ball ignored: {len(rows) - len(seen)}"] if len(seen) < len(rows) else []
-            if len(columns) == 7:
-                notes += velocity_notes(np.nan_to_num(seen[:, 4:] * (length_unit or 1.0)))
-            yield Track(name, seen[:, 0], seen[:, 1:4], "world", time_unit, length_unit, notes=tuple(notes))
+            if stored:
+                notes += velocity_notes(np.nan_to_num(values[seen, 3:6] * (stored.unit or vector.unit or 1.0)))
+            name, group = (name, thing) if columns.child is None else ("", name or thing)
+            if len(seen) or not group:
+                sample = times[seen], positions[seen], "world", time_unit, vector.unit, group
+                yield Track(name, *sample, notes=tuple(notes), candidate=bool(group))
 
 
-def _columns(table: Table) -> tuple[list[int], float | None, float | None]:
-    """Return the columns of time, position and any velocity, and the units of time and length if they are stated."""
-    if not table.names and table.width in (4, 7):
-        return list(range(table.width)), None, None
-    time, time_unit = _find(table, TIME_NAMES, _TIME_UNITS)
-    axes = [_find(table, [name.format(axis) for name in AXIS_NAMES], _LENGTH_UNITS) for axis in "xyz"]
-    found = [time, *(column for column, _ in axes)]
-    if None in found:
-        missing = ", ".join(name for name, column in zip(("time", *"xyz"), found, strict=True) if column is None)
-        header = f"its header is {', '.join(table.names)[:200]}" if table.names else "it has no header"
-        raise mtt.DataError(f"{table.path} has no column for {missing}: {header}. Name the columns time, x, y and z.")
-    if len({unit for _, unit in axes} - {None}) > 1:
-        raise mtt.DataError(f"{table.path} gives x, y and z in different units. Save them in one unit.")
-    velocity = [table.find(*(name.format(axis) for name in VELOCITY_NAMES)) for axis in "xyz"]
-    columns = [column for column in (*found, *([] if None in velocity else velocity)) if column is not None]
-    return columns, time_unit, next((unit for _, unit in axes if unit is not None), None)
+def _times(values: Floats, columns: Columns, rate_hz: float | None) -> tuple[Floats, float | None]:
+    """Return the first clock that runs, from the (N, C) columns of all, and its unit in seconds if that is known."""
+    for clock in columns.clocks:
+        times, values = values[:, : len(clock)], values[:, len(clock) :]
+        if clock is columns.clocks[-1] or (times != times[0]).any():  # a publisher may leave its stamps at zero
+            if len(clock) == 1:
+                return times[:, 0], clock[0][1]
+            return (times - np.nan_to_num(times[0])) @ np.array([unit for _, unit in clock]), 1.0
+    assert rate_hz is not None
+    return np.arange(float(len(values))), 1 / rate_hz
 
 
-def _find(table: Table, names: list[str] | tuple[str, ...], units: dict[str, float]) -> tuple[int | None, float | None]:
-    column = table.find(*names)
-    if column is not None:
-        return column, units.get(table.units[column])
-    for unit, size in units.items():
-        column = table.find(*(f"{name}_{unit}" for name in names))
-        if column is not None:
-            return column, size
-    return None, None
-
-
-def _throws(table: Table) -> dict[str, mtt.Indices]:
-    """Return the rows of each throw, by name, in the order of the file."""
+def _parts(table: Table, column: int | None, loose: bool) -> dict[str, Indices]:
+    """Return the rows that have each name in a column, in the order of the file."""
     everything = {"": np.arange(len(table.line_numbers))}
-    column = table.find(*THROW_NAMES, *LOOSE_THROW_NAMES)
     if column is None:
         return everything
     numbers: dict[str, int] = {}
@@ -95,8 +95,45 @@ def _throws(table: Table) -> dict[str, mtt.Indices]:
         if label or not numbers:  # a spreadsheet may name a throw on its first row only
             owner = numbers.setdefault(label, len(numbers))
         owners += [owner] * len(list(rows))
-    if table.names[column] in LOOSE_THROW_NAMES and len(numbers) > len(owners) / 4:
+    if loose and len(numbers) > len(owners) / 4:
         return everything
+    if len(numbers) == 1:
+        return dict.fromkeys(numbers, everything[""])
     limits.check(len(numbers), limits.THROWS, "throws", table.path)
     order = np.argsort(owners, kind="stable")
     return dict(zip(numbers, np.split(order, np.cumsum(np.bincount(owners))[:-1]), strict=True))
+
+
+def _launch_states(table: Table, columns: Columns) -> Iterator[Track]:
+    place, velocity, spin = columns.places[""], columns.velocity, columns.spin
+    assert velocity is not None
+    values = table.numbers([*place.columns, *velocity.columns, *(spin.columns if spin else ())])
+    if _is_one_path(values[:, :3], values[:, 3:6]):
+        raise mtt.DataError(
+            f"{table.path} has no column for time, yet its rows follow a ball through its flight, so they are no "
+            "launch states. Set ball_source.rate_hz to the rows in a second."
+        )
+    limits.check(len(values), limits.THROWS, "throws", table.path)
+    spinless = np.isnan(values[:, 6:]).all(axis=1)
+    broken = ~np.isfinite(values[:, :6]).all(axis=1) | ~(spinless | np.isfinite(values[:, 6:]).all(axis=1))
+    if broken.any():
+        raise mtt.DataError(
+            f"{table.path}, line {table.line_numbers[broken.argmax()]}: a number of the launch state is missing or "
+            "not finite. Correct or remove that line."
+        )
+    unit = place.unit or (1.0 if velocity.unit else None)
+    values[:, 3:6] *= velocity.unit / unit if velocity.unit and unit else 1.0
+    values[:, 6:] *= (spin and spin.unit) or 1.0
+    names = [""] * len(values) if columns.throw is None else table.labels(columns.throw)
+    for number, (name, state) in enumerate(zip(names, values, strict=True)):
+        launch = state[3:6], None if spinless[number] else state[6:]
+        yield Track(name[:100] or str(number), np.zeros(1), state[None, :3], "world", 1.0, unit, "", *launch)
+
+
+def _is_one_path(positions: Floats, velocities: Floats) -> bool:
+    """Say whether most rows lie a little way ahead of the row before, with about its velocity."""
+    with np.errstate(all="ignore"):
+        steps, speeds = np.diff(positions, axis=0), np.linalg.norm(velocities[:-1], axis=1)
+        ahead = (steps * velocities[:-1]).sum(axis=1) > 0.9 * np.linalg.norm(steps, axis=1) * speeds
+        change = np.linalg.norm(np.diff(velocities, axis=0), axis=1)
+    return len(steps) >= 5 and bool((ahead & (change > 0.0) & (change < 0.5 * speeds)).mean() > 0.5)

@@ -7,10 +7,11 @@ from pathlib import Path
 
 import mtt
 from mtt_plugins.recordings.formats import limits
+from mtt_plugins.recordings.formats.guide import Guide, GuidedReader
 
 HEAD_BYTES = 8192
 # In a folder, a file that no reader knows is passed over, unless its name says that it should be a recording.
-RECORDING_NAME = re.compile(r"\.(json|csv|tsv|h5|hdf5?)$|^(tennicam|o80_robot_ball)_\d+$", re.IGNORECASE)
+RECORDING_NAME = re.compile(r"\.(json|csv|tsv|h5|hdf5?|bag|mcap|db3)$|^(tennicam|o80_robot_ball)_\d+$", re.IGNORECASE)
 PROSE_NAME = re.compile(r"^(readme|licen[cs]e)|\.(md|rst)$", re.IGNORECASE)  # passed over, whatever examples it shows
 HIDDEN = (".", "~$", "__MACOSX")
 
@@ -62,13 +63,16 @@ def _walk(root: Path, inside: str, visited: set[str]) -> Iterator[str]:
 class Readers:
     """The installed readers. Other packages' come first, so that one can claim a dialect of a built-in format."""
 
-    def __init__(self, context: mtt.Context) -> None:
+    def __init__(self, context: mtt.Context, guide: Guide | None = None) -> None:
         registry = context.registry
         factories = {name: registry.factory("reader", name) for name in registry.names("reader")}
         built_in = {name: getattr(factories[name], "__module__", "").startswith("mtt_plugins.") for name in factories}
         # The reader of plain tables is the least particular, and the slowest to decide.
         order = sorted(factories, key=lambda name: (built_in[name], name == "csv"))
         self.readers: dict[str, mtt.ThrowReader] = {name: factories[name]() for name in order}
+        for reader in self.readers.values():
+            if isinstance(reader, GuidedReader) and guide is not None:
+                reader.guide = guide
 
     def format_of(self, path: Path, named_by_user: bool) -> str | None:
         """Return the name of the file's format, or None for a file that is not meant to be a recording."""

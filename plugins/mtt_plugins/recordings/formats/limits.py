@@ -8,6 +8,8 @@ LINE_CHARACTERS = 100_000  # of a table or a log
 FILES = 100_000  # in all folders, sub-folders counted
 THROWS = 100_000
 SAMPLES = 20_000_000
+CELLS = 100_000_000  # read from one table
+CANDIDATES = 10_000  # markers, rigid bodies or topics in one file
 NESTING = 8  # levels of folders, of HDF5 groups, and of JSON
 
 

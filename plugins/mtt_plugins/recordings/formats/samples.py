@@ -11,6 +11,9 @@ from mtt_plugins.compiling import compiled
 
 TIME_UNITS = {"s": 1.0, "ms": 1e-3, "us": 1e-6, "ns": 1e-9}
 LENGTH_UNITS = {"m": 1.0, "cm": 0.01, "mm": 0.001}
+# As files state them.
+STATED_TIME_UNITS = TIME_UNITS | {"sec": 1.0, "seconds": 1.0, "µs": 1e-6, "μs": 1e-6}
+STATED_LENGTH_UNITS = LENGTH_UNITS | {"in": 0.0254, "ft": 0.3048}
 LONGEST_STEP_S = 0.2  # with it, trackers from 5 Hz to 5 kHz each fit one unit of time
 RESTART_S = 0.15  # a clock that goes back further has started again, for another throw
 SPIKE_MPS = 3.0
@@ -58,14 +61,14 @@ def validated(track: Track, where: str) -> Track:
     return replace(track, **arrays)
 
 
-def in_order(track: Track, time_unit_s: float | None) -> list[Track]:
-    """Return the track in seconds and in order of time: as several, if its clock starts again."""
+def in_order(track: Track, unit: float, name: str) -> list[Track]:
+    """Return the track in order of time, at `unit` seconds a count: as several, if its clock starts again."""
     steps = track.times[1:] - track.times[:-1]
-    unit = time_unit_s or track.time_unit_s or _time_unit(steps)
-    track = replace(track, times=(track.times - track.times[0]) * unit, time_unit_s=1.0)
+    # Candidates keep their common clock.
+    times = (track.times if track.candidate else track.times - track.times[0]) * unit
+    track = replace(track, name=name, times=times, time_unit_s=1.0)
     if (steps >= 0).all():
         return [track]
-    times = track.times
     # A stale line is one whose neighbours follow each other without it.
     before, middle, after = times[:-2], times[1:-1], times[2:]
     follow = (before <= after) & (after - before < RESTART_S)
@@ -82,7 +85,11 @@ def in_order(track: Track, time_unit_s: float | None) -> list[Track]:
     return tracks
 
 
-def _time_unit(steps: Floats) -> float:
+def time_unit_of(track: Track) -> float:
+    """Return the seconds in a count of the track's clock: as stated, or else as its steps show."""
+    if track.time_unit_s:
+        return track.time_unit_s
+    steps = track.times[1:] - track.times[:-1]
     steps = np.sort(np.abs(steps[steps != 0]))
     step = steps[len(steps) // 2] if len(steps) else 0.0
     return next((unit for unit in TIME_UNITS.values() if step * unit < LONGEST_STEP_S), TIME_UNITS["ns"])

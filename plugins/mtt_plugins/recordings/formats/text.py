@@ -35,6 +35,7 @@ _JSON_START = re.compile(r'^[ \t]*(\{\s*["}]|\[\s*[\[{\]])', re.MULTILINE)
 _TOP_ROWS = 60  # a header is looked for this far down
 _SAMPLE_ROWS = 8  # enough to show the separator
 _CHUNK_ROWS = 500  # few enough to stay in the processor's cache
+_PLAIN_CELLS = 50_000  # likewise
 
 
 def decode(data: bytes) -> str:
@@ -105,6 +106,19 @@ class Table:
     line_numbers: Indices  # (N,) of the rows in the file, from 1
     _rows: list[str]
     _separator: str
+    header: tuple[str, ...] = ()  # the names as they are written
+    title: str = ""  # the last line above the numbers, if there is any
+
+    @property
+    def first_row(self) -> list[str]:
+        return split_rows(self._rows[:1], self._separator)[0]
+
+    def describe_header(self) -> str:
+        if self.names:
+            return f"its header is {', '.join(name.strip() for name in self.header or self.names)[:200]}"
+        if self.title:
+            return f"the line above its {self.width} columns of numbers is {self.title[:200]!r}"
+        return f"it has {self.width} columns and no header"
 
     def find(self, *names: str) -> int | None:
         """Return the column with the first of `names` that the header has, or None."""
@@ -123,6 +137,37 @@ class Table:
 
     def numbers(self, columns: Sequence[int]) -> Floats:
         """Return (N, len(columns)) values, NaN for an empty cell. Any other cell that is no number is an error."""
+        limits.check(len(self._rows) * len(columns), limits.CELLS, "numbers", self.path)
+        values = self._plain_numbers(columns)
+        if values is None:
+            values = self._any_numbers(columns)
+        self._refuse_thousands(columns, values)
+        return values
+
+    def _plain_numbers(self, columns: Sequence[int]) -> Floats | None:
+        """Read a table that has nothing odd about it with numpy's parser, which is several times faster."""
+        values, separator, marks = np.empty((len(self._rows), len(columns))), self._separator, set()
+        step = max(_PLAIN_CELLS // self.width, 1)
+        for start in range(0, len(self._rows), step):
+            rows = self._rows[start : start + step]
+            text = "\n" + "\n".join(rows) + "\n"
+            marks |= {mark for mark in ".," if mark != separator and mark in text}
+            uneven = set(map(str.count, rows, itertools.repeat(separator))) != {self.width - 1}
+            if uneven or len(marks) == 2 or separator == " " or '"' in text:
+                return None
+            tidy = text.replace(",", ".") if "," in marks else text
+            for gap in (separator * 2, separator * 2, separator + "\n", "\n" + separator):
+                tidy = tidy.replace(gap, f"{gap[0]}nan{gap[1]}")
+            rows = rows if tidy == text else tidy[1:-1].split("\n")
+            try:
+                values[start : start + step] = np.loadtxt(
+                    rows, delimiter=separator, usecols=columns, comments=None, ndmin=2
+                )
+            except ValueError:
+                return None
+        return values
+
+    def _any_numbers(self, columns: Sequence[int]) -> Floats:
         values = np.empty((len(self._rows), len(columns)))
         marks: dict[str, tuple[int, str]] = {}  # the first line and cell with each decimal mark
         for start, cells in self._chunks():
@@ -145,25 +190,39 @@ class Table:
                 f"{self.path} has {found}, so its decimal mark is unclear. "
                 "Save it with one decimal mark and no thousands separators."
             )
-        for line, cell in marks.values():
-            if _GROUPED.fullmatch(cell) and self._groups_thousands(columns):
-                raise mtt.DataError(
-                    f"{self.path} has {cell!r} on line {line}, which may be a decimal or a number of thousands. "
-                    "Save it without thousands separators."
-                )
         return values
 
-    def _groups_thousands(self, columns: Sequence[int]) -> bool:
-        """Say whether some column holds hundreds without a mark, beside marks that could all separate thousands."""
-        for column in columns:
-            cells = self.labels(column)
-            marked = [cell for cell in cells if "." in cell or "," in cell]
-            if marked and all(map(_GROUPED.fullmatch, marked)) and any(re.fullmatch(r"-?\d{3}", c) for c in cells):
-                return True
-        return False
+    def _refuse_thousands(self, columns: Sequence[int], values: Floats) -> None:
+        """Refuse a column that holds hundreds without a mark, beside marks that could all separate thousands."""
+        sizes = np.abs(values)
+        whole = np.floor(sizes) == sizes
+        hundreds = (whole & (sizes >= 100) & (sizes < 1000)).any(axis=0)
+        if not hundreds.any():
+            return
+        with np.errstate(invalid="ignore", over="ignore"):
+            marked = ~whole & np.isfinite(sizes)
+            other = marked & ((sizes < 1) | (sizes > 1000) | (np.abs(1000 * sizes - np.round(1000 * sizes)) > 1e-6))
+        doubted = {columns[place] for place in np.flatnonzero(hundreds & marked.any(axis=0) & ~other.any(axis=0))}
+        examples: dict[int, tuple[int, str]] = {}
+        bare: set[int] = set()
+        for start, cells in self._chunks() if doubted else ():
+            for column in list(doubted):
+                for row, cell in enumerate(cells[column]):
+                    if _GROUPED.fullmatch(cell):
+                        examples.setdefault(column, (self.line_numbers[start + row], cell))
+                    elif "." in cell or "," in cell:
+                        doubted.remove(column)
+                        break
+                    elif len(cell.strip(" -")) == 3:
+                        bare.add(column)
+        for line, cell in sorted(examples[column] for column in doubted & bare & set(examples)):
+            raise mtt.DataError(
+                f"{self.path} has {cell!r} on line {line}, which may be a decimal or a number of thousands. "
+                "Save it without thousands separators."
+            )
 
     def _cell(self, cell: str, row: int, column: int) -> float:
-        value = math.nan if cell.strip().lower() in _MISSING else _number(cell)
+        value = math.nan if cell.strip().lower() in _MISSING else number_in(cell)
         if value is None:
             name = repr(self.names[column]) if self.names else column + 1
             raise mtt.DataError(
@@ -182,7 +241,7 @@ class Table:
         return self._columns_from(0)
 
     def _columns_from(self, start: int) -> list[tuple[str, ...]]:
-        rows = _split(self._rows[start : start + _CHUNK_ROWS], self._separator)
+        rows = split_rows(self._rows[start : start + _CHUNK_ROWS], self._separator)
         if set(map(len, rows)) != {self.width}:
             for row, cells in enumerate(rows):
                 if len(cells) < self.width or "".join(cells[self.width :]).strip():
@@ -197,24 +256,38 @@ def read_table(path: Path) -> Table:
     """Read a CSV or TSV file of mostly numbers, or raise `DataError`."""
     table = parse_table(read_lines(path), path)
     if table is None:
-        raise mtt.DataError(f"{path} holds no table of numbers. Save it as CSV, with a header and a row per sample.")
+        raise mtt.DataError(f"{path} holds no table of numbers. Save it as CSV, with a row for each sample.")
     return table
+
+
+def table_below(lines: list[str], rows: range, separator: str, width: int, path: Path) -> Table:
+    """Return the table in some of a file's lines, for a format with a header of its own. Rows may stop short."""
+    body = [number for number in rows if lines[number].lstrip(_BLANK)]
+    padded = []
+    for line in (lines[number].rstrip(separator + " ") for number in body):
+        padded.append(line + separator * (width - 1 - (0 if '"' in line else line.count(separator))))
+    if not body:
+        raise mtt.DataError(f"{path} has no rows below its header. Export it again.")
+    return Table(path, (), (), width, np.array(body) + 1, padded, separator)
 
 
 def parse_table(lines: list[str], path: Path) -> Table | None:
     """Find the table in a file's lines, or return None if there is none."""
     kept = [number for number, line in enumerate(lines) if line.lstrip(_BLANK)]
-    plain = itertools.filterfalse(_is_comment, map(lines.__getitem__, kept))
+    plain = (line for line in map(lines.__getitem__, kept) if line[0] != "#" or not _is_comment(line))
     sample = list(itertools.islice(plain, 2 * _TOP_ROWS))
     sample = sample[:: -(len(sample) // _SAMPLE_ROWS + 1)]
-    numbers = {mark: _usual_numbers(sample, mark) for mark in _SEPARATORS if mark in "".join(sample)}
+    joined = "".join(sample)
+    numbers = {mark: _usual_numbers(sample, mark) for mark in _SEPARATORS if mark in joined}
+    if numbers.get("\t", 0) > 2:
+        numbers.pop(" ", None)  # it would also count a number within a name
     separator, usual = max(numbers.items(), key=lambda item: item[1], default=("", 0))
     if usual < 2:
         return None
     top = [lines[number] for number in kept[: 3 * _TOP_ROWS]]
     rows = []
     for line in top:
-        rows += _split([line.lstrip("# ") if _is_comment(line) else line], separator)
+        rows += split_rows([line.lstrip("# ") if _is_comment(line) else line], separator)
         if not _is_comment(line) and 2 * _count_numbers(rows[-1]) > usual:
             break
     else:
@@ -230,23 +303,25 @@ def parse_table(lines: list[str], path: Path) -> Table | None:
     while header and not header[-1].strip():
         header = header[:-1]
     repeats = {top[above[-1]]} if above else set()  # files joined end to end repeat their header
-    body = [number for number in kept[first:] if not _is_comment(lines[number]) and lines[number] not in repeats]
-    parts = [_name_and_unit(cell, unit) for cell, unit in zip(header, [*unit_row, *[""] * len(header)], strict=False)]
+    body = [number for number in kept[first:] if lines[number] not in repeats]
+    body = [number for number in body if lines[number][0] != "#" or not _is_comment(lines[number])]
+    parts = [name_and_unit(cell, unit) for cell, unit in zip(header, [*unit_row, *[""] * len(header)], strict=False)]
     names, units = tuple(name for name, _ in parts), tuple(unit for _, unit in parts)
-    width = len(header) or len(_filled(rows[first]))
-    return Table(path, names, units, width, np.array(body) + 1, [lines[number] for number in body], separator)
+    width = len(header) or max(place for place, cell in enumerate(rows[first], start=1) if cell.strip())
+    cells, title = [lines[number] for number in body], top[first - 1] if first else ""
+    return Table(path, names, units, width, np.array(body) + 1, cells, separator, tuple(header), title)
 
 
 def _usual_numbers(lines: list[str], separator: str) -> int:
     """Return how many numbers the fuller lines hold, if split at this separator."""
-    return sorted(map(_count_numbers, _split(lines, separator)))[len(lines) * 3 // 4]
+    return sorted(map(_count_numbers, split_rows(lines, separator)))[len(lines) * 3 // 4]
 
 
 def _is_comment(line: str) -> bool:
     return line[0] == "#" and _COMMENT.match(line) is not None
 
 
-def _split(lines: list[str], separator: str) -> list[list[str]]:
+def split_rows(lines: list[str], separator: str) -> list[list[str]]:
     if '"' not in "".join(lines):
         return [line.split(None if separator == " " else separator) for line in lines]
     # Line by line, so that a stray quote cannot swallow the rows below it.
@@ -254,7 +329,7 @@ def _split(lines: list[str], separator: str) -> list[list[str]]:
     return [next(csv.reader([line], delimiter=separator, skipinitialspace=True), []) for line in stripped]
 
 
-def _number(cell: str) -> float | None:
+def number_in(cell: str) -> float | None:
     try:
         return None if "_" in cell else float(cell.replace(",", ".").replace("\u2212", "-"))
     except ValueError:
@@ -262,7 +337,7 @@ def _number(cell: str) -> float | None:
 
 
 def _count_numbers(cells: list[str]) -> int:
-    return sum(_number(cell) is not None for cell in cells)
+    return sum(number_in(cell) is not None for cell in cells)
 
 
 def _filled(cells: list[str]) -> list[str]:
@@ -273,7 +348,9 @@ def _is_unit(cell: str) -> bool:
     return _UNIT_ROW_CELL.fullmatch(cell.strip()) is not None
 
 
-def _name_and_unit(cell: str, unit: str) -> tuple[str, str]:
+@functools.lru_cache(maxsize=1024)
+def name_and_unit(cell: str, unit: str = "") -> tuple[str, str]:
+    """Return a header's cell as `Table.names` and `Table.units` have it."""
     name = cell.strip().lower()[:200]
     if match := _UNIT.search(name):
         name, unit = name[: match.start()], match[1]

@@ -10,6 +10,7 @@ import mtt
 from mtt_plugins.recordings.formats.store import write_tracks
 from mtt_plugins.recordings.loading import Collection, collect, describe, reading_of, some
 from mtt_plugins.recordings.throw import Throw
+from mtt_plugins.tools.inspect.tables import require_room, write_tables
 
 CSV_HEADER = ("name", "samples", "duration_s", "bounce_x_m", "bounce_y_m", "reachable", "extended", "warnings")
 
@@ -20,20 +21,26 @@ class Inspect:
 
     rows: NonNegativeInt
     save: bool
+    save_to: mtt.UserPath | None = None
 
     def __call__(self, run: mtt.Run) -> dict[str, Any]:
         found = collect(run.context, reading_of(run.context), strict=False)
+        if self.save_to is not None:
+            require_room(self.save_to)
         run.begin()
         throws, entries = found.distinct, [_entry(throw, found) for throw in found.throws]
         mtt.write_csv(run.folder / "throws.csv", CSV_HEADER, map(_csv_row, entries))
         _draw(run, found)
         written = ["summary.json", "throws.csv", "spread.png"]
+        tracks = [replace(throw.track, name=throw.name) for throw in throws if throw.track is not None]
         if self.save:
-            tracks = [replace(throw.track, name=throw.name) for throw in throws if throw.track is not None]
             write_tracks(run.folder / "throws.h5", tracks)
             written.append("throws.h5")
         self._tell(found, entries)
         mtt.log.info(f"Wrote {', '.join(written)} to {run.folder}")
+        if self.save_to is not None:
+            write_tables(self.save_to, tracks)
+            mtt.log.info(f"Wrote the {len(tracks)} throws as CSV, for ball_source.path={self.save_to}")
         return {
             "origin": "synthetic" if found.synthetic else "recorded",
             "formats": dict(found.formats),
@@ -57,6 +64,8 @@ class Inspect:
         if found.ignored:
             mtt.log.info(f"Passed over, as they are no recordings: {some(found.ignored)}.")
         shown = max(self.rows, 1)
+        for reason in found.passed_over[:shown]:
+            mtt.log.info(f"Passed over: {reason}")
         for dropped in sorted(found.dropped, key=lambda dropped: not dropped.broken)[:shown]:
             what = "Broken, and would stop training" if dropped.broken else f"Dropped {dropped.name}"
             mtt.log.warning(f"{what}: {dropped.reason}")
