@@ -97,7 +97,7 @@ def test_flights_of_the_other_player_are_dropped_or_turned_round(tmp_path):
 def test_a_rally_gives_both_players_balls_in_order(tmp_path):
     strokes, start = [], np.array([0.1, 1.6, 0.3])
     for number in range(4):
-        stroke = flight(np.r_[start, -0.1 * number, -6.0, 1.9, 60.0, 0.0, 0.0])[:, :3]
+        stroke = flight(np.r_[start, -0.1 * number, -6.0, 2.7 - 3 * start[2], 60.0, 0.0, 0.0])[:, :3]
         strokes.append(stroke[: np.argmax(stroke[:, 1] < -1.6)])
         start = stroke[len(strokes[-1])] * HALF_TURN
     rally = np.concatenate([stroke * HALF_TURN**number for number, stroke in enumerate(strokes)])

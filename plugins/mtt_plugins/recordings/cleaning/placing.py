@@ -183,4 +183,5 @@ def surprise(track: Track, frame: Frame, unit: float, stretch: float = 1.0) -> f
     """Return the negative logarithm of how likely a track is, but for a constant, with its times stretched."""
     slowest = unit / stretch * motion(track).speed / 2
     each = find_arcs(stretch * track.times, unit * track.positions @ frame.rotation.T, slowest).surprise
-    return len(each) * (float(np.median(each)) - 2 * math.log(unit / stretch**2)) if len(each) else 0.0
+    weight = max(len(track.times) / 30, 1.0)  # about the number of arcs, but the same for every stretch
+    return weight * (float(np.median(each)) - 2 * math.log(unit / stretch**2)) if len(each) else 0.0
