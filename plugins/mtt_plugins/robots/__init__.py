@@ -6,6 +6,7 @@ import mtt
 @mtt.hookimpl
 def mtt_robots() -> mtt.Factories:
     return {
+        "twin": mtt.Lazy("mtt_plugins.robots.twin.arm:TwinArm"),
         "sim": mtt.Lazy("mtt_plugins.robots.sim.arm:SimArm"),
         "sim_residual": mtt.Lazy("mtt_plugins.robots.sim.residual:ResidualArm"),
         "mujoco": mtt.Lazy("mtt_plugins.robots.mujoco.arm:MujocoArm", 'Install mtt with its "mujoco" extra.'),

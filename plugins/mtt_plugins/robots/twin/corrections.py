@@ -1,0 +1,71 @@
+"""The ensemble of networks that a fit has learned, and its file: plain arrays in NumPy's `.npz`, never pickled."""
+
+import functools
+import itertools
+import zipfile
+import zlib
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+
+import mtt
+from mtt import Floats
+from mtt_plugins.robots.twin import network
+
+FORMAT = 1
+SHIPPED = {"pamy1_2019": Path(__file__).with_name("pamy1_2019.npz")}
+MAX_BYTES = 64 * 2**20  # unpacked
+_REMEDY = "Give the fitted.npz that mode=identify wrote, as robot.corrections=FILE."
+
+
+@dataclass(frozen=True)
+class Corrections:
+    """All float32. See network.py for the order of inputs and outputs."""
+
+    weights: tuple[Floats, ...]  # three layers, each (members, inputs + 1, outputs) with the bias last
+    scales: Floats  # (4, INPUTS): the inputs' means and gains, and their range in the logs
+    bounds: Floats  # (OUTPUTS,) the size that no correction exceeds
+    racket_speed: float  # m/s, the greatest in the logs
+
+    @property
+    def members(self) -> int:
+        return len(self.weights[0])
+
+    def save(self, path: Path, credit: str = "") -> None:
+        layers = {f"layer_{index}": layer for index, layer in enumerate(self.weights)}
+        facts = {"format": FORMAT, "racket_speed": self.racket_speed, "credit": credit}
+        with mtt.atomic_write(path) as file:
+            np.savez(file, scales=self.scales, bounds=self.bounds, **layers, **facts)  # type: ignore[arg-type]
+
+
+def load_corrections(name: str) -> Corrections:
+    """Return the corrections that mtt ships under this name, or those in this file."""
+    return _load_shipped(name) if name in SHIPPED else _load(mtt.absolute_path(name))
+
+
+@functools.cache
+def _load_shipped(name: str) -> Corrections:
+    return _load(SHIPPED[name])
+
+
+def _load(path: Path) -> Corrections:
+    if not path.is_file():
+        raise mtt.DataError(f"robot.corrections is {path}, which is no file. It may have been moved. {_REMEDY}")
+    try:
+        with zipfile.ZipFile(path) as archive:
+            if sum(member.file_size for member in archive.infolist()) > MAX_BYTES:
+                raise ValueError(f"it unpacks to more than {MAX_BYTES // 2**20} MiB")
+        with np.load(path, allow_pickle=False) as file:
+            mtt.check_format({"format": file["format"].item()}, FORMAT, path)
+            names = ("scales", "bounds", "racket_speed", "layer_0", "layer_1", "layer_2")
+            scales, bounds, speed, *weights = arrays = [np.ascontiguousarray(file[name], np.float32) for name in names]
+        widths = (network.INPUTS, weights[0].shape[-1], weights[1].shape[-1], network.OUTPUTS)
+        layers = [(len(weights[0]), inputs + 1, outputs) for inputs, outputs in itertools.pairwise(widths)]
+        if [array.shape for array in arrays] != [(4, network.INPUTS), (network.OUTPUTS,), (1,), *layers]:
+            raise ValueError("its arrays do not fit each other")
+        if not all(array.size and np.isfinite(array).all() for array in arrays):
+            raise ValueError("an array is empty or not finite")
+    except (OSError, KeyError, ValueError, TypeError, EOFError, MemoryError, zipfile.BadZipFile, zlib.error) as error:
+        raise mtt.DataError(f"{path} cannot be read as a twin's corrections: {error}. {_REMEDY}") from None
+    return Corrections(tuple(weights), scales, bounds, speed.item())

@@ -1,0 +1,42 @@
+"""How far a twin's strokes go beyond the logs that it was fitted to."""
+
+from typing import Any
+
+import numpy as np
+
+import mtt
+from mtt import JOINTS, STEP_S, Floats
+from mtt_plugins.robots.twin.corrections import Corrections
+from mtt_plugins.robots.twin.network import ANGLE, LEAST, MOST, SPEED
+
+TRUSTED = 0.9  # a step in which the corrections have faded below this share counts as beyond the data
+
+
+class Reach:
+    """Sums up the steps of all arms."""
+
+    def __init__(self, corrections: Corrections) -> None:
+        self._logged_racket_speed = corrections.racket_speed
+        self._least, self._most = corrections.scales[[LEAST, MOST], ANGLE : ANGLE + JOINTS]
+        self._logged_speeds = np.abs(corrections.scales[[LEAST, MOST], SPEED : SPEED + JOINTS]).max(axis=0)
+        self._angles, self._speeds = np.zeros((2, JOINTS))
+        self._steps = self._steps_beyond = 0
+        self._racket_speed = 0.0
+
+    def note(self, state: mtt.ArmState, trusts: Floats) -> None:
+        beyond = np.maximum(self._least - state.angles.min(axis=0), state.angles.max(axis=0) - self._most)
+        np.maximum(self._angles, beyond, out=self._angles)
+        np.maximum(self._speeds, np.abs(state.speeds).max(axis=0), out=self._speeds)
+        travel = state.racket_path[:, -1] - state.racket_path[:, 0]
+        self._racket_speed = max(self._racket_speed, float(np.vecdot(travel, travel).max()) ** 0.5 / STEP_S)
+        self._steps += len(trusts)
+        self._steps_beyond += int(np.count_nonzero(trusts < TRUSTED))
+
+    def figures(self) -> dict[str, Any]:
+        return {
+            "steps_rate": round(self._steps_beyond / max(self._steps, 1), 4),
+            "angles_deg": np.degrees(self._angles).round(1).tolist(),
+            "speed_ratios": (self._speeds / np.maximum(self._logged_speeds, 1e-3)).round(2).tolist(),
+            "racket_speed_mps": round(self._racket_speed, 2),
+            "logged_racket_speed_mps": round(self._logged_racket_speed, 2),
+        }

@@ -1,0 +1,75 @@
+"""The keys of `robot=twin` beyond those of `robot=sim`, and the records that its kernels take them as."""
+
+from dataclasses import asdict, dataclass
+from typing import Annotated, Any
+
+import numpy as np
+from pydantic import ConfigDict, Field, NonNegativeFloat, PositiveFloat, with_config
+
+from mtt import JOINTS, MUSCLES, Share
+from mtt_plugins.robots.sim.settings import ArmSettings, JointSettings, PerJoint, PerMuscle, Randomisation
+from mtt_plugins.robots.twin import physics
+
+Factor = Annotated[float, Field(ge=0.01, le=100.0)]
+
+
+@with_config(ConfigDict(extra="forbid"))
+@dataclass(frozen=True)
+class TwinJoints(JointSettings):
+    stretch_centre_deg: PerJoint[Annotated[float, Field(ge=-90.0, le=90.0)]]
+    stretch_share: PerJoint[NonNegativeFloat]
+    load_friction: PerJoint[float]
+    neighbour_friction: PerJoint[float]
+    breakaway: PerJoint[Annotated[float, Field(ge=-0.6)]]
+    hysteresis: PerJoint[NonNegativeFloat]
+    hose_share: PerJoint[Annotated[float, Field(gt=0.0, le=1.0)]]
+
+
+@with_config(ConfigDict(extra="forbid"))
+@dataclass(frozen=True)
+class Muscles:
+    frequency: PerMuscle[Factor]
+    damping: PerMuscle[Factor]
+    fill: PerMuscle[Factor]
+    vent: PerMuscle[Factor]
+    supply: PerMuscle[PositiveFloat]
+    sharing: PerMuscle[Annotated[float, Field(ge=0.0, le=0.5)]]
+    squeeze: PerMuscle[Annotated[float, Field(ge=0.0, le=5.0)]]
+
+
+@with_config(ConfigDict(extra="forbid"))
+@dataclass(frozen=True)
+class Noise:
+    amount: Annotated[float, Field(ge=0.0, le=10.0)]
+    command: PerMuscle[Share]
+    torque: PerJoint[NonNegativeFloat]
+
+
+@with_config(ConfigDict(extra="forbid"))
+@dataclass(frozen=True)
+class TwinRandomisation(Randomisation):
+    disturbance: Annotated[float, Field(ge=0.0, le=0.5)]
+
+
+def records(joints: TwinJoints, muscles: Muscles, arm: ArmSettings) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """Return one arm's parameters: (4,) of joints, (8,) of muscles and (1,) of the body."""
+    angles = {"stretch": np.radians(joints.stretch_deg), "stretch_centre": np.radians(joints.stretch_centre_deg)}
+    usual = {
+        "frequency": arm.valve_frequency,
+        "damping": arm.valve_damping,
+        "fill": arm.fill_rate,
+        "vent": arm.vent_rate,
+    }
+    valves = {name: np.multiply(values, usual.get(name, 1.0)) for name, values in asdict(muscles).items()}
+    return (
+        _filled(physics.JOINT, JOINTS, vars(joints) | angles),
+        _filled(physics.MUSCLE, MUSCLES, valves),
+        _filled(physics.BODY, 1, vars(arm)),
+    )
+
+
+def _filled(kind: np.dtype, count: int, values: dict[str, Any]) -> np.ndarray:
+    filled = np.zeros(count, kind)
+    for name in kind.names or ():
+        filled[name] = values[name]
+    return filled

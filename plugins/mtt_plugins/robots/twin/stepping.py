@@ -1,0 +1,168 @@
+"""A batch of twins from one control step to the next, compiled: noise, corrections, physics, and what is reported."""
+
+import math
+
+import numpy as np
+
+from mtt import JOINTS, MUSCLES, STEP_S, Floats, Indices
+from mtt_plugins.compiling import compiled
+from mtt_plugins.physics.kinematics import find_sines, racket_at
+from mtt_plugins.robots.twin import network
+
+SAMPLES = 3  # of the racket's path in a step
+# Where each kind of drifting noise begins in an arm's row, and its time constant, s.
+FLUTTER, DISTURBANCE, TORQUE, DRIFTS = np.cumsum([0, MUSCLES, MUSCLES, JOINTS]).tolist()
+DRIFT_KEPT = np.exp(-STEP_S / np.repeat([0.02, 0.3, 0.5], [MUSCLES, MUSCLES, JOINTS]))
+# The filters turn even draws into nearly normal noise, and those cost a fifth as much.
+DRIFT_FRESH = np.sqrt(12.0 * (1.0 - DRIFT_KEPT**2))
+
+
+@compiled
+def command(
+    desired: Floats,
+    history: Floats,
+    bodies: np.ndarray,
+    draws: Floats,
+    drifts: Floats,
+    sizes: Floats,
+    muscles: np.ndarray,
+) -> None:
+    """Queue the (N, 8) `desired` pressures in the (N, H, 8) `history`, and pass on what reaches the valves now.
+
+    `drifts`, (N, DRIFTS), have unit variance and move on by `draws` in [0, 1); `sizes` scale them.
+    """
+    for arm in range(len(history)):
+        for index in range(DRIFTS):
+            drifts[arm, index] = DRIFT_KEPT[index] * drifts[arm, index] + DRIFT_FRESH[index] * (draws[arm, index] - 0.5)
+        late = bodies[arm].delay_s / STEP_S
+        age = int(late)
+        for index in range(MUSCLES):
+            for older in range(history.shape[1] - 1, 0, -1):
+                history[arm, older, index] = history[arm, older - 1, index]
+            history[arm, 0, index] = min(max(desired[arm, index], 0.0), 1.0)
+            due = history[arm, age, index] + (late - age) * (history[arm, age + 1, index] - history[arm, age, index])
+            # A disturbance stands for another arm, whose commands cannot leave the range either.
+            due = min(max(due + sizes[arm, DISTURBANCE + index] * drifts[arm, DISTURBANCE + index], 0.0), 1.0)
+            muscles[arm, index].command = due
+
+
+@compiled
+def consult(
+    joints: np.ndarray,
+    muscles: np.ndarray,
+    members: Indices,
+    weights: tuple[Floats, ...],
+    scales: Floats,
+    bounds: Floats,
+    trusts: Floats,
+) -> None:
+    """Give each arm the corrections of its member of the ensemble, and put how far they hold into `trusts`, (N,)."""
+    count, first_weights, second_weights, last_weights = len(members), weights[0], weights[1], weights[2]
+    ends, order = np.zeros(len(first_weights) + 1, np.int64), np.empty(count, np.int64)
+    for member in members:  # a counting sort: each network then sees its arms as one block of rows
+        ends[member + 1] += 1
+    for member in range(len(first_weights)):
+        ends[member + 1] += ends[member]
+    for arm in range(count):
+        order[ends[members[arm]]] = arm
+        ends[members[arm]] += 1
+    inputs, trust = np.empty((count, network.INPUTS), np.float32), np.empty(count, np.float32)
+    first = np.empty((count, first_weights.shape[2]), np.float32)
+    second = np.empty((count, second_weights.shape[2]), np.float32)
+    outputs = np.empty((count, network.OUTPUTS), np.float32)
+    network.describe(joints, muscles, order, inputs)
+    network.normalise(inputs, scales, trust)
+    for member in range(len(first_weights)):
+        start, stop = ends[member - 1] if member else 0, ends[member]
+        if stop > start:
+            network.layer(inputs[start:stop], first_weights[member], first[start:stop], False)
+            network.layer(first[start:stop], second_weights[member], second[start:stop], False)
+            network.layer(second[start:stop], last_weights[member], outputs[start:stop], True)
+    network.correct(outputs, trust, bounds, order, joints, muscles)
+    for row in range(count):
+        trusts[order[row]] = trust[row]
+
+
+@compiled
+def add_noise(drifts: Floats, sizes: Floats, corrected: bool, joints: np.ndarray, muscles: np.ndarray) -> None:
+    for arm in range(len(joints)):
+        for index in range(JOINTS):
+            joint = joints[arm, index]
+            joint.push = corrected * joint.push + sizes[arm, TORQUE + index] * drifts[arm, TORQUE + index]
+        for index in range(MUSCLES):
+            muscles[arm, index].command += sizes[arm, FLUTTER + index] * drifts[arm, FLUTTER + index]
+
+
+@compiled
+def report(
+    joints: np.ndarray,
+    muscles: np.ndarray,
+    geometry: Floats,
+    angles: Floats,
+    speeds: Floats,
+    pressures: Floats,
+    path: Floats,
+    normals: Floats,
+    widest: Floats,
+) -> None:
+    """Bring the arrays of an `ArmState`, and the (4,) `widest` angles, from the start of a step to its end."""
+    count = len(joints)
+    poses, sines = np.empty((2 * count, JOINTS)), np.empty((2, 2 * count, JOINTS))
+    for arm in range(count):
+        for index in range(JOINTS):
+            angle = joints[arm, index].angle
+            poses[2 * arm, index], poses[2 * arm + 1, index] = 0.5 * (angles[arm, index] + angle), angle
+            angles[arm, index], speeds[arm, index] = angle, joints[arm, index].speed
+            widest[index] = max(widest[index], abs(angle))
+        for index in range(MUSCLES):
+            pressures[arm, index] = muscles[arm, index].pressure
+    find_sines(poses, sines)
+    for arm in range(count):
+        middle, end = racket_at(2 * arm, sines, geometry), racket_at(2 * arm + 1, sines, geometry)
+        for axis in range(3):
+            path[arm, 0, axis], path[arm, 1, axis], path[arm, 2, axis] = path[arm, 2, axis], middle[axis], end[axis]
+            normals[arm, 0, axis] = normals[arm, 2, axis]
+            normals[arm, 1, axis], normals[arm, 2, axis] = middle[3 + axis], end[3 + axis]
+
+
+@compiled
+def stand(
+    arms: Indices,
+    joints: np.ndarray,
+    muscles: np.ndarray,
+    geometry: Floats,
+    angles: Floats,
+    speeds: Floats,
+    pressures: Floats,
+    path: Floats,
+    normals: Floats,
+) -> None:
+    """Give `arms` the hidden state that goes with their entries in the arrays of an `ArmState`, and a still racket."""
+    pose, sines = np.empty((1, JOINTS)), np.empty((2, 1, JOINTS))
+    for arm in arms:
+        for index in range(JOINTS):
+            joint = joints[arm, index]
+            joint.angle = pose[0, index] = angles[arm, index]
+            joint.speed, joint.memory, joint.push, joint.grip = speeds[arm, index], 0.0, 0.0, 0.0
+        for index in range(MUSCLES):
+            muscle = muscles[arm, index]
+            muscle.pressure = muscle.inner = muscle.slow = pressures[arm, index]
+            muscle.rate = muscle.draw = muscle.inflow = 0.0
+        find_sines(pose, sines)
+        racket = racket_at(0, sines, geometry)
+        for sample in range(SAMPLES):
+            for axis in range(3):
+                path[arm, sample, axis], normals[arm, sample, axis] = racket[axis], racket[3 + axis]
+
+
+@compiled
+def scatter(arms: Indices, usual: Floats, spreads: Floats, draws: Floats, values: Floats) -> None:
+    """Set the rows of `arms` in `values` to `usual`, plus `spreads` times a row of `draws`."""
+    for row, arm in enumerate(arms):
+        for index in range(len(usual)):
+            values[arm, index] = usual[index] + spreads[index] * draws[row, index]
+
+
+def drift_size(draws: Floats) -> Floats:
+    """Turn normal `draws` into factors with a mean square of 1. Real strokes mostly differ little, and a few by far."""
+    return np.exp(math.sqrt(0.5) * draws - 0.5)

@@ -1,0 +1,181 @@
+"""Two models of the paper's arm that share no weights and no structure with the twin, as robots to judge policies on.
+
+Both are plain networks, with no physics. `gru` is a gated recurrent network that is told the start and then only the
+commands. `state` steps angles, speeds and pressures with a feed-forward network and hidden values of its own. Neither
+has noise beyond its start posture. They are fitted to four fifths of the lab's strokes at first use, which takes some
+minutes each, and kept in the user's cache.
+
+    python -m tests.benchmarks.judges RUN [RUN ...] [KEY=VALUE ...]
+"""
+
+import functools
+import os
+import sys
+from pathlib import Path
+
+import numpy as np
+import torch
+
+import mtt
+from mtt.plugging.registry import Registry
+from mtt_plugins.physics.kinematics import racket_pose
+from tests.helpers.lab_strokes import is_held_out, lab_strokes
+
+CACHE = Path(os.environ.get("MTT_JUDGES") or Path.home() / ".cache" / "mtt" / "judges")
+START_DEG, START_SPREAD_DEG = np.array([0.6, -45.2, -1.6, -0.8]), np.array([1.4, 2.1, 3.9, 2.5])
+ANGLE_SCALE, STEP_SCALE, PRESSURE_SCALE = 0.5, 0.03, 0.3  # rad, rad a step, shares
+
+
+def centred(angles):
+    return (angles - torch.tensor(np.radians(START_DEG), dtype=torch.float32)) / ANGLE_SCALE
+
+
+class Gru(torch.nn.Module):
+    updates, batch = 3500, 48
+
+    def __init__(self):
+        super().__init__()
+        self.cell, self.head = torch.nn.GRU(8 + 8 + 4, 96), torch.nn.Linear(96, 12)
+
+    def begin(self, angles):
+        """Return the state of arms at rest: angles, start angles, last command and the hidden units."""
+        return torch.cat([angles, angles, torch.full((len(angles), 8), 0.5), torch.zeros(len(angles), 96)], 1)
+
+    def forward(self, state, commands):
+        """Return the angles and pressures that follow (T, N, 8) commands, and the last state."""
+        angles, start, last, hidden = state.split([4, 4, 8, 96], 1)
+        changes = torch.diff(commands, dim=0, prepend=last[None])
+        starts = 4 * centred(start).expand(len(commands), -1, -1)
+        inputs = torch.cat([(commands - 0.5) / PRESSURE_SCALE, 5 * changes, starts], 2)
+        units, _ = self.cell(inputs, hidden[None].contiguous())
+        steps, shortfall = self.head(units).split([4, 8], 2)
+        path = angles + STEP_SCALE * steps.cumsum(0)
+        return path, commands + PRESSURE_SCALE * shortfall, torch.cat([path[-1], start, commands[-1], units[-1]], 1)
+
+
+class StateNetwork(torch.nn.Module):
+    updates, batch = 2500, 96
+
+    def __init__(self):
+        super().__init__()
+        sizes = [(4 + 4 + 8 + 16 + 8, 64), (64, 64), (64, 4 + 8 + 16)]
+        self.layers = torch.nn.ModuleList(torch.nn.Linear(*size) for size in sizes)
+        self.layers[-1].weight.data *= 0.1
+
+    def begin(self, angles):
+        return torch.cat([centred(angles), torch.zeros(len(angles), 4 + 8 + 16)], 1)
+
+    def forward(self, state, commands):
+        (angles, rest), states = state.split([4, 28], 1), []
+        first, second, last = self.layers
+        for command in (commands - 0.5) / PRESSURE_SCALE:
+            change = last(second(first(torch.cat([angles, rest, command], 1)).relu()).relu())
+            rest = torch.lerp(rest, change, 0.25).clamp(-12, 12)
+            angles = torch.add(angles, rest[:, :4], alpha=STEP_SCALE / ANGLE_SCALE)
+            states.append(torch.cat([angles, rest], 1))
+        states = torch.stack(states)
+        return (
+            ANGLE_SCALE * (states[..., :4] - centred(torch.zeros(4))),
+            0.5 + PRESSURE_SCALE * states[..., 8:16],
+            states[-1],
+        )
+
+
+KINDS = {"gru": Gru, "state": StateNetwork}
+
+
+def fit(kind):
+    logs, rows = lab_strokes(), 110
+    table = np.stack([np.pad(log.rows()[:rows], ((0, max(rows - len(log), 0)), (0, 0)), "edge") for log in logs], 1)
+    angles, _, pressures, desired = torch.tensor(table, dtype=torch.float32).split([4, 4, 8, 8], 2)
+    valid = (torch.arange(1, rows)[:, None] < torch.tensor([len(log) for log in logs]))[..., None]
+    aside = np.array([is_held_out(log) for log in logs])
+    torch.manual_seed(0)
+    model, rng = KINDS[kind](), np.random.default_rng(0)
+    optimiser = torch.optim.AdamW(model.parameters(), 7e-3, weight_decay=0.1, fused=True)
+    for update in range(model.updates):
+        some = rng.choice(np.flatnonzero(~aside), model.batch, replace=False)
+        path, air, _ = model(model.begin(angles[0, some]), desired[1:, some])
+        error = path - angles[1:, some]
+        errors = (error / 0.05, error.diff(dim=0, prepend=0 * error[:1]) / 0.02, (air - pressures[1:, some]) / 0.15)
+        loss = sum((torch.nn.functional.huber_loss(e, 0 * e, "none") * valid[:, some]).mean() for e in errors)
+        optimiser.zero_grad()
+        loss.backward()
+        torch.nn.utils.clip_grad_norm_(model.parameters(), 1.0)
+        optimiser.param_groups[0]["lr"] = 7e-3 * min((update + 1) / 50, 1 - update / model.updates)
+        optimiser.step()
+    aside &= np.array([len(log) > 80 for log in logs])
+    error = model(model.begin(angles[0, aside]), desired[1:81, aside])[0] - angles[1:81, aside]
+    print(f"The {kind} judge is {error.square().mean().sqrt().rad2deg():.2f}° off on the strokes set aside.")
+    return model
+
+
+@functools.cache
+def fitted(kind):
+    path = CACHE / f"{kind}.pt"
+    if not path.exists():
+        CACHE.mkdir(parents=True, exist_ok=True)
+        torch.save(fit(kind).state_dict(), path)
+    model = KINDS[kind]()
+    model.load_state_dict(torch.load(path, weights_only=True))
+    return model.requires_grad_(False)
+
+
+class Judge(mtt.Robot):
+    def __init__(self, context: mtt.Context, kind: str, num_arms: int):
+        self.num_arms, self._model, self._scene, self._rng = num_arms, fitted(kind), context.scene, context.rng
+        self._hidden = self._model.begin(torch.zeros(num_arms, 4))
+        self._state = mtt.ArmState(
+            *np.zeros((2, num_arms, 4)), *np.zeros((2, num_arms, 8)), *np.zeros((2, num_arms, 3, 3))
+        )
+
+    def reset(self, arms):
+        state, angles = self._state, np.radians(self._rng.normal(START_DEG, START_SPREAD_DEG, (len(arms), 4)))
+        self._hidden[arms] = self._model.begin(torch.tensor(angles, dtype=torch.float32))
+        state.angles[arms], state.speeds[arms], state.pressures[arms], state.desired[arms] = angles, 0.0, 0.5, 0.5
+        state.racket_path[arms], state.racket_normals[arms] = racket_pose(angles[:, None], self._scene)
+        return state
+
+    def step(self, desired):
+        path, air, self._hidden = self._model(self._hidden, torch.tensor(desired, dtype=torch.float32)[None])
+        before, angles = self._state.angles, path[0].double().numpy()
+        poses = racket_pose(np.linspace(before, angles, 3, axis=1), self._scene)
+        self._state = mtt.ArmState(
+            angles, (angles - before) / mtt.STEP_S, air[0].double().numpy(), desired.copy(), *poses
+        )
+        return self._state
+
+
+@mtt.hookimpl
+def mtt_robots():
+    return {"judge": Judge}
+
+
+def on_judge(config, kind, num_arms=128):
+    """Return a context in which this config's robot is a judge."""
+    robot = {"name": "judge", "kind": kind, "num_arms": num_arms}
+    return mtt.Context(config | {"robot": robot}, "holdout", registry=Registry([sys.modules[__name__]]))
+
+
+def judge(run, kind, *overrides):
+    """Play a saved run's policy on a judge, with the throws that it was not trained on, and return the figures."""
+    config = mtt.load_config([f"run={run}", *overrides])
+    with mtt.StrokeLoop(on_judge(config, kind)) as loop:
+        return mtt.Evaluation(loop).play(mtt.load_policy(run).agent)
+
+
+def main():
+    torch.set_num_threads(1)
+    overrides = [argument for argument in sys.argv[1:] if "=" in argument and not Path(argument).exists()]
+    for kind in KINDS:
+        fitted(kind)
+        for run in (argument for argument in sys.argv[1:] if argument not in overrides):
+            rates = judge(run, kind, *overrides)
+            error, speed = (rates[name] or float("nan") for name in ("landing_error_m", "ball_speed_mps"))
+            print(
+                f"{run} on {kind}: hit {rates['hit_rate']:.1%}, returned {rates['return_rate']:.1%}, {error:.2f} m, {speed:.1f} m/s"
+            )
+
+
+if __name__ == "__main__":
+    main()
