@@ -183,6 +183,7 @@ class BallSource(Device, ABC):
     origin: Literal["synthetic", "recorded", "live"]
     throw_count: int | None = None  # how many different throws are dealt in turn; None if each is new
     lands: bool = True  # False if nothing follows a hit, so that only hitting can be scored
+    wait_s: float = 0.0  # about how long a live source takes to bring a ball, for stating a run's length
 
     @abstractmethod
     def reset(self, arms: Indices) -> Floats:

@@ -19,6 +19,13 @@ DEFAULT_EPISODES = 500
 DEFAULT_REAL_TIME_EPISODES = 100
 
 
+def planned_episodes(loop: StrokeLoop) -> int:
+    """Return `eval.episodes`, or else a number that uses all throws and goals equally often."""
+    one_round = (loop.balls.throw_count or 1) * (loop.task.goal_count or 1)
+    wanted = DEFAULT_REAL_TIME_EPISODES if loop.robot.realtime else DEFAULT_EPISODES
+    return loop.evaluation.episodes or math.ceil(wanted / one_round) * one_round
+
+
 class Evaluation:
     """One evaluation. Its results stay available if `play` is cut short, because real strokes are dear."""
 
@@ -26,7 +33,7 @@ class Evaluation:
         self.loop = loop
         self.spoiled = 0
         throws = loop.balls.throw_count or 1
-        self.episodes = episodes or loop.evaluation.episodes or self._default_episodes(throws)
+        self.episodes = episodes or planned_episodes(loop)
         if episodes is None and self.episodes < throws:
             log.warning(f"eval.episodes={self.episodes} covers only some of the {throws} throws. Raise it to use all.")
         self._batches: list[Strokes] = []
@@ -85,11 +92,6 @@ class Evaluation:
             if serial < tracing.TRACED_STROKES + self.spoiled
         ]
         write_json(folder / "strokes.json", {"format": tracing.FORMAT, "strokes": traces}, indent=None)
-
-    def _default_episodes(self, throws: int) -> int:
-        one_round = throws * (self.loop.task.goal_count or 1)
-        wanted = DEFAULT_REAL_TIME_EPISODES if self.loop.robot.realtime else DEFAULT_EPISODES
-        return math.ceil(wanted / one_round) * one_round
 
     def _tables(self) -> tuple[Columns, Columns]:
         outcomes = [strokes.outcome for strokes in self._batches]

@@ -1,6 +1,7 @@
 """Feed an agent from the stroke loop until a budget of steps is spent."""
 
-from collections.abc import Iterator
+import math
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 
 from mtt.interfaces import Agent, State, Stateful
@@ -10,11 +11,22 @@ from mtt.runs.stopping import uninterrupted
 from mtt.scene import STEP_S
 
 RESET_S = 3.0  # the paper's arm takes 2 to 4 s to return to its start posture
+USUAL_STROKE_STEPS = 95
 
 
 def robot_minutes(steps: int, episodes: int) -> float:
     """Return the time that a real arm would need, counted as the paper does."""
     return (steps * STEP_S + episodes * RESET_S) / 60
+
+
+def length_on_the_arm(loop: StrokeLoop, steps: int, episodes: int) -> str:
+    """Say how long a real arm will need for so many steps of training and episodes of evaluation."""
+    stroke = min(USUAL_STROKE_STEPS, loop.task.max_steps)
+    strokes = math.ceil(steps / stroke) + episodes
+    minutes = robot_minutes(strokes * stroke, strokes) + strokes * loop.balls.wait_s / 60
+    length = f"{minutes / 60:,.1f} hours" if minutes >= 90 else f"{minutes:.{int(minutes < 10)}f} minutes"
+    training = f"{steps:,} steps of training (set by steps) and " if steps else ""
+    return f"This will take about {length} on the arm: {training}{episodes:,} strokes of evaluation (eval.episodes)."
 
 
 class Trainer(Stateful):
@@ -24,6 +36,7 @@ class Trainer(Stateful):
         self.loop, self.agent, self.budget = loop, agent, budget
         self.steps = self.episodes = self.spoiled = 0
         self.consistent = True  # false while, or if an error left, agent and counters half updated
+        self.after_real_stroke: Callable[[], None] = lambda: None  # once it is recorded, and before the arm returns
         self._steps_at_update = 0
         self._strokes: list[Strokes] = []  # since the last update
         loop.keep_arm_states = agent.wants_arm_states
@@ -31,7 +44,8 @@ class Trainer(Stateful):
 
     @property
     def done(self) -> bool:
-        return self.steps >= self.budget
+        # A real arm can be stopped between its last stroke and the update that follows.
+        return (self._steps_at_update if self.loop.robot.realtime else self.steps) >= self.budget
 
     def advance(self) -> dict[str, float | None] | None:
         """Play up to the next update, or one stroke on a real arm. Return the update's metrics, if there was one."""
@@ -56,18 +70,25 @@ class Trainer(Stateful):
         self.loop.load_state_dict(state["loop"])
 
     def _advance_in_real_time(self) -> dict[str, float | None] | None:
+        if self.steps < self.budget:
+            self._play_real_stroke()
+        with self._changing():
+            return self._learn() if self.agent.ready() or self.steps >= self.budget else None
+
+    def _play_real_stroke(self) -> None:
         # The steps are held back: the agent then costs no time within the stroke, and never sees a spoiled one.
         transitions, strokes = [], None
         while strokes is None:
             transition, strokes = self.loop.step(self.agent.act(self.loop.observe(), True))
             transitions.append(transition)
+        # The way back takes longer than the stroke, so most stops come then. They must not cost the stroke.
         with self._changing():
             self.steps += len(transitions)
             self._count(strokes)
             if not strokes.spoiled:
                 for transition in transitions:
                     self.agent.record(transition)
-            return self._learn() if self.agent.ready() or self.done else None
+        self.after_real_stroke()
 
     def _count(self, strokes: Strokes) -> None:
         self.episodes += len(strokes.scores)

@@ -8,10 +8,10 @@ from typing import Any
 from mtt.errors import ConfigError, DataError
 from mtt.hookspecs import Factories, hookimpl
 from mtt.interfaces import Agent
-from mtt.play.evaluation import Evaluation
+from mtt.play.evaluation import Evaluation, planned_episodes
 from mtt.play.loop import StrokeLoop
 from mtt.play.scores import flat
-from mtt.play.training import Trainer, robot_minutes
+from mtt.play.training import Trainer, length_on_the_arm, robot_minutes
 from mtt.runs import checkpoint
 from mtt.runs.run import Run
 from mtt.runs.stopping import uninterrupted
@@ -44,6 +44,8 @@ class Train:
                 pass
         trainer = Trainer(loop, loop.context.build("agent"), run.settings.steps)
         self._restore(run, trainer)
+        if loop.robot.realtime:
+            log.info(length_on_the_arm(loop, max(trainer.budget - trainer.steps, 0), planned_episodes(held_out)))
         self._train(run, trainer, held_out)
         results = evaluate(run, held_out, trainer.agent)
         spoiled = {"spoiled_strokes": trainer.spoiled} if loop.robot.realtime else {}
@@ -72,6 +74,7 @@ class Train:
                     run.folder, run.context, trainer.agent, trainer.steps, trainer.episodes, **more
                 )
 
+        trainer.after_real_stroke = save
         every = held_out.evaluation.every
         saved_at = -CHECKPOINT_INTERVAL_S  # so that the first update is saved
         # A simulated stop waits for the update and its metrics; a real arm stops at once.
@@ -106,6 +109,8 @@ class Evaluate:
         loop = StrokeLoop(replace(run.context, purpose="eval"))
         agent: Agent = loop.context.build("agent")
         agent.load_policy(saved["agent"])
+        if loop.robot.realtime:
+            log.info(length_on_the_arm(loop, 0, planned_episodes(loop)))
         results = evaluate(run, loop, agent)
         run.log({"steps": saved["steps"], **flat(results, "eval")})
         return summarise(loop, saved["steps"], saved["episodes"], results)

@@ -11,7 +11,7 @@ from mtt_plugins.physics.flight import ball_physics
 from mtt_plugins.recordings import arm_log
 from mtt_plugins.recordings.cleaning.cutting import clean
 from mtt_plugins.recordings.formats.store import StoreReader, write_tracks
-from mtt_plugins.tools.record.exploring import explore
+from mtt_plugins.tools.record.exploring import STROKE_STEPS, explore
 
 THROWS_FILE = "throws.h5"
 MOST_FAILURES = 20  # in a row
@@ -64,6 +64,9 @@ class Record:
         logs = arm_log.read_arm_logs(path) if path.exists() else []
         good, in_a_row = sum(not log.spoiled for log in logs), 0
         rng = np.random.default_rng([context.seed, len(logs)])  # a resumed recording makes new motions
+        if robot.realtime:
+            minutes = max(self._count - good, 0) * mtt.robot_minutes(STROKE_STEPS, 1)
+            mtt.log.info(f"This will take about {minutes:.1f} minutes on the arm (set by mode.count).")
         with robot:
             run.begin(simulated=robot.simulated)
             with arm_log.ArmLogWriter(path, {"robot": settings["name"], "simulated": robot.simulated}) as writer:
