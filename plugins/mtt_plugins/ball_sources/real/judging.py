@@ -23,6 +23,7 @@ LONGEST_GAP_S = 0.25  # that is bridged beside the racket
 LEAST_DEFLECTION_MPS = 0.25
 LEAST_SIGNIFICANCE = 30.0  # of a kink: the squared error that it explains, in units of the noise's variance
 NOISE_M = 0.005
+CLEAR_OF_KINK_S = 0.005  # a detection this long before the kink belongs to the incoming flight
 SPIN_SPREAD = 100.0  # rad/s, expected of a struck ball
 
 
@@ -32,6 +33,9 @@ class Verdict(NamedTuple):
     landing: tuple[float, float] = (math.nan, math.nan)
     returned: bool = False
     top_speed: float = math.nan
+    moment_s: float = math.nan  # of the contact
+    arriving: Floats | None = None  # (9,) the ball just before it
+    detections: int = 0  # on which `struck` rests
 
 
 def judge(times: Floats, positions: Floats, step_times: Floats, rackets: Floats, physics: Physics) -> Verdict | None:
@@ -74,7 +78,11 @@ def judge(times: Floats, positions: Floats, step_times: Floats, rackets: Floats,
         return Verdict(False)
     moment, leaving = kink
     after = times > moment
-    return _follow_return(times[after] - moment, positions[after], leaving, physics)
+    last = max(int(np.searchsorted(times, moment - CLEAR_OF_KINK_S)) - 1, 0)
+    arriving = states[last].copy()
+    advance(arriving, max(moment - times[last], 0.0), physics)
+    verdict = _follow_return(times[after] - moment, positions[after], leaving, physics)
+    return verdict._replace(moment_s=float(moment), arriving=arriving)
 
 
 def warm_up(physics: Physics) -> None:
@@ -140,8 +148,8 @@ def _follow_return(times: Floats, positions: Floats, leaving: Floats, physics: P
     path = _trace(state, times, physics)
     beyond = (path[:, 1] > 0.2) & (np.minimum.accumulate(path[:, 2]) > 0.0)
     if returned and beyond.sum() >= 3 and np.median(positions[beyond, 1]) < 0.0:
-        return Verdict(True, state, (float(path[np.abs(path[:, 1]).argmin(), 0]), 0.0), False, speed)
-    return Verdict(True, state, (landing[0], landing[1]), bool(returned), speed)
+        return Verdict(True, state, (float(path[np.abs(path[:, 1]).argmin(), 0]), 0.0), False, speed, detections=count)
+    return Verdict(True, state, (landing[0], landing[1]), bool(returned), speed, detections=count)
 
 
 @compiled

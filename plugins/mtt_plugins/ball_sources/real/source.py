@@ -12,17 +12,18 @@ from pydantic import Field
 
 import mtt
 from mtt import ArmState, Flags, Floats, Indices, Outcome
-from mtt_plugins.ball_sources.real import judging
+from mtt_plugins.ball_sources.real import impacts, judging
 from mtt_plugins.devices.ball_stream import BallStream, TrackerSettings
 from mtt_plugins.devices.driver_handle import DriverHandle
+from mtt_plugins.devices.lab_lookup import virtual_lab
 from mtt_plugins.devices.lab_settings import lab_settings
 from mtt_plugins.devices.thrower import AimySettings, Thrower
 from mtt_plugins.physics.contact import closest_approach
 from mtt_plugins.physics.flight import ball_physics
-from mtt_plugins.tools.virtual_lab.service import virtual_lab
 
 LAUNCH_ATTEMPTS = 3
 LAUNCH_WAIT_S = 3.0  # the feeder pushes the ball out after 1 s
+USUAL_WAIT_S = 1.5  # for a ball to appear, and to be watched down after the hit
 LOST_S = 0.5  # the longest gaps in real tracks are a little shorter
 LONGEST_WATCH_S = 4.0
 STRIKE_MPS = 1.0  # the least change of velocity that ends a stroke at once; a lesser touch is found afterwards
@@ -49,6 +50,9 @@ class LiveBalls(mtt.BallSource):
         self._lab = virtual_lab(context, hosts)
         self._scene, self._physics, self._cache = context.scene, ball_physics(context), context.cache
         self._tracker, self._aimy, self._hand_wait_s = tracker, aimy if thrower == "aimy" else None, hand_wait_s
+        self._folder = context.folder
+        self._time_scale = 1.0 if self._lab is None else lab_settings(self._lab.context).launcher.time_scale
+        self.wait_s = USUAL_WAIT_S + aimy.spin_up_s * self._time_scale
         self._thrower: Thrower | None = None
         self._stream: BallStream | None = None
         # Training and its closing evaluation each have a ball source, and the run reports their sum.
@@ -57,14 +61,13 @@ class LiveBalls(mtt.BallSource):
         )
 
     def connect(self) -> None:
-        tracker_port, launcher_port, time_scale = self._tracker.port, None, 1.0
+        tracker_port, launcher_port = self._tracker.port, None
         if self._lab is not None:
             tracker_port, launcher_port = self._lab.ports().tracker, self._lab.ports().launcher
-            time_scale = lab_settings(self._lab.context).launcher.time_scale
         stream = BallStream(self._tracker, tracker_port, self._physics)
         stream.check()
         if self._aimy is not None:
-            self._thrower = Thrower(self._aimy, launcher_port or self._aimy.port, time_scale)
+            self._thrower = Thrower(self._aimy, launcher_port or self._aimy.port, self._time_scale)
         judging.warm_up(self._physics)
         closest_approach((0.0, 0.0, 0.0), (1.0, 0.0, 0.0))
         self._stream = stream
@@ -82,6 +85,7 @@ class LiveBalls(mtt.BallSource):
         self._ball = stream.filter.predict(stream.now())
         self._step_times: list[float] = []
         self._rackets: list[Floats] = []
+        self._normals: list[Floats] = []
         self._nearest = math.inf
         return self._ball[None, :6]
 
@@ -93,15 +97,22 @@ class LiveBalls(mtt.BallSource):
         start, end = arm.racket_path[0, 0], arm.racket_path[0, -1].copy()
         self._step_times.append(now)
         self._rackets.append(end)
+        self._normals.append(arm.racket_normals[0, -1].copy())
         self._nearest = min(self._nearest, closest_approach(tuple(before[:3] - start), tuple(ball[:3] - end)))
 
         turned = stream.filter.began_s != began and math.dist(before[3:6], ball[3:6]) > STRIKE_MPS
         struck = turned and self._nearest < judging.NEAR_M
         over = struck or self._out_of_reach(ball) or now - stream.filter.time_s > LOST_S or expired[0]
-        return ball[None, :6], self._finish(stream) if over else None
+        return ball[None, :6], self._finish(stream, arm.spoiled) if over else None
 
     def statistics(self) -> dict[str, Any]:
         return {"live_balls": dict(self._counts)}
+
+    def state_dict(self) -> mtt.State:
+        return dict(self._counts)
+
+    def load_state_dict(self, state: mtt.State) -> None:
+        self._counts.update(state)
 
     def record(self) -> mtt.Track:
         """Have a ball thrown, and return its raw detections until it is past the arm or lost."""
@@ -155,23 +166,28 @@ class LiveBalls(mtt.BallSource):
         flying_off = ball[1] > y + self._scene.reach and ball[4] > 0.0
         return bool(ball[1] < y - self._scene.reach or ball[2] < z - self._scene.reach or flying_off)
 
-    def _finish(self, stream: BallStream) -> Outcome:
+    def _finish(self, stream: BallStream, arm_was_late: bool) -> Outcome:
         if self._nearest < judging.NEAR_M:
             self._watch(stream)
         times, positions = np.array(stream.times), np.array(stream.positions)
-        verdict = judging.judge(times, positions, np.array(self._step_times), np.array(self._rackets), self._physics)
-        self._counts["lost"] += verdict is None
-        hit, struck, landing, returned, speed = verdict or judging.Verdict(False)
+        racket = impacts.RacketTrack(np.array(self._step_times), np.array(self._rackets), np.array(self._normals))
+        judged = judging.judge(times, positions, racket.times, racket.centres, self._physics)
+        self._counts["lost"] += judged is None
+        verdict = judged or judging.Verdict(False)
+        if verdict.hit and not arm_was_late and self._folder is not None:
+            driver = self._cache.get(DriverHandle)
+            simulated = self._lab is not None or (driver is not None and driver.virtual)
+            impacts.append(self._folder, _name(stream), simulated, verdict, racket)
         return Outcome(
             np.zeros(1, dtype=np.int64),
             [_name(stream)],
-            np.array([hit]),
-            np.array([returned]),
-            np.array([landing]),
-            np.array([speed]),
+            np.array([verdict.hit]),
+            np.array([verdict.returned]),
+            np.array([verdict.landing]),
+            np.array([verdict.top_speed]),
             np.array([self._nearest]),
-            np.full((1, 9), np.nan) if struck is None else struck[None],
-            spoiled=verdict is None,
+            np.full((1, 9), np.nan) if verdict.struck is None else verdict.struck[None],
+            spoiled=judged is None,
         )
 
     def _watch(self, stream: BallStream) -> None:
