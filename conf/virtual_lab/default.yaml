@@ -9,6 +9,8 @@ throws:
     seed: 1000  # other throws than the built-in ones that a policy may have trained on
     count: 300
 
+reversed_joints: []  # those whose two hoses are exchanged, such as [3]
+
 network:  # between computer and arm, in each direction
   streams: true  # the arm sends on its own clock; false: it only answers commands
   loss: 0.0  # share of the datagrams

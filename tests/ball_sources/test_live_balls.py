@@ -9,7 +9,7 @@ import pytest
 
 import mtt
 from mtt_plugins.ball_sources.real import source as real
-from mtt_plugins.devices import aimy, ball_stream
+from mtt_plugins.devices import aimy, ball_stream, thrower
 from mtt_plugins.physics.flight import ball_physics
 from tests.helpers.mock_lab import tracker_showing
 
@@ -57,6 +57,7 @@ def test_a_ball_that_lies_on_the_table_is_no_throw(patient):
 
 def test_an_empty_launcher_is_tried_three_times_and_its_wheels_are_stopped(patient, monkeypatch):
     monkeypatch.setattr(real, "LAUNCH_WAIT_S", 0.05)
+    monkeypatch.setattr(thrower, "FEEDING_S", 0.0)
     monkeypatch.setattr(aimy, "check", mock.Mock())
     monkeypatch.setattr(aimy, "request", request := mock.Mock(return_value=True))
     with (

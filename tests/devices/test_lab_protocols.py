@@ -4,6 +4,8 @@ import math
 import select
 import socket
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import suppress
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -14,8 +16,10 @@ from hypothesis import strategies as st
 import mtt
 from mtt_plugins.devices import aimy
 from mtt_plugins.devices import pamy2_protocol as protocol
+from mtt_plugins.devices import thrower as throwing
 from mtt_plugins.devices.pamy2_link import Pamy2Link
 from mtt_plugins.devices.thrower import AimySettings, Thrower
+from mtt_plugins.devices.wiring import Wiring
 from tests.helpers.mock_lab import HIGHEST, LOWEST, commanded_bar, state_datagram
 
 NO_SWAPS = [False] * 4
@@ -66,9 +70,9 @@ class Wire:
     """A link, and the arm's end of its socket."""
 
     def __init__(self, arm, **wiring):
-        plain = {"signs": [1] * 4, "offsets": [0.0] * 4}
+        plain = {"signs": [1] * 4, "offsets_deg": [0.0] * 4}
         plain |= dict.fromkeys(("swap_commands", "swap_measured", "swap_set_points"), NO_SWAPS)
-        self.link = Pamy2Link("The arm", arm.getsockname(), LOWEST.tolist(), HIGHEST.tolist(), **plain | wiring)
+        self.link = Pamy2Link("The arm", arm.getsockname(), Wiring(LOWEST.tolist(), HIGHEST.tolist(), **plain | wiring))
         self.arm = arm
         self.first = self.command([0.0] * 8)
 
@@ -107,18 +111,26 @@ def test_signs_offsets_and_each_swap_act_on_their_own_joint(wire):
     one = np.eye(4, dtype=bool).tolist()
     wire = wire(
         signs=[1, -1, 1, 1],
-        offsets=[0, 0, math.pi / 2, math.pi],
+        offsets_deg=[0, 0, 90, 180],
         swap_commands=one[0],
         swap_measured=one[2],
         swap_set_points=one[3],
     )
     shares = np.arange(1, 9) / 10
-    bar = LOWEST + shares * (HIGHEST - LOWEST)
-    np.testing.assert_allclose(commanded_bar(wire.command(shares)), bar[[1, 0, 2, 3, 4, 5, 6, 7]], atol=1e-6)
+    order = [1, 0, 2, 3, 4, 5, 6, 7]  # the limits stay with the muscles as the arm names them
+    bar = LOWEST[order] + shares * (HIGHEST - LOWEST)[order]
+    np.testing.assert_allclose(commanded_bar(wire.command(shares)), bar[order], atol=1e-6)
     swapped = bar[[0, 1, 2, 3, 5, 4, 6, 7]], bar[[0, 1, 2, 3, 4, 5, 7, 6]]
     reading = wire.read(state_datagram(1, (10, 20, -45, 90), (1, 2, 3, 4), *swapped))
     np.testing.assert_allclose(np.degrees([reading.angles, reading.speeds]), [[10, -20, 45, -90], [1, -2, 3, 4]])
     np.testing.assert_allclose([reading.pressures, reading.set_points], [shares, shares], atol=1e-6)
+
+
+def test_swapped_commands_keep_each_muscle_within_its_own_limits(wire):
+    wire = wire(swap_commands=[True] * 4)
+    np.testing.assert_allclose(
+        [commanded_bar(wire.first), commanded_bar(wire.command([1.0] * 8))], [LOWEST, HIGHEST], atol=1e-6
+    )
 
 
 def test_the_newest_state_wins_across_a_clock_wrap(wire):
@@ -133,7 +145,7 @@ def test_the_newest_state_wins_across_a_clock_wrap(wire):
 
 
 @pytest.mark.parametrize(
-    ("offset", "name"), [(42, "stop button"), (188, "joint 2 = 0x00000007"), (452, "system"), (456, "io_hardware")]
+    ("offset", "name"), [(42, "stop button"), (188, "joint 3 = 0x00000007"), (452, "system"), (456, "io_hardware")]
 )
 def test_a_fault_counts_even_in_a_state_that_a_newer_one_replaces(wire, offset, name):
     assert name in wire().read(state_datagram(1, words={offset: 7}), state_datagram(2)).fault
@@ -165,10 +177,32 @@ def launcher(monkeypatch):
         yield Thrower(AimySettings("127.0.0.1", port, 0.25, 0.75, (1200, 1000, 500), "rpm", 0, 0), port, 1.0), answer
 
 
-def test_a_thrower_sets_the_wheels_before_a_launch_and_stops_them_at_the_end(launcher):
+def test_a_thrower_sets_the_wheels_before_a_launch_and_stops_them_at_the_end(launcher, monkeypatch):
+    monkeypatch.setattr(throwing, "FEEDING_S", 0.0)
     thrower, answer = launcher
     thrower.stop()  # it has started nothing, so it leaves the launcher to whoever uses it
     assert [answer(call) for call in (thrower.spin_up, thrower.fire, thrower.stop)] == [SET_RPM, LAUNCH, WHEELS_OFF]
+
+
+@pytest.mark.parametrize("interrupted", [False, True])
+def test_the_wheels_turn_until_a_requested_ball_has_passed_them(launcher, monkeypatch, interrupted):
+    thrower, clock, sent_at = launcher[0], [0.0], {}
+
+    def request(host, port, kind, state=None):
+        sent_at[kind] = clock[0]
+        if interrupted and kind == aimy.LAUNCH_BALL:
+            raise KeyboardInterrupt
+        return True
+
+    monkeypatch.setattr(aimy, "request", request)
+    turned = SimpleNamespace(monotonic=lambda: clock[0], sleep=lambda seconds: clock.insert(0, clock[0] + seconds))
+    monkeypatch.setattr(throwing, "time", turned)
+    thrower.spin_up()
+    with suppress(KeyboardInterrupt):
+        thrower.fire()
+    turned.sleep(0.3)
+    thrower.stop()
+    assert sent_at[aimy.SET_STATE] - sent_at[aimy.LAUNCH_BALL] == pytest.approx(2.0)  # the feeder is back by then
 
 
 def test_a_refused_setting_is_an_error(launcher):

@@ -52,7 +52,7 @@ def test_every_way_of_saving_gives_the_same_limits(tmp_path, content):
         (TEXT.replace("21500", "21.500"), "not in bar"),
         (TEXT.replace("21500", "NaN"), "whole numbers"),
         (TEXT.replace("21500", "215000"), "from 9944 to 28944"),
-        (TEXT.replace("21500", "15000"), "joint 1 is 15000, which is not below"),
+        (TEXT.replace("21500", "15000"), "joint 2 is 15000, which is not below"),
         (json.dumps(LIMITS | {"nb_dofs": 6}), "nb_dofs"),
     ],
     ids=lambda value: value[:24],

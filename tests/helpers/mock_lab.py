@@ -33,14 +33,14 @@ LIMITS = {
 }
 LOWEST = np.array([1.2112, 1.4112, 1.2112, 1.4112, 0.8112, 0.8112, 0.8112, 0.8112])
 HIGHEST = np.array([3.2112, 3.2112, 2.5112, 3.2112, 2.4112, 2.4112, 2.0112, 2.5912])
-START_DEG = (0.0, -35.0, -4.0, 0.0)
+START_DEG = (0.6, -45.2, -1.6, -0.8)
 
 # Each fault, and a part of the message that must name it.
 FAULTS = {
     "silence": "has been silent",
     "error_word": "system_errors = 0x00000bad",
     "stop_button": "stop button",
-    "joint_limit": "joint 1 at 120.0°, past its limits",
+    "joint_limit": "joint 2 at 120.0°, past its limits",
     "not_finite": "not finite",
     "exception": "a bug in the agent",
     "ctrl_c": "Ctrl-C",
@@ -84,6 +84,7 @@ class MockArm:
         self._socket.settimeout(0.05)
         self.port = self._socket.getsockname()[1]
         self.overrides = ["robot=pamy2", f"robot.port={self.port}", f"robot.limits={self.limits}"]
+        self.overrides.append("robot.start.check_directions=false")  # which is slow on an arm that cannot move
         self._idle, self._closing = threading.Event(), False
         self._thread = threading.Thread(target=self._serve)
 

@@ -1,8 +1,12 @@
 """robot=o80 against a stand-in that offers the documented calls of the lab's client, and no others."""
 
+import ctypes
 import json
+import os
+import signal
 import sys
 import time
+from concurrent.futures import ThreadPoolExecutor
 from types import SimpleNamespace
 
 import numpy as np
@@ -11,7 +15,7 @@ import pytest
 import mtt
 from mtt_plugins.recordings.arm_log import read_arm_logs
 from tests.conftest import QUIET
-from tests.helpers.mock_lab import START_DEG
+from tests.helpers.mock_lab import START_DEG, at_action
 
 PAMY1 = {
     "min_pressures_ago": [13000, 13500, 10000, 8000],
@@ -21,6 +25,9 @@ PAMY1 = {
 }
 LOWEST, HIGHEST = ((PAMY1[f"{end}_pressures_ago"], PAMY1[f"{end}_pressures_antago"]) for end in ("min", "max"))
 OVERWRITE = object()
+SHORT = ["task.max_steps=10", "eval.episodes=1", "ball_source.launcher.count=5", *QUIET]
+LIBC = ctypes.CDLL(None)
+LIBC.signal.argtypes = (ctypes.c_int, ctypes.c_void_p)
 
 
 class Backend:
@@ -32,6 +39,8 @@ class Backend:
     def attach(self, segment_id):
         if segment_id != "real_robot":
             raise RuntimeError("no such segment")
+        # As the lab's client does: behind Python's back, SIGINT gets a C function that stops nothing.
+        LIBC.signal(signal.SIGINT, ctypes.cast(LIBC.abs, ctypes.c_void_p))
         return SimpleNamespace(add_command=self._add_command, pulse=self._pulse, latest=self._latest)
 
     def _add_command(self, agonists, antagonists, mode):
@@ -62,7 +71,8 @@ def backend(monkeypatch):
     backend = Backend()
     monkeypatch.setitem(sys.modules, "o80", SimpleNamespace(Mode=SimpleNamespace(OVERWRITE=OVERWRITE)))
     monkeypatch.setitem(sys.modules, "o80_pam", SimpleNamespace(FrontEnd=lambda _: backend.attach("real_robot")))
-    return backend
+    yield backend
+    signal.signal(signal.SIGINT, signal.getsignal(signal.SIGINT))
 
 
 @pytest.fixture
@@ -70,7 +80,7 @@ def overrides(tmp_path):
     (tmp_path / "pamy1.json").write_text(json.dumps(PAMY1))
     # The segment's name is the arm's identity, so tests that run side by side each need their own.
     arm = ["robot=o80", f"robot.limits={tmp_path}/pamy1.json", f"robot.segment_id={tmp_path}"]
-    return [*arm, "robot.safety.ramp_s=0.1", "robot.safety.deadline_s=5"]
+    return [*arm, "robot.safety.ramp_s=0.1", "robot.safety.deadline_s=5", "robot.start.check_directions=false"]
 
 
 def build(overrides):
@@ -95,8 +105,7 @@ def test_shares_become_the_labs_units_and_back(backend, overrides):
 
 
 def test_a_training_run_keeps_its_arm_log(backend, overrides, tmp_path):
-    short = ["steps=20", "task.max_steps=10", "eval.episodes=1", "ball_source.launcher.count=5", *QUIET]
-    result = mtt.run_experiment([*overrides, *short, f"hydra.run.dir={tmp_path}/run"])
+    result = mtt.run_experiment([*overrides, "steps=20", *SHORT, f"hydra.run.dir={tmp_path}/run"])
     assert (result.summary["robot"], result.summary["steps"]) == ("o80", 20)
     assert [len(log) for log in read_arm_logs(result.folder)] == [11] * 3
     assert_ramped_down(backend)
@@ -104,7 +113,7 @@ def test_a_training_run_keeps_its_arm_log(backend, overrides, tmp_path):
 
 @pytest.mark.parametrize(
     ("fault", "message"),
-    [({"alive": False}, "has been silent"), ({"references": [True, True, False, True]}, r"reference of joints \[2\]")],
+    [({"alive": False}, "has been silent"), ({"references": [True, True, False, True]}, "reference of joint 3,")],
 )
 def test_a_dead_backend_or_an_unknown_angle_is_a_fault(backend, overrides, fault, message):
     with pytest.raises(mtt.HardwareError, match=message), build(overrides) as robot:
@@ -113,6 +122,45 @@ def test_a_dead_backend_or_an_unknown_angle_is_a_fault(backend, overrides, fault
         for _ in range(3000):
             robot.step(np.full((1, 8), 0.5))
     assert_ramped_down(backend)
+
+
+def test_ctrl_c_stops_a_run_although_the_client_takes_the_signal(backend, overrides, tmp_path):
+    with at_action(5, lambda: os.kill(os.getpid(), signal.SIGINT)), pytest.raises(KeyboardInterrupt):
+        mtt.run_experiment([*overrides, "steps=50", *SHORT, f"hydra.run.dir={tmp_path}/run"])
+    assert [len(log) for log in read_arm_logs(tmp_path / "run")] == [5]
+    assert_ramped_down(backend)
+
+
+def test_ctrl_c_also_survives_an_arm_that_another_thread_connects(backend, overrides):
+    robot = build(overrides)
+    with ThreadPoolExecutor(1) as pool:
+        pool.submit(robot.connect).result()
+        pool.submit(robot.disconnect).result()
+    with pytest.raises(KeyboardInterrupt):
+        signal.raise_signal(signal.SIGINT)
+
+
+def test_signs_offsets_and_swaps_act_as_on_the_pamy2(backend, overrides):
+    swaps = [f"robot.swap_{kind}=[false,true,false,false]" for kind in ("commands", "measured")]
+    shares = np.array([[0.5, 0.5, 1.0, 0.0, 0.5, 0.5, 0.5, 0.5]])
+    with build([*overrides, "robot.signs=[1,-1,1,1]", "robot.offsets_deg=[0,-90,10,0]", *swaps]) as robot:
+        state = robot.step(shares)
+    np.testing.assert_allclose(np.degrees(state.angles[0]), [0.6, -44.8, 8.4, -0.8])
+    assert ([17500, 13500, 16000, 15000], [17500, 23000, 16000, 15000]) in backend.applied
+    np.testing.assert_allclose(state.pressures, shares)
+    assert_ramped_down(backend)
+
+
+def test_the_operator_can_vouch_for_a_joint_without_a_reference(backend, overrides):
+    backend.references = [True, True, True, False]
+    with pytest.raises(mtt.HardwareError, match=r"reference of joint 4,.*robot.aligned_joints=\[4\]"):
+        build(overrides).connect()
+    with build([*overrides, "robot.aligned_joints=[4]"]):
+        backend.references = [False, True, True, False]
+    with pytest.raises(mtt.HardwareError, match="reference of joint 1,"):
+        build([*overrides, "robot.aligned_joints=[4]"]).connect()
+    with pytest.raises(mtt.ConfigError, match="aligned_joints"):
+        build([*overrides, "robot.aligned_joints=[0]"])
 
 
 def test_a_missing_client_or_backend_is_named(backend, overrides, monkeypatch):

@@ -1,33 +1,43 @@
-"""The way back to the start posture, on both simulated arms."""
-
-import copy
+"""The way back to the start posture, on the simulated arms."""
 
 import numpy as np
 import pytest
 
 import mtt
 from mtt_plugins.robots.real.posture import Posture, return_to_start
+from tests.helpers.simulated_arm import ARMS, HosedArm
+
+SETTINGS = mtt.load_config(["robot=pamy2"])["robot"]
+POSTURE, GOAL = Posture(**SETTINGS["start"]), np.radians(SETTINGS["start_deg"])
 
 
-@pytest.mark.parametrize("arm", [["robot.arm.delay_s=0.01"], ["robot=mujoco"]])
+@pytest.fixture(scope="module", params=ARMS, ids=lambda overrides: overrides[0])
+def arm(request):
+    return HosedArm(request.param)
+
+
 def test_the_arm_returns_gently_from_wild_strokes_and_stays(arm):
-    posture = Posture(**mtt.load_config(["robot=pamy2"])["robot"]["start"])
-    robot = mtt.Context(mtt.load_config([*arm, "robot.num_arms=1"]), purpose="eval").build("robot")
-    rng, held, commands = np.random.default_rng(1), np.full(8, 0.5), []
-
-    def step(desired):
-        commands.append(desired.copy())
-        return copy.deepcopy(robot.step(desired[None]))
-
-    robot.reset(np.arange(1))
+    rng, held = np.random.default_rng(1), np.full(8, 0.5)
+    arm.hang()
     for _ in range(4):
         for desired in np.repeat(rng.integers(0, 2, (4, 8)).astype(float), 20, axis=0):
-            state = step(desired)
-        del commands[:-1]
-        state = return_to_start(posture, state, step, held)
-        held = state.desired[0]
-        assert np.abs(np.diff(commands, axis=0)).max() <= 0.03 + 1e-9
-        np.testing.assert_allclose(np.degrees(state.angles[0]), posture.angles_deg, atol=4.0)
+            arm.step(desired)
+        del arm.commands[:-1]
+        held = return_to_start(POSTURE, GOAL, arm.state, arm.step, held).desired[0]
+        assert np.abs(np.diff(arm.commands, axis=0)).max() <= 0.03 + 1e-9
+        np.testing.assert_allclose(np.degrees(arm.angles[-1] - GOAL), 0.0, atol=4.0)
         for _ in range(300):  # as long as a launcher takes
-            state = step(held)
-        np.testing.assert_allclose(np.degrees(state.angles[0]), posture.angles_deg, atol=8.0)
+            arm.step(held)
+        np.testing.assert_allclose(np.degrees(arm.angles[-1] - GOAL), 0.0, atol=8.0)
+
+
+@pytest.mark.parametrize("joint", range(4))
+def test_a_joint_that_runs_away_stops_the_controller_at_once(arm, joint):
+    arm.hang()
+    held = return_to_start(POSTURE, GOAL, arm.state, arm.step, np.full(8, 0.5)).desired[0]
+    pair = slice(2 * joint, 2 * joint + 2)
+    arm.hoses[pair], held[pair] = arm.hoses[pair][::-1].copy(), held[pair][::-1].copy()
+    before = arm.step(held)
+    with pytest.raises(mtt.HardwareError, match=f"Joint {joint + 1} runs away"):
+        return_to_start(POSTURE, GOAL + np.radians(6.0) * np.eye(4)[joint], before, arm.step, held)
+    assert abs(np.degrees(arm.angles[-1] - before.angles[0])[joint]) < 25.0  # 10° if the others keep still

@@ -17,8 +17,9 @@ import mtt
 from mtt_plugins.agents.ppo.agent import Ppo
 from mtt_plugins.devices import ball_stream
 from mtt_plugins.recordings.arm_log import read_arm_logs
+from mtt_plugins.robots.real.arm import RealArm
 from tests.conftest import QUIET
-from tests.helpers.mock_lab import FAULTS, MockArm, at_action, inject, ramp_start, tracker_showing
+from tests.helpers.mock_lab import FAULTS, START_DEG, MockArm, at_action, inject, ramp_start, tracker_showing
 
 STROKE = 10  # steps
 PATIENT = ["robot.safety.silence_s=5", "robot.safety.deadline_s=5", "robot.safety.ramp_s=0.1", "robot.rate_hz=200"]
@@ -162,10 +163,57 @@ def test_a_fault_of_the_arm_ends_the_wait_for_a_ball(arm, monkeypatch):
 def test_drift_is_a_fault(arm):
     with build(arm, "robot.start.timeout_s=0.3") as robot:
         robot.rest()
-        arm.angles = (0.0, -35.0, -4.0, 20.0)
-        with pytest.raises(mtt.HardwareError, match=r"Joint 3 has drifted.*\+20.0°"):
+        arm.angles = np.add(START_DEG, (0, 0, 0, 20))
+        with pytest.raises(mtt.HardwareError, match=r"Joint 4 (has drifted.*\+20.0°|runs away)"):
             for _ in range(20):
                 robot.rest()
+
+
+def test_no_stroke_begins_far_from_the_start_posture(arm, folder):
+    arm.angles = (0.0, -45.0, -85.0, 0.0)
+    with pytest.raises(mtt.HardwareError, match=r"Joint 3 rests at -85.0°, not at the -1.6° of robot.start_deg"):
+        train(arm, folder, "robot.start.timeout_s=0.2")
+    assert not (folder / "arm_log.h5").exists()
+    assert_safe(arm)
+
+
+def test_the_default_limits_and_posture_are_those_of_the_real_strokes(lab_data):
+    packed, robot = np.load(lab_data / "arm_strokes" / "all.npz"), mtt.load_config(["robot=o80"])["robot"]
+    strokes = np.split(np.degrees(packed["ob"][:, :4]), np.cumsum(packed["ob_rows"])[:-1])
+    angles = np.concatenate(strokes)
+    assert (angles.min(axis=0) - robot["safety"]["min_angles_deg"]).min() > 8.0
+    assert (robot["safety"]["max_angles_deg"] - angles.max(axis=0)).min() > 8.0
+    np.testing.assert_allclose(np.mean([stroke[1] for stroke in strokes[600:]], axis=0), robot["start_deg"], atol=1.0)
+
+
+@pytest.mark.parametrize("choice", ["robot=o80", "task=smash", "task=place", "agent=sac"])
+def test_the_default_budget_suits_an_arm(choice):
+    assert mtt.load_config(["robot=pamy2", choice])["steps"] <= 100_000
+    assert mtt.load_config(["robot=pamy2", choice, "steps=5000000"])["steps"] == 5_000_000
+
+
+def test_a_run_states_its_length_before_the_arm_moves(arm, folder, capsys):
+    with mock.patch.object(RealArm, "reset", side_effect=KeyboardInterrupt), pytest.raises(KeyboardInterrupt):
+        train(arm, folder, "steps=4500000", "task.max_steps=400", "eval.episodes=100")
+    assert "about 52.1 hours on the arm: 4,500,000 steps" in capsys.readouterr().out  # 47,469 strokes of 3.95 s
+    assert arm.shares().max() < 1e-6
+
+
+def test_a_finished_stroke_is_in_the_checkpoint_before_the_arm_returns(arm, folder):
+    rest, saved = RealArm.rest, []
+
+    def stopped_on_the_way_back(robot):
+        if (folder / "checkpoint.pt").exists():
+            saved.append(mtt.load_checkpoint(folder, mtt.Context(mtt.read_config(folder)))["steps"])
+            raise KeyboardInterrupt
+        rest(robot)
+
+    with mock.patch.object(RealArm, "rest", stopped_on_the_way_back), pytest.raises(KeyboardInterrupt):
+        train(arm, folder, f"steps={STROKE}")
+    assert saved == [STROKE]
+    assert mtt.run_experiment([f"resume={folder}"]).summary["episodes"] == 1
+    (update,) = map(json.loads, (folder / "metrics.jsonl").read_text().splitlines())  # which the stop had cut off
+    assert update["steps"] == STROKE and any(key.startswith("agent/") for key in update)
 
 
 def test_two_jobs_never_share_an_arm(arm, tmp_path):
@@ -194,7 +242,8 @@ def test_with_nothing_listening_the_address_is_named(arm, folder):
     [
         ("robot.limits=null", "does not start without its own pressure limits"),
         ("robot.signs=[1,1,0,1]", "robot.signs"),
-        ("robot.start.angles_deg=[0,-100,0,0]", "outside its limits"),
+        ("robot.start.angles_deg=[0,-110,0,0]", "joint 2 at -110.0°, outside its limits"),
+        ("robot.start_deg=[0,0,0,140]", "robot.start_deg puts joint 4"),
         ("eval.every=10", "eval.every"),
     ],
 )

@@ -5,19 +5,21 @@ learner goes away, it ramps the pressures down. It imports only the standard lib
 it starts at once and never waits for the learner's interpreter lock or garbage collector.
 """
 
-import marshal
 import math
 import os
+import pickle
 import select
 import signal
+import socket
 import sys
 import time
 from collections import deque
 from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import dataclass
-from multiprocessing.connection import Connection
-from typing import Any, NamedTuple, Protocol
+from typing import NamedTuple, Protocol
+
+from mtt_plugins.devices.channel import END, HOLD, MOVE, ORDER, REPORT, last_report
 
 FIRST_ANSWER_S = 0.5
 LOWEST = (0.0,) * 8
@@ -65,37 +67,20 @@ class Rules:
     easing_rate: float  # ranges per second
 
 
-class Report(NamedTuple):
-    reading: Reading
-    read_at: float  # all times are `time.monotonic`, which processes share
-    age_s: float  # of the reading by then
-    sent_at: float  # when the order's pressures left
-    shares: Sequence[float]  # the command in force
-
-
-def tell(channel: Connection, message: Any) -> None:
-    """Send plain tuples, lists, numbers and text. Pickling them would add a fifth to each step's latency."""
-    channel.send_bytes(marshal.dumps(message))
-
-
-def hear(channel: Connection) -> Any:
-    return marshal.loads(channel.recv_bytes())
-
-
 class _Stop(Exception):
     """Ends the exchange. Its text goes to the learner in place of a report."""
 
 
 class Driver:
-    """Answers each order on `channel` with the fields of a `Report`, or once with the text of a fault. None ends it.
+    """Answers each order on `channel` with a report, or once with the cause of its stop.
 
-    An order is a pair: pressures to send at once, or None to hold the present ones; and the time at which to answer.
+    An order has pressures to send at once, or holds the present ones; and it gives the time at which to answer.
 
     Args:
         signals: A descriptor on which the numbers of the learner's signals arrive.
     """
 
-    def __init__(self, link: Link, rules: Rules, channel: Connection, signals: int) -> None:
+    def __init__(self, link: Link, rules: Rules, channel: socket.socket, signals: int) -> None:
         self._link, self._rules, self._channel, self._signals = link, rules, channel, signals
         self._shares: Sequence[float] = LOWEST
         self._reading: Reading | None = None
@@ -107,13 +92,13 @@ class Driver:
         cause = "The arm's driver was interrupted."
         try:
             self._exchange()
-        except (_Stop, EOFError) as stop:
+        except _Stop as stop:
             cause = str(stop)
         except Exception as error:
             cause = f"{self._link.name} cannot be driven: {type(error).__name__}: {error}. Check its connection."
         finally:
             with suppress(OSError):
-                tell(self._channel, cause)
+                self._channel.sendall(last_report(cause))
             ramp_down(self._link, self._shares, self._rules)
 
     def _exchange(self) -> None:
@@ -126,11 +111,9 @@ class Driver:
             if self._signals in ready:
                 self._check_signals()
             if orders in ready:
-                if (order := hear(self._channel)) is None:
-                    raise _Stop("The arm was disconnected.")
-                shares, answer_at = order
-                answered_at, holding = math.inf, shares is None
-                if shares is not None:
+                kind, answer_at, *shares = self._next_order()
+                answered_at, holding = math.inf, kind == HOLD
+                if kind == MOVE:
                     self._shares = _safe(shares)
                     self._send()  # out of turn, and in place of the next cycle's command
                     ordered_at, next_cycle = self._sent_at, self._sent_at + period
@@ -138,8 +121,7 @@ class Driver:
             if now >= next_cycle or now >= answer_at:
                 self._listen(now)
             if now >= answer_at and self._reading is not None:
-                age = now - self._reading.clock_s - min(self._clock_offsets)
-                tell(self._channel, (tuple(self._reading), now, age, ordered_at, self._shares))
+                self._report(self._reading, now, ordered_at)
                 answered_at = math.inf if holding else now
                 # The answering order is a moment away, and is this cycle's command.
                 answer_at, next_cycle = math.inf, max(next_cycle, self._sent_at + 1.5 * period)
@@ -148,6 +130,20 @@ class Driver:
                     self._ease_off(period)
                 self._send()
                 next_cycle = max(next_cycle + period, now + period / 2)
+
+    def _next_order(self) -> tuple[float, ...]:
+        frame = self._channel.recv(ORDER.size, socket.MSG_WAITALL)
+        if len(frame) < ORDER.size or frame[0] == END:
+            raise _Stop("The arm was disconnected.")
+        return ORDER.unpack(frame)
+
+    def _report(self, reading: Reading, now: float, ordered_at: float) -> None:
+        age = now - reading.clock_s - min(self._clock_offsets)
+        # States differ in age by a cycle or more, which would show as a fifth of the racket's speed over a step.
+        ahead = min(age, _LONGEST_CYCLE_S)
+        angles = [angle + ahead * speed for angle, speed in zip(reading.angles, reading.speeds, strict=True)]
+        arrays = (*angles, *reading.speeds, *reading.pressures, *self._shares, *reading.set_points)
+        self._channel.sendall(REPORT.pack(*arrays, now, age, ordered_at, reading.virtual, 0))
 
     def _send(self) -> None:
         self._link.send(self._shares)
@@ -176,7 +172,7 @@ class Driver:
             low, high = rules.lowest_angles[joint], rules.highest_angles[joint]
             if not low <= angle <= high:
                 raise _Stop(
-                    f"{name} has joint {joint} at {math.degrees(angle):.1f}°, past its limits of "
+                    f"{name} has joint {joint + 1} at {math.degrees(angle):.1f}°, past its limits of "
                     f"{math.degrees(low):.0f}° to {math.degrees(high):.0f}°. "
                     "Check its tendons and encoder, robot.limits and robot.safety."
                 )
@@ -187,7 +183,7 @@ class Driver:
     def _check_signals(self) -> None:
         numbers = os.read(self._signals, 64)
         if not numbers:
-            raise EOFError
+            raise _Stop("The arm was disconnected.")
         for number in (signal.SIGINT, signal.SIGTERM):
             if number in numbers:
                 raise _Stop(f"The arm was stopped by {number.name}.")
@@ -207,19 +203,19 @@ def ramp_down(link: Link, shares: Sequence[float], rules: Rules) -> None:
 
 
 def _safe(shares: Sequence[float]) -> list[float]:
-    if len(shares) != len(LOWEST) or not all(map(math.isfinite, shares)):
+    if not all(map(math.isfinite, shares)):
         raise _Stop("The desired pressures are not 8 finite numbers, so they were not sent. Check the agent.")
     return [min(max(share, 0.0), 1.0) for share in shares]
 
 
 def main() -> None:
     """Run as a process. The arguments are the descriptors of the channel and of both ends of the signal pipe."""
-    channel, signals, own_signals = Connection(int(sys.argv[1])), int(sys.argv[2]), int(sys.argv[3])
+    channel, signals, own_signals = socket.socket(fileno=int(sys.argv[1])), int(sys.argv[2]), int(sys.argv[3])
     # A scheduler signals every process of a job. Here that starts the ramp too, and cannot cut it short.
     signal.set_wakeup_fd(own_signals)
     for number in (signal.SIGINT, signal.SIGTERM):
         signal.signal(number, lambda *_: None)
     signal.signal(signal.SIGHUP, signal.SIG_IGN)  # a closed terminal ends the learner, and that starts the ramp
     with suppress(EOFError, OSError):
-        link, rules = channel.recv()
+        link, rules = pickle.load(sys.stdin.buffer)  # from the learner that started this process
         Driver(link, rules, channel, signals).run()

@@ -2,33 +2,39 @@
 
 import fcntl
 import hashlib
+import math
 import os
+import pickle
 import select
 import signal
+import socket
 import subprocess
 import sys
 import threading
 import time
 from collections.abc import Sequence
 from contextlib import ExitStack, suppress
-from multiprocessing import Pipe
-from typing import Any
+
+import numpy as np
 
 import mtt
-from mtt_plugins.devices.driver import (
-    FIRST_ANSWER_S,
-    LOWEST,
-    Driver,
-    Link,
-    Reading,
-    Report,
-    Rules,
-    hear,
-    ramp_down,
-    tell,
-)
+from mtt_plugins.devices import channel
+from mtt_plugins.devices.driver import FIRST_ANSWER_S, LOWEST, Driver, Link, Rules, ramp_down
 
 _PATIENCE_S = 10.0  # beyond the time that an answer or the ramp should take
+
+
+class Report:
+    """Room for one answer of the driver, which `DriverHandle.collect` fills. Its arrays have one row."""
+
+    def __init__(self) -> None:
+        self.numbers = np.zeros(channel.REPORT.size // 8)
+        row = self.numbers[None]
+        self.angles, self.speeds = row[:, channel.ANGLES], row[:, channel.SPEEDS]  # rad, rad/s
+        self.pressures, self.desired = row[:, channel.PRESSURES], row[:, channel.DESIRED]  # shares of the range
+        self.set_points = row[:, channel.SET_POINTS]  # the command as the arm echoes it
+        self.read_at = self.age_s = self.sent_at = 0.0  # see `channel.TRAILER`
+        self.virtual = False
 
 
 class DriverHandle:
@@ -41,10 +47,10 @@ class DriverHandle:
 
     def __init__(self, link: Link, rules: Rules, identity: str, own_process: bool) -> None:
         self._link, self._rules = link, rules
-        self._shares: Sequence[float] = LOWEST
+        self._last, self._answer_at = Report(), 0.0
         self._fault: str | None = None
         self._process: subprocess.Popen[bytes] | None = None
-        self._channel, drivers_end = Pipe()
+        self._channel, drivers_end = socket.socketpair()
         self._answers = select.poll()
         self._answers.register(self._channel, select.POLLIN)
         with ExitStack() as stack:
@@ -63,43 +69,65 @@ class DriverHandle:
                 # It keeps the lock until its ramp ends. In a group of its own, it outlives a kill of the learner's.
                 self._process = subprocess.Popen(
                     [sys.executable, "-P", "-c", code, *map(str, shared)],
-                    stdin=subprocess.DEVNULL,
+                    stdin=subprocess.PIPE,
                     pass_fds=(*shared, lock),
                     process_group=0,
                 )
                 drivers_end.close()
-                self._channel.send((link, rules))
+                assert self._process.stdin is not None
+                with (
+                    suppress(OSError),
+                    self._process.stdin as start,
+                ):  # a driver that has died is found at the first order
+                    pickle.dump((link, rules), start)
             else:
                 self._thread = threading.Thread(target=Driver(link, rules, drivers_end, signals).run, name="arm driver")
                 self._thread.start()
             self._resources = stack.pop_all()
 
-    def order(self, shares: Sequence[float] | None, answer_at: float = 0.0) -> Report:
-        """Send pressures at once, unless None, and return the arm's state at the monotonic time `answer_at`."""
+    @property
+    def virtual(self) -> bool:
+        """Whether the arm has said that it is the virtual lab's."""
+        return self._last.virtual
+
+    def post(self, shares: Sequence[float] | None, answer_at: float = 0.0) -> None:
+        """Have pressures sent at once, unless None, and ask for the arm's state at the monotonic time `answer_at`."""
+        if shares is None:
+            order = channel.ORDER.pack(channel.HOLD, answer_at, *LOWEST)
+        else:  # the driver stops for anything but eight finite numbers
+            order = channel.ORDER.pack(channel.MOVE, answer_at, *(shares if len(shares) == 8 else [math.nan] * 8))
+        try:
+            self._channel.sendall(order)
+        except OSError:
+            return  # a driver that has stopped has left its reason in the channel
+        self._answer_at = answer_at
+
+    def collect(self, report: Report, watchful: bool = False) -> None:
+        """Wait for the answer to the last `post`.
+
+        Args:
+            watchful: Do not sleep meanwhile. A core that has slept is slow to wake, and its caches are cold.
+        """
         if self._fault is None:
-            with suppress(OSError):  # a driver that has stopped has left its reason in the channel
-                tell(self._channel, (shares, answer_at))
-            answer: Any = "The arm's driver has died or hangs. Check this computer's memory and load."
-            with suppress(OSError, EOFError):
-                if self._answers.poll(1e3 * (max(answer_at - time.monotonic(), 0.0) + FIRST_ANSWER_S + _PATIENCE_S)):
-                    answer = hear(self._channel)
-            if not isinstance(answer, str):
-                report = Report(Reading(*answer[0]), *answer[1:])
-                self._shares = report.shares
-                return report
-            self._fault = answer + (" The pressures are ramped down." if any(self._shares) else "")
+            while watchful and not self._answers.poll(0) and time.monotonic() < self._answer_at + mtt.STEP_S:
+                os.sched_yield()
+            cause = self._receive(report)
+            if cause is None:
+                self._last = report
+                return
+            self._fault = cause + (" The pressures are ramped down." if self._last.desired.any() else "")
         raise mtt.HardwareError(self._fault)
 
     def check(self) -> None:
         """Between orders, raise the fault that has stopped the driver, if there is one."""
         if self._fault is not None or self._answers.poll(0):
-            self.order(None)
+            self.collect(Report())
 
     def close(self) -> None:
         """Return once the pressures are down. A further signal can end the waiting, but not the ramp."""
         with mtt.uninterrupted():
             with suppress(OSError):
-                tell(self._channel, None)
+                self._channel.sendall(channel.ORDER.pack(channel.END, 0.0, *LOWEST))
             limit = self._rules.ramp_s + _PATIENCE_S
             if self._process is None:
                 self._thread.join(limit)
@@ -109,8 +137,22 @@ class DriverHandle:
                 if self._process.returncode != 0:  # the driver was killed or hangs, so the ramp falls to us
                     self._process.kill()
                     self._process.wait()
-                    ramp_down(self._link, self._shares, self._rules)
+                    ramp_down(self._link, self._last.desired[0].tolist(), self._rules)
             self._resources.close()
+
+    def _receive(self, report: Report) -> str | None:
+        """Fill `report`, or return why the driver has stopped."""
+        wait_s = max(self._answer_at - time.monotonic(), 0.0) + FIRST_ANSWER_S + _PATIENCE_S
+        size = channel.REPORT.size
+        with suppress(OSError):
+            if (
+                self._answers.poll(1e3 * wait_s)
+                and self._channel.recv_into(report.numbers, 0, socket.MSG_WAITALL) == size
+            ):
+                trailer = channel.TRAILER.unpack_from(report.numbers, size - channel.TRAILER.size)
+                report.read_at, report.age_s, report.sent_at, report.virtual, length = trailer
+                return self._channel.recv(length, socket.MSG_WAITALL).decode() if length else None
+        return "The arm's driver has died or hangs. Check this computer's memory and load."
 
 
 def _lock(identity: str, name: str, stack: ExitStack) -> int:

@@ -10,6 +10,7 @@ from mtt_plugins.devices.limits import Limits
 
 Port = Annotated[int, Field(ge=1, le=65_535)]
 Delay = Annotated[float, Field(ge=0.0, le=1.0)]
+JointNumber = Annotated[int, Field(ge=1, le=mtt.JOINTS, strict=True)]
 
 HOST = "127.0.0.1"
 # Of the virtual arm alone: 1.2 to 3.2 bar for the shoulder's muscles and 0.8 to 2.4 bar for the others.
@@ -68,6 +69,7 @@ class LabSettings:
     tracker: TrackerSettings
     launcher: LauncherSettings
     fault: FaultSettings
+    reversed_joints: tuple[JointNumber, ...] = ()
 
 
 def lab_settings(context: mtt.Context) -> LabSettings:

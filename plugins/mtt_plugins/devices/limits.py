@@ -51,8 +51,8 @@ def read_limits(path: Path | None, allowed: tuple[int, int]) -> Limits:
     for muscle, (low, high) in enumerate(zip(lowest, highest, strict=True)):
         if low >= high:
             raise mtt.DataError(
-                f"In {path}, {_KEYS[muscle % 2]} of joint {muscle // 2} is {low}, which is not below its maximum of "
-                f"{high}. Correct the file."
+                f"In {path}, {_KEYS[muscle % 2]} of joint {muscle // 2 + 1} is {low}, which is not below its maximum "
+                f"of {high}. Correct the file."
             )
     return Limits(lowest, highest)
 

@@ -1,6 +1,5 @@
-"""The UDP link to a PAMY2 arm: its wiring and units, and datagrams that are lost, late, short or out of order."""
+"""The UDP link to a PAMY2 arm: its units, and datagrams that are lost, late, short or out of order."""
 
-import math
 import socket
 import struct
 import time
@@ -10,6 +9,7 @@ from dataclasses import dataclass
 
 from mtt_plugins.devices import pamy2_protocol as protocol
 from mtt_plugins.devices.driver import Reading
+from mtt_plugins.devices.wiring import Wiring
 
 _MOST_DATAGRAMS = 1000  # read in one cycle, so that a flood cannot hold the commands up
 
@@ -20,34 +20,20 @@ class Pamy2Link:
 
     name: str
     address: tuple[str, int]
-    lowest: Sequence[float]  # (8,) bar
-    highest: Sequence[float]
-    signs: Sequence[int]  # (4,) as all that follow
-    offsets: Sequence[float]  # rad
-    swap_commands: Sequence[bool]
-    swap_measured: Sequence[bool]
-    swap_set_points: Sequence[bool]
+    wiring: Wiring  # with its limits in bar
 
     def __post_init__(self) -> None:
         self._socket: socket.socket | None = None
         self._counter = self._ignored = 0
         self._clock_us: int | None = None
-        self._ranges = [(low, high - low) for low, high in zip(self.lowest, self.highest, strict=True)]
         # Rounding to the wire's 32 bits must not carry a pressure past its limit.
-        self._floors = [_single(low, towards=1) for low in self.lowest]
-        self._ceilings = [_single(high, towards=-1) for high in self.highest]
+        self._floors = [_single(low, towards=1) for low in self.wiring.lowest]
+        self._ceilings = [_single(high, towards=-1) for high in self.wiring.highest]
 
     def send(self, shares: Sequence[float]) -> None:
-        bar = [
-            min(max(low + share * span, floor), ceiling)
-            for share, (low, span), floor, ceiling in zip(
-                shares, self._ranges, self._floors, self._ceilings, strict=True
-            )
-        ]
+        bar = [*map(min, map(max, self.wiring.commands(shares), self._floors), self._ceilings)]
         self._counter += 1
-        command = protocol.encode_command(
-            self._counter, time.time_ns() // 1000, protocol.swapped(bar, self.swap_commands)
-        )
+        command = protocol.encode_command(self._counter, time.time_ns() // 1000, bar)
         with suppress(OSError):  # as good as a lost datagram; if it lasts, the silence tells
             self._opened().send(command)
 
@@ -67,16 +53,12 @@ class Pamy2Link:
             return Reading(0.0, (), (), (), (), fault)
         if newest is None or self._clock_us is None:
             return None
-        angles = [
-            sign * math.radians(angle) + offset
-            for sign, angle, offset in zip(self.signs, newest.angles, self.offsets, strict=True)
-        ]
         return Reading(
             self._clock_us * 1e-6,
-            [(angle + math.pi) % math.tau - math.pi for angle in angles],
-            [sign * math.radians(speed) for sign, speed in zip(self.signs, newest.speeds, strict=True)],
-            self._shares(newest.pressures, self.swap_measured),
-            self._shares(newest.set_points, self.swap_set_points),
+            self.wiring.angles(newest.angles),
+            self.wiring.speeds(newest.speeds),
+            self.wiring.measured(newest.pressures),
+            self.wiring.set_points(newest.set_points),
             virtual=newest.virtual,
         )
 
@@ -105,10 +87,6 @@ class Pamy2Link:
         self._clock_us += max(change, 0)
         return change > 0
 
-    def _shares(self, bar: Sequence[float], swaps: Sequence[bool]) -> list[float]:
-        pairs = zip(protocol.swapped(bar, swaps), self._ranges, strict=True)
-        return [(value - low) / span for value, (low, span) in pairs]
-
 
 def _fault(state: protocol.State) -> str | None:
     if state.stop_button:
@@ -116,7 +94,7 @@ def _fault(state: protocol.State) -> str | None:
     if not (state.system_errors or state.hardware_errors or any(state.joint_errors)):
         return None
     words = {"system_errors": state.system_errors, "io_hardware_errors": state.hardware_errors}
-    words |= {f"dw_errors of joint {joint}": word for joint, word in enumerate(state.joint_errors)}
+    words |= {f"dw_errors of joint {joint}": word for joint, word in enumerate(state.joint_errors, 1)}
     listed = ", ".join(f"{name} = {word:#010x}" for name, word in words.items() if word)
     return f"reports an error word: {listed}. Look it up on the arm's controller, and clear it there."
 

@@ -34,7 +34,8 @@ def to_bar(units: float) -> float:
 
 
 def encode_command(counter: int, unix_time_us: int, pressures: Sequence[float]) -> bytes:
-    joints = [value for j in range(4) for value in (0.0, 0.0, pressures[2 * j], 0.0, pressures[2 * j + 1])]
+    joints = [0.0] * 20
+    joints[2::5], joints[4::5] = pressures[0::2], pressures[1::2]
     return COMMAND.pack(counter % 2**16, _KEEP_RUNNING, _PRESSURE_CONTROL, 0, unix_time_us % CLOCK_PERIOD_US, *joints)
 
 
@@ -85,10 +86,7 @@ def ahead(new: int, old: int, period: int) -> int:
     return (new - old + period // 2) % period - period // 2
 
 
-def swapped(pressures: Sequence[float], joints: Sequence[bool]) -> list[float]:
-    """Exchange agonist and antagonist of the marked joints."""
-    return [pressures[muscle ^ joints[muscle // 2]] for muscle in range(8)]
-
-
 def _interleaved(agonists: Sequence[float], antagonists: Sequence[float]) -> list[float]:
-    return [value for pair in zip(agonists, antagonists, strict=True) for value in pair]
+    muscles = [0.0] * 8
+    muscles[0::2], muscles[1::2] = agonists, antagonists
+    return muscles

@@ -1,5 +1,6 @@
 """Fire balls from an AIMY launcher at the pace that its feeder and wheels allow."""
 
+import math
 import time
 from contextlib import suppress
 from dataclasses import dataclass
@@ -12,6 +13,8 @@ from mtt_plugins.devices import aimy
 from mtt_plugins.devices.lab_settings import Port
 
 Wait = Annotated[float, Field(ge=0.0, le=60.0)]
+
+FEEDING_S = 2.0  # from a launch request until the feeder is back. Its timer cannot be cancelled
 
 
 @with_config(ConfigDict(extra="forbid"))
@@ -38,7 +41,7 @@ class Thrower:
 
     def __init__(self, settings: AimySettings, port: int, time_scale: float) -> None:
         self._settings, self._port, self._time_scale = settings, port, time_scale
-        self._ready_at = 0.0
+        self._fired_at = -math.inf
         self._spun = False
         self.name = f"The launcher at {settings.host}:{port}"
         aimy.check(settings.host, port)
@@ -47,7 +50,7 @@ class Thrower:
         """Return once the wheels are at speed. Call it before every `fire`."""
         settings = self._settings
         # The launcher switches its wheels off at the end of a cycle, whatever it was told in between.
-        time.sleep(max(self._ready_at - time.monotonic(), 0.0))
+        time.sleep(self._left_of(settings.cycle_s))
         kind, self._spun = aimy.SET_RPM if settings.unit == "rpm" else aimy.SET_STATE, True
         if not aimy.request(settings.host, self._port, kind, (settings.phi, settings.theta, *settings.wheels)):
             raise mtt.HardwareError(
@@ -58,11 +61,23 @@ class Thrower:
 
     def fire(self) -> None:
         """Request a launch. The ball follows about a second later; only the tracker can tell if there is one."""
-        aimy.request(self._settings.host, self._port, aimy.LAUNCH_BALL)
-        self._ready_at = time.monotonic() + self._settings.cycle_s * self._time_scale
+        try:
+            aimy.request(self._settings.host, self._port, aimy.LAUNCH_BALL)
+        finally:  # a request that was cut short, or got no answer, may still have started the feeder
+            self._fired_at = time.monotonic()
 
     def stop(self) -> None:
+        """Stop the wheels, but not before a ball that is on its way has passed them."""
         settings = self._settings
-        if self._spun:
+        if not self._spun:
+            return
+        with mtt.uninterrupted():
+            if self._left_of(FEEDING_S):
+                mtt.log.info("The launcher may still throw one ball. Its wheels stop after that.")
+            # To the end of the cycle, or the launcher's own stop would catch the next job's first ball.
+            time.sleep(self._left_of(max(FEEDING_S, settings.cycle_s)))
             with suppress(mtt.HardwareError):  # it must not hide what ended the run
                 aimy.request(settings.host, self._port, aimy.SET_STATE, (settings.phi, settings.theta, 0.0, 0.0, 0.0))
+
+    def _left_of(self, since_launch_s: float) -> float:
+        return max(self._fired_at + since_launch_s * self._time_scale - time.monotonic(), 0.0)

@@ -35,7 +35,7 @@ def racket_pose(angles: Floats, scene: Scene) -> tuple[Floats, Floats]:
     """Return the racket's centre, (..., 3) m, and unit normal, (..., 3), for (..., 4) joint angles in rad."""
     rows = np.ascontiguousarray(angles, dtype=np.float64).reshape(-1, 4)
     centres, normals = np.empty((2, len(rows), 3))
-    _place_rackets(rows, arm_geometry(scene), centres, normals)
+    place_rackets(rows, arm_geometry(scene), centres, normals)
     shape = (*np.shape(angles)[:-1], 3)
     return centres.reshape(shape), normals.reshape(shape)
 
@@ -81,7 +81,7 @@ def _mounted(x: float, y: float, z: float, geometry: Floats) -> tuple[float, flo
 
 
 @compiled
-def _place_rackets(angles: Floats, geometry: Floats, centres: Floats, normals: Floats) -> None:
+def place_rackets(angles: Floats, geometry: Floats, centres: Floats, normals: Floats) -> None:
     sines = np.empty((2, len(angles), 4))
     find_sines(angles, sines)
     for row in range(len(angles)):

@@ -87,3 +87,4 @@ def test_the_launcher_keeps_the_real_ones_cycle():
         assert ask(1.5, aimy.LAUNCH_BALL) == b"0"  # the feeder is out
         assert ask(3.0, aimy.LAUNCH_BALL) == b"1"
         assert server.serve(4.0) is None  # the wheels went off at 2.5 s
+        assert server.jams == 1

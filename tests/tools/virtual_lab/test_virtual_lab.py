@@ -1,5 +1,6 @@
 """The whole lab over sockets: arm, tracker and launcher, in a process of their own and in real time."""
 
+import csv
 import json
 import re
 import shlex
@@ -13,13 +14,15 @@ import pytest
 import mtt
 from mtt_plugins.ball_sources.real import source as real
 from mtt_plugins.devices import aimy, ball_stream
+from mtt_plugins.devices.lab_settings import lab_settings
 from mtt_plugins.recordings.arm_log import read_arm_logs
+from mtt_plugins.tools.virtual_lab.world import World
 from tests.conftest import QUIET
 from tests.helpers.lab_truth import compare, read_truth
 
 PATIENT = [
     *("robot.safety.silence_s=5", "robot.safety.deadline_s=5", "robot.safety.ramp_s=0.2"),
-    *("robot.start.max_drift_deg=180", *QUIET),
+    *("robot.start.max_drift_deg=180", "robot.start.check_directions=false", *QUIET),
 ]
 LOWEST_BAR = [1.2112] * 4 + [0.8112] * 4
 
@@ -81,6 +84,30 @@ def test_a_fault_of_the_lab_is_resumed_and_live_balls_are_judged_as_the_truth_ha
     assert truth.judged_correctly == 2 and truth.hits >= 1
     assert min(truth.landing_errors) < 0.03
     assert_safe(tmp_path)
+    with (tmp_path / "impacts.csv").open() as file:
+        rows = list(csv.DictReader(file))
+    hits = [ball for ball in read_truth(tmp_path, "ball") if ball["hit"]]
+    assert [(row["format"], row["simulated"]) for row in rows] == [("1", "1")] * len(hits)
+    for row, ball in zip(rows, hits, strict=True):
+        for name in ("in", "out", "racket"):
+            recorded = [float(row[f"{name}_v{axis}_mps"]) for axis in "xyz"]
+            np.testing.assert_allclose(recorded, ball[f"{name}_velocity"], atol=0.4)
+
+
+def test_exchanged_hoses_are_named_before_the_joint_has_moved_15_degrees(tmp_path):
+    run = ["experiment=virtual_lab", "virtual_lab.reversed_joints=[3]", "virtual_lab.throws.launcher.count=5"]
+    with pytest.raises(mtt.HardwareError, match="Wrong direction at joint 3:") as stop:
+        mtt.run_experiment([*run, *PATIENT, "robot.start.check_directions=true", f"hydra.run.dir={tmp_path}"])
+    swaps = "'robot.swap_commands=[false,false,true,false]' 'robot.swap_measured=[false,false,true,false]'"
+    assert f"{swaps} 'robot.swap_set_points=[false,false,true,true]'" in str(stop.value)
+    assert max(read_truth(tmp_path, "arm")[0]["travel_deg"]) < 15.0
+    assert_safe(tmp_path)
+
+
+def test_the_lab_refuses_an_arm_that_is_not_simulated():
+    context = mtt.Context(mtt.load_config(["mode=lab", "robot@virtual_lab.arm=o80"]))
+    with pytest.raises(mtt.ConfigError, match="o80, a real arm"):
+        World(context, lab_settings(context), None, print)
 
 
 def test_the_virtual_labs_looser_settings_never_reach_another_host(tmp_path):

@@ -9,7 +9,7 @@ import numpy as np
 from pydantic import ConfigDict, Field, NonNegativeFloat, PositiveFloat, with_config
 
 import mtt
-from mtt import MUSCLES, STEP_S, ArmState, Floats
+from mtt import JOINTS, MUSCLES, STEP_S, ArmState, Floats
 
 Seconds = Annotated[float, Field(ge=0.0, le=60.0)]
 Gains = tuple[NonNegativeFloat, NonNegativeFloat, NonNegativeFloat, NonNegativeFloat]
@@ -18,6 +18,10 @@ MOST_EFFORT = 0.5  # share of the range by which a muscle may differ from its st
 STILL_RAD_S = 0.1
 # Speeds are measured over so many steps, since the encoders' own are coarse: to tell rest, and for the damping.
 STILL_STEPS, SPEED_STEPS = 15, 2
+# Shares of `max_drift_deg`. A joint that loses the first has run away; or the second, while others throw it about.
+RUNAWAY_SHARES = np.array([[2 / 3], [4 / 3]])
+# After a stroke a joint swings on. It is watched once it is this slow, or has been on one side for so many steps.
+CALM_RAD_S, SWINGING_STEPS = 0.5, 60
 
 
 @with_config(ConfigDict(extra="forbid"))
@@ -25,7 +29,7 @@ STILL_STEPS, SPEED_STEPS = 15, 2
 class Posture:
     """See conf/robot/_real.yaml."""
 
-    angles_deg: tuple[float, float, float, float]
+    angles_deg: tuple[float, float, float, float] | None
     pressure: mtt.Share
     tolerance_deg: PositiveFloat
     max_drift_deg: PositiveFloat
@@ -35,25 +39,30 @@ class Posture:
     integral_gain: Gains
     damping: Gains
     timeout_s: Seconds
+    check_directions: bool = True
 
 
-def return_to_start(posture: Posture, state: ArmState, step: Callable[[Floats], ArmState], held: Floats) -> ArmState:
+def return_to_start(
+    posture: Posture, goal: Floats, state: ArmState, step: Callable[[Floats], ArmState], held: Floats
+) -> ArmState:
     """Drive one arm by calling `step` with (8,) pressures, and return its state at rest.
 
     The pressures that hold the arm there stay on. Under any others it would sag while it waits for the ball.
 
     Args:
+        goal: (4,) the start posture, rad.
         held: (8,) the pressures that held it there last time, as a first guess.
     """
-    goal, tolerance = np.radians(posture.angles_deg), np.radians(posture.tolerance_deg)
+    tolerance, guard = np.radians(posture.tolerance_deg), _RunawayGuard(goal, posture.max_drift_deg)
     reach, change = posture.speed * STEP_S, posture.pressure_rate * STEP_S
     gain, integral_gain, damping = np.array([posture.gain, posture.integral_gain, posture.damping])
     integral = (held[0::2] - held[1::2]) / 2
     reference, trail = state.angles[0].copy(), deque([state.angles[0].copy()], maxlen=STILL_STEPS + 1)
     for _ in range(round(posture.timeout_s / STEP_S)):
         angles = trail[-1]
-        still = len(trail) > STILL_STEPS and np.ptp(trail, axis=0).max() < STILL_RAD_S * STILL_STEPS * STEP_S
-        if still and np.abs(goal - angles).max() <= tolerance:
+        pace = np.ptp(trail, axis=0) / (STILL_STEPS * STEP_S) if len(trail) > STILL_STEPS else np.full(JOINTS, np.inf)
+        guard.watch(angles, pace)
+        if pace.max() < STILL_RAD_S and np.abs(goal - angles).max() <= tolerance:
             break
         # A joint that is already nearer than its reference is not pulled back.
         reference = np.where(np.abs(goal - angles) < np.abs(goal - reference), angles, reference)
@@ -68,3 +77,28 @@ def return_to_start(posture: Posture, state: ArmState, step: Callable[[Floats], 
         state = step(state.desired[0] + np.clip(wanted - state.desired[0], -change, change))
         trail.append(state.angles[0].copy())
     return state
+
+
+class _RunawayGuard:
+    """Stops the controller when a joint goes ever further from its goal, on the side that it came from."""
+
+    def __init__(self, goal: Floats, max_drift_deg: float) -> None:
+        self._goal, self._allowed = goal, np.radians(max_drift_deg * RUNAWAY_SHARES)
+        self._side, self._steps_on_side = np.zeros((2, JOINTS))
+        self._nearest = np.full((2, JOINTS), np.inf)  # since the other joints became calm; and at all
+
+    def watch(self, angles: Floats, pace: Floats) -> None:
+        """Take the (4,) angles, rad, and how fast each has lately moved, rad/s."""
+        side, distance = np.sign(angles - self._goal), np.abs(angles - self._goal)
+        stayed, self._side = side == self._side, side
+        self._steps_on_side = (self._steps_on_side + 1) * stayed
+        nearest, calm = np.where(stayed, self._nearest, np.inf), pace < CALM_RAD_S
+        watched = calm | (self._steps_on_side > SWINGING_STEPS) | np.isfinite(nearest[1])
+        left_alone = calm.sum() - calm == JOINTS - 1
+        self._nearest = np.where([watched & left_alone, watched], np.minimum(nearest, distance), np.inf)
+        for joint in np.flatnonzero((distance - self._nearest > self._allowed).any(axis=0)):
+            goal, began, now = np.degrees([self._goal, self._goal + side * self._nearest[1], angles])[:, joint]
+            raise mtt.HardwareError(
+                f"Joint {joint + 1} runs away from its start posture of {goal:.1f}°: it went from {began:.1f}° to "
+                f"{now:.1f}°. Check its tendons, hoses and encoder, robot.swap_commands and robot.signs."
+            )

@@ -51,7 +51,7 @@ class VirtualLab:
             )
         tracker_rng, launcher_rng = context.rng.spawn(2)
         with ExitStack() as stack:
-            self._world = stack.enter_context(closing(World(context, settings.arm, incoming, self._note_ball)))
+            self._world = stack.enter_context(closing(World(context, settings, incoming, self._note_ball)))
             arm = ArmServer(ports.arm, settings.network, settings.fault, context.seed, self._note_arm)
             self._arm = stack.enter_context(closing(arm))
             self._tracker = stack.enter_context(closing(TrackerServer(ports.tracker, settings.tracker, tracker_rng)))
@@ -81,13 +81,14 @@ class VirtualLab:
 
     def close(self) -> None:
         self._parts.close()
+        self._note("launcher", {"jams": self._launcher.jams})
 
     def _note_ball(self, truth: dict[str, Any]) -> None:
         self.balls += 1
         self._note("ball", truth)
 
     def _note_arm(self, truth: dict[str, Any]) -> None:
-        self._note("arm", truth)
+        self._note("arm", truth | {"travel_deg": self._world.travel_deg()})
 
     def _note(self, about: str, truth: dict[str, Any]) -> None:
         if self._folder is not None:

@@ -29,6 +29,7 @@ from mtt_plugins.devices.lab_settings import (
     NetworkSettings,
     TrackerSettings,
 )
+from mtt_plugins.devices.wiring import swapped
 from mtt_plugins.tools.virtual_lab.world import World
 
 Note = Callable[[dict[str, Any]], None]
@@ -131,7 +132,7 @@ class ArmServer:
             angles=degrees[:4],
             speeds=degrees[4:],
             pressures=[low + share * (high - low) for low, share, high in ranges],
-            set_points=protocol.swapped(self._set_points, (False, False, False, True)),  # as the real arm does
+            set_points=swapped(self._set_points, (False, False, False, True)),  # as the real arm does
             stop_button=int(fault == "stop_button"),
             system_errors=0x10 * (fault == "error_word"),
             virtual=True,
@@ -179,6 +180,9 @@ class TrackerServer:
 class LauncherServer:
     """An AIMY with its automatic motor reset on.
 
+    Attributes:
+        jams: How many balls were pushed into standing wheels.
+
     Args:
         launches: (M, 9) the states in which balls leave at the nominal setting.
     """
@@ -197,7 +201,7 @@ class LauncherServer:
         self._launches = itertools.cycle(rng.permutation(launches))
         self._phi, self._theta, self._rpm = 0.5, 0.5, 0.0
         self._push_at = self._wheels_off_at = math.inf
-        self._retracted_at = 0.0
+        self._retracted_at, self.jams = 0.0, 0
         self._hand_at = settings.hand_every_s or math.inf
 
     def serve(self, now: float) -> Floats | None:
@@ -213,6 +217,7 @@ class LauncherServer:
         if now < self._push_at:
             return None
         self._push_at = math.inf
+        self.jams += self._rpm == 0.0
         return None if self._rpm == 0.0 or self._rng.random() < self._settings.misfires else self._aimed()
 
     def close(self) -> None:

@@ -7,14 +7,11 @@ import json
 import select
 import subprocess
 import sys
-from collections.abc import Mapping
 from contextlib import suppress
-from typing import TYPE_CHECKING, Self
+from typing import Self
 
 import mtt
-
-if TYPE_CHECKING:
-    from mtt_plugins.devices.lab_settings import Ports
+from mtt_plugins.devices.lab_lookup import LabPorts, RunsLab
 
 STARTING_S = 300.0  # the first start compiles its kernels
 STOPPING_S = 10.0
@@ -24,31 +21,19 @@ STOPPING_S = 10.0
 def mtt_run_services(run: mtt.Run) -> "LabProcess | None":
     if run.config.get("virtual_lab") is None:
         return None
-    run.context.cache[LabProcess] = lab = LabProcess(run.context)
+    run.context.cache[RunsLab] = lab = LabProcess(run.context)
     return lab
 
 
-def virtual_lab(context: mtt.Context, hosts: Mapping[str, str]) -> "LabProcess | None":
-    """Return the run's virtual lab, if it has one, for a device whose config keys and host names are `hosts`."""
-    lab: LabProcess | None = context.cache.get(LabProcess)
-    for key, host in hosts.items():
-        if lab is not None and host not in ("127.0.0.1", "localhost"):
-            raise mtt.ConfigError(
-                f"{key} is {host}, but this run uses the virtual lab and its looser safety settings. Leave out "
-                "experiment=virtual_lab; to take a policy from such a run to real hardware, use init=RUN."
-            )
-    return lab
-
-
-class LabProcess:
+class LabProcess(RunsLab):
     """The virtual lab on free ports. It starts when a device first asks for them, so `mode=report` starts none."""
 
     def __init__(self, context: mtt.Context) -> None:
         self.context = context
         self._process: subprocess.Popen[bytes] | None = None
-        self._ports: Ports | None = None
+        self._ports: LabPorts | None = None
 
-    def ports(self) -> "Ports":
+    def ports(self) -> LabPorts:
         if self._ports is None:
             self._ports = self._start()
         return self._ports
@@ -65,8 +50,8 @@ class LabProcess:
             self._process.kill()
             self._process.wait()
 
-    def _start(self) -> "Ports":
-        from mtt_plugins.devices.lab_settings import Ports, lab_settings
+    def _start(self) -> LabPorts:
+        from mtt_plugins.devices.lab_settings import lab_settings
 
         lab_settings(self.context)
         # In a process group of its own, so that it is still there for the arm's ramp after a Ctrl-C.
@@ -85,4 +70,4 @@ class LabProcess:
         if "error" in answer:
             raise mtt.HardwareError(f"The virtual lab did not start. {answer['error']}")
         mtt.log.info("The virtual lab is running: its arm, tracker and launcher are simulated.")
-        return Ports(**answer)
+        return LabPorts(**answer)

@@ -7,12 +7,15 @@ from typing import Any
 import numpy as np
 
 import mtt
-from mtt import MUSCLES, STEP_S, Floats
+from mtt import JOINTS, MUSCLES, STEP_S, Floats
+from mtt_plugins.devices.lab_settings import LabSettings
+from mtt_plugins.devices.wiring import swapped
 from mtt_plugins.physics.contact import first_touch
 from mtt_plugins.physics.flight import Physics, advance, ball_physics, land
 
 FLOOR_M = -0.76
 LONGEST_BALL_S = 4.0
+SINKING_STEPS = 1500  # before the lab opens, its empty arm sinks to where it hangs
 
 
 class World:
@@ -24,12 +27,11 @@ class World:
     """
 
     def __init__(
-        self, context: mtt.Context, arm: dict[str, Any], incoming: Physics, note: Callable[[dict[str, Any]], None]
+        self, context: mtt.Context, settings: LabSettings, incoming: Physics, note: Callable[[dict[str, Any]], None]
     ) -> None:
         context = replace(context, purpose="eval", folder=None)
-        self._robot: mtt.Robot = context.build("robot", arm | {"num_arms": 1})
-        if self._robot.realtime:
-            raise mtt.ConfigError(f"virtual_lab.arm is {arm['name']}, a real arm. Choose sim or mujoco.")
+        self._robot = _simulated_arm(context, settings.arm)
+        self._hoses = swapped(range(MUSCLES), [joint + 1 in settings.reversed_joints for joint in range(JOINTS)])
         self._rebound: mtt.ReboundModel = context.build("rebound")
         self._scene, self._physics, self._note = context.scene, ball_physics(context), note
         self._incoming = incoming
@@ -39,7 +41,11 @@ class World:
         self._truth: dict[str, Any] | None = None  # of the present ball, until it is noted
         self._age_s = 0.0
         self._robot.connect()
-        self._after = self._before = self._row(self._robot.reset(np.zeros(1, dtype=np.int64)))
+        arm = self._robot.reset(np.zeros(1, dtype=np.int64))
+        for _ in range(SINKING_STEPS):
+            arm = self._robot.step(np.array([self.desired]))
+        self._after = self._before = self._row(arm)
+        self._least, self._greatest = arm.angles[0].copy(), arm.angles[0].copy()
         self._warm_up()
 
     def throw(self, launch: Floats, time_s: float) -> None:
@@ -49,8 +55,10 @@ class World:
         self._truth = {"time_s": time_s, "hit": False, "returned": False, "landing": None, "ball_speed": None}
 
     def step(self) -> None:
-        arm = self._robot.step(np.array([self.desired]))
+        arm = self._robot.step(np.array([[self.desired[muscle] for muscle in self._hoses]]))
         self._before, self._after = self._after, self._row(arm)
+        np.minimum(self._least, arm.angles[0], out=self._least)
+        np.maximum(self._greatest, arm.angles[0], out=self._greatest)
         self._flight = []
         if self._ball is None:
             return
@@ -78,6 +86,10 @@ class World:
         before, after = self._flight[int(place) : int(place) + 2]
         return before + place % 1.0 * (after - before)
 
+    def travel_deg(self) -> list[float]:
+        """Return each joint's greatest angle so far, less its least."""
+        return [*map(float, np.degrees(self._greatest - self._least).round(2))]
+
     def close(self) -> None:
         self._end_ball()
         self._robot.disconnect()
@@ -91,12 +103,13 @@ class World:
         ball[:] = start
         advance(ball, share * duration, self._incoming)
         racket_velocity = (centres[1] - centres[0] + swing) / duration
+        arriving = ball[3:6].copy()
         impact = mtt.Impact(ball[None, 3:6], ball[None, 6:], racket_velocity[None], np.array([away]))
         ball[3:] = np.concatenate(self._rebound(impact), axis=None)
         (landing,), (returned,), (speed,) = land(ball[None], self._physics)
-        self._note(
-            self._truth | {"hit": True, "returned": bool(returned), "landing": landing.tolist(), "ball_speed": speed}
-        )
+        result = {"hit": True, "returned": bool(returned), "landing": landing.tolist(), "ball_speed": speed}
+        velocities = {"in_velocity": arriving, "out_velocity": ball[3:6], "racket_velocity": racket_velocity}
+        self._note(self._truth | result | {name: values.tolist() for name, values in velocities.items()})
         self._truth = None
         advance(ball, (1.0 - share) * duration, self._physics)
 
@@ -115,6 +128,21 @@ class World:
         self._end_ball()
         self._note, self._flight = note, []
 
-    @staticmethod
-    def _row(arm: mtt.ArmState) -> list[float]:
-        return [*arm.angles[0].tolist(), *arm.speeds[0].tolist(), *arm.pressures[0].tolist()]
+    def _row(self, arm: mtt.ArmState) -> list[float]:
+        pressures = arm.pressures[0].tolist()
+        return [*arm.angles[0].tolist(), *arm.speeds[0].tolist(), *(pressures[muscle] for muscle in self._hoses)]
+
+
+def _simulated_arm(context: mtt.Context, settings: dict[str, Any]) -> mtt.Robot:
+    name = settings["name"]
+    robot: mtt.Robot | None = None
+    if name not in ("pamy2", "o80"):  # which would first ask for their limits
+        robot = context.build("robot", settings | {"num_arms": 1} if "num_arms" in settings else settings)
+    if robot is None or robot.realtime:
+        raise mtt.ConfigError(f"virtual_lab.arm is {name}, a real arm. Choose a simulated one, such as twin or mujoco.")
+    if (robot.num_arms, robot.num_joints, robot.num_muscles) != (1, JOINTS, MUSCLES):
+        raise mtt.ConfigError(
+            f"virtual_lab.arm is {name}: {robot.num_arms} arms with {robot.num_joints} joints and {robot.num_muscles} "
+            f"muscles each. The PAMY2's protocol carries one arm with {JOINTS} and {MUSCLES}. Choose such a robot."
+        )
+    return robot
