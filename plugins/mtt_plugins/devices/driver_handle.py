@@ -1,6 +1,7 @@
 """The learner's end of the driver: start it, give it orders, and see it through its ramp."""
 
 import fcntl
+import functools
 import hashlib
 import math
 import os
@@ -20,6 +21,7 @@ import numpy as np
 import mtt
 from mtt_plugins.devices import channel
 from mtt_plugins.devices.driver import FIRST_ANSWER_S, LOWEST, Driver, Link, Rules, ramp_down
+from mtt_plugins.devices.timing import BusyWait
 
 _PATIENCE_S = 10.0  # beyond the time that an answer or the ramp should take
 
@@ -53,6 +55,7 @@ class DriverHandle:
         self._channel, drivers_end = socket.socketpair()
         self._answers = select.poll()
         self._answers.register(self._channel, select.POLLIN)
+        self._answered, self._busy_wait = functools.partial(self._answers.poll, 0), BusyWait()
         with ExitStack() as stack:
             stack.enter_context(self._channel)
             stack.enter_context(drivers_end)
@@ -102,15 +105,11 @@ class DriverHandle:
             return  # a driver that has stopped has left its reason in the channel
         self._answer_at = answer_at
 
-    def collect(self, report: Report, watchful: bool = False) -> None:
-        """Wait for the answer to the last `post`.
-
-        Args:
-            watchful: Do not sleep meanwhile. A core that has slept is slow to wake, and its caches are cold.
-        """
+    def collect(self, report: Report, busily: bool = False) -> None:
+        """Wait for the answer to the last `post`; `busily` as in `BusyWait`."""
         if self._fault is None:
-            while watchful and not self._answers.poll(0) and time.monotonic() < self._answer_at + mtt.STEP_S:
-                os.sched_yield()
+            if busily:
+                self._busy_wait(self._answered, self._answer_at + mtt.STEP_S)
             cause = self._receive(report)
             if cause is None:
                 self._last = report
@@ -120,7 +119,7 @@ class DriverHandle:
 
     def check(self) -> None:
         """Between orders, raise the fault that has stopped the driver, if there is one."""
-        if self._fault is not None or self._answers.poll(0):
+        if self._fault is not None or self._answered():
             self.collect(Report())
 
     def close(self) -> None:
@@ -144,14 +143,16 @@ class DriverHandle:
         """Fill `report`, or return why the driver has stopped."""
         wait_s = max(self._answer_at - time.monotonic(), 0.0) + FIRST_ANSWER_S + _PATIENCE_S
         size = channel.REPORT.size
-        with suppress(OSError):
-            if (
-                self._answers.poll(1e3 * wait_s)
-                and self._channel.recv_into(report.numbers, 0, socket.MSG_WAITALL) == size
-            ):
+        try:
+            received = self._answers.poll(1e3 * wait_s) and self._channel.recv_into(
+                report.numbers, 0, socket.MSG_WAITALL
+            )
+            if received == size:
                 trailer = channel.TRAILER.unpack_from(report.numbers, size - channel.TRAILER.size)
                 report.read_at, report.age_s, report.sent_at, report.virtual, length = trailer
                 return self._channel.recv(length, socket.MSG_WAITALL).decode() if length else None
+        except OSError:
+            pass
         return "The arm's driver has died or hangs. Check this computer's memory and load."
 
 

@@ -9,6 +9,9 @@ from typing import NamedTuple
 
 COMMAND = struct.Struct("<4HI20f")
 STATE = struct.Struct("<9I4H20f" + "Ii6f" * 4 + "48f2f2I")
+# The same bytes, less all that mtt does not read: the clock, the mode words and stop button, the set points, each
+# joint's error word, angle, speed and pressures, and the two last error words.
+_READ_STATE = struct.Struct("<16xI16xH2x2H" + "8xf4xf" * 4 + "I4x3f4xf4x" * 4 + "200x2I")
 CLOCK_PERIOD_US = 2**32  # 71.6 minutes
 
 _KEEP_RUNNING, _PRESSURE_CONTROL = 1, 1
@@ -53,18 +56,18 @@ def decode_state(datagram: bytes) -> State | None:
     """Return None for a datagram of the wrong length."""
     if len(datagram) != STATE.size:
         return None
-    values = STATE.unpack(datagram)
+    values = _READ_STATE.unpack(datagram)
     return State(
-        clock_us=values[4],
-        angles=values[35:65:8],
-        speeds=values[36:65:8],
-        pressures=_interleaved(values[37:65:8], values[39:65:8]),
-        set_points=_interleaved(values[15:33:5], values[17:33:5]),
-        stop_button=values[12],
-        joint_errors=values[33:65:8],
-        system_errors=values[115],
-        hardware_errors=values[116],
-        virtual=(values[9], values[11]) == _VIRTUAL_MARK,
+        clock_us=values[0],
+        angles=values[13:32:5],
+        speeds=values[14:32:5],
+        pressures=_interleaved(values[15:32:5], values[16:32:5]),
+        set_points=values[4:12],
+        stop_button=values[3],
+        joint_errors=values[12:32:5],
+        system_errors=values[32],
+        hardware_errors=values[33],
+        virtual=values[1:3] == _VIRTUAL_MARK,
     )
 
 

@@ -1,8 +1,10 @@
 """How promptly a real arm's steps were served, and what keeps Python from delaying them."""
 
 import gc
+import os
 import sys
-from collections.abc import Iterator
+import time
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from typing import Any
 
@@ -10,13 +12,15 @@ import numpy as np
 
 BIN_S = 1e-5
 BINS = 10_000  # the last one also takes all beyond 100 ms
+PREEMPTED_S = 1e-3  # a gap in a busy wait that only another program explains
+SHORTEST_PAUSE, LONGEST_PAUSE = 4, 2048  # steps
 
 
 class Timing:
     """A histogram of the time from reading a state to sending its action, and a count of missed deadlines."""
 
     def __init__(self) -> None:
-        self.counts = np.zeros(BINS, dtype=np.int64)
+        self.counts = [0] * BINS
         self.missed = 0
 
     def add(self, latency_s: float, missed: bool) -> None:
@@ -25,7 +29,7 @@ class Timing:
 
     def figures(self) -> dict[str, Any]:
         """Percentiles are rounded up to the next 0.01 ms. Without a step, they are None."""
-        steps = int(self.counts.sum())
+        steps = sum(self.counts)
         median, slow = (np.searchsorted(np.cumsum(self.counts), [0.5 * steps, 0.99 * steps]) + 1) * BIN_S * 1e3
         return {
             "steps": steps,
@@ -33,6 +37,35 @@ class Timing:
             "latency_p99_ms": round(float(slow), 2) if steps else None,
             "missed_deadline_share": self.missed / steps if steps else None,
         }
+
+
+class BusyWait:
+    """Waits without sleeping: a core that has slept is slow to wake, and its caches are cold.
+
+    On a busy computer that backfires, because the scheduler favours those who sleep. So each time that another program
+    takes the core, some of the next waits are left out: twice as many as the time before.
+    """
+
+    def __init__(self) -> None:
+        cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+        # With a single core, the driver would wait for it.
+        self._pause, self._left_out = SHORTEST_PAUSE, 0 if cores > 1 else sys.maxsize
+
+    def __call__(self, arrived: Callable[[], object], end: float) -> None:
+        """Return once `arrived()` is true, or at the monotonic time `end`, or sooner: the caller then sleeps."""
+        if self._left_out:
+            self._left_out -= 1
+            return
+        before = time.monotonic()
+        while before < end:
+            done, now = arrived(), time.monotonic()
+            if now - before > PREEMPTED_S:
+                self._left_out, self._pause = self._pause, min(2 * self._pause, LONGEST_PAUSE)
+                return
+            if done:
+                self._pause = max(self._pause - 1, SHORTEST_PAUSE)
+                return
+            before = now
 
 
 @contextmanager

@@ -1,6 +1,5 @@
 """What all real arms share: the step clock, the way back to the start posture, the arm log, and the driver."""
 
-import os
 import time
 from abc import abstractmethod
 from contextlib import ExitStack
@@ -54,7 +53,7 @@ class RealArm(mtt.Robot):
                 )
         self._context, self._limits, self._wiring, self._posture = context, limits, wiring, start
         self._deadline_s, self._geometry = safety.deadline_s, arm_geometry(context.scene)
-        self._busy_wait = busy_wait and _cores() > 1
+        self._busy_wait = busy_wait
         lowest, highest = np.radians([safety.min_angles_deg, safety.max_angles_deg]).tolist()
         self._rules = Rules(
             rate_hz, safety.silence_s, safety.ramp_s, lowest, highest, start.pressure, start.pressure_rate
@@ -155,10 +154,10 @@ class RealArm(mtt.Robot):
         return {"timing": self._timing.figures()}
 
     def state_dict(self) -> mtt.State:
-        return {"counts": self._timing.counts, "missed": self._timing.missed}
+        return {"counts": np.array(self._timing.counts), "missed": self._timing.missed}
 
     def load_state_dict(self, state: mtt.State) -> None:
-        self._timing.counts[:], self._timing.missed = state["counts"], state["missed"]
+        self._timing.counts, self._timing.missed = state["counts"].tolist(), state["missed"]
 
     def _look(self) -> ArmState:
         """Read the arm without a command, and start the step clock from now."""
@@ -181,7 +180,7 @@ class RealArm(mtt.Robot):
         path[:, 0], normals[:, 0] = self._state.racket_path[:, 1], self._state.racket_normals[:, 1]
         state, centre, normal = _as_state(report, path, normals), path[:, 1], normals[:, 1]
         row = None if self._rows is None else arm_row(self._state)
-        self._driver.collect(report, watchful=self._busy_wait and row is not None)
+        self._driver.collect(report, busily=self._busy_wait and row is not None)
         place_rackets(report.angles, self._geometry, centre, normal)
         if self._rows is not None and row is not None:
             self._rows.append(row)
@@ -218,7 +217,3 @@ class RealArm(mtt.Robot):
 
 def _as_state(report: Report, path: Floats, normals: Floats) -> ArmState:
     return ArmState(report.angles, report.speeds, report.pressures, report.desired, path, normals)
-
-
-def _cores() -> int:
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
