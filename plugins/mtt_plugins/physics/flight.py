@@ -225,17 +225,19 @@ def _landings(states: Floats, physics: Physics) -> tuple[Floats, Flags, Floats, 
     landing, returned = np.empty((len(states), 2)), np.empty(len(states), dtype=np.bool_)
     top_speed, clearance, state = np.empty(len(states)), np.empty(len(states)), np.empty(9)
     radius = physics.ball_radius
+    # Training flies every struck ball, and a step of the measured law costs twice as much. It stays within 2 mm.
+    step = FLIGHT_STEP_S if physics.constant else 2 * FLIGHT_STEP_S
     for row in range(len(states)):
         for column in range(9):
             state[column] = states[row, column]
         returned[row], clearance[row], fastest = False, math.nan, 0.0
-        for _ in range(int(LONGEST_FLIGHT_S / FLIGHT_STEP_S)):
+        for _ in range(int(LONGEST_FLIGHT_S / step)):
             x, y, z = state[0], state[1], state[2]
             landing[row, 0], landing[row, 1] = x, y
             fastest = max(fastest, state[3] ** 2 + state[4] ** 2 + state[5] ** 2)
             if z < radius and (state[5] <= 0.0 or over_table(x, y, physics)):
                 break  # struck below the table top and never rose above it
-            glide(state, FLIGHT_STEP_S, physics)
+            glide(state, step, physics)
             dx, dy, dz = state[0] - x, state[1] - y, state[2] - z
             # Shares of this step at which the ball passes table height and the net's plane; 2 if it does not.
             down = (radius - z) / dz if z >= radius > state[2] else 2.0

@@ -1,4 +1,4 @@
-"""`mode=identify`: fit the simulated arm to an arm's logs, and the ball's physics to recorded throws."""
+"""`mode=identify`: fit the simulated arm to an arm's logs, the ball to recorded throws, and the rubber to impacts."""
 
 import shlex
 from dataclasses import dataclass
@@ -8,12 +8,14 @@ import numpy as np
 from pydantic import Field
 
 import mtt
+from mtt_plugins.rebounds.spin import SpinRebound
 from mtt_plugins.recordings.arm_log import ArmLog
 from mtt_plugins.tools.identify.ball import identify_ball
 from mtt_plugins.tools.identify.doubts import warn_if_poor, warn_if_too_little
 from mtt_plugins.tools.identify.fitting import FitSettings, Fitter, has_residual
 from mtt_plugins.tools.identify.picture import draw_predictions
 from mtt_plugins.tools.identify.prediction import FEWEST_ROWS, Replay, cut
+from mtt_plugins.tools.identify.racket import identify_racket, usable_impacts
 from mtt_plugins.tools.identify.reading import read_logs
 from mtt_plugins.tools.identify.robot_config import write_robot_config
 
@@ -28,14 +30,27 @@ class Identify:
     holdout: Annotated[float, Field(gt=0.0, lt=1.0)]
     fit: FitSettings
     simulator: dict[str, Any]
+    impacts: mtt.UserPath | Annotated[list[mtt.UserPath], Field(min_length=1)] | None = None
+    rubber: dict[str, Any] | None = None
 
     def __call__(self, run: mtt.Run) -> dict[str, Any]:
+        if self.impacts is None:
+            return self._identify_arm_and_ball(run)
+        impacts = usable_impacts(self.impacts if isinstance(self.impacts, list) else [self.impacts])
+        settings = {key: value for key, value in (self.rubber or {}).items() if key != "name"}
+        usual = mtt.configure(SpinRebound, settings, "mode.rubber", context=run.context).rubber
+        alone = self.logs is None and run.config["ball_source"].get("path") is None
+        others = {} if alone else self._identify_arm_and_ball(run)
+        run.begin()
+        return others | identify_racket(run, impacts, usual)
+
+    def _identify_arm_and_ball(self, run: mtt.Run) -> dict[str, Any]:
         has_throws = run.config["ball_source"].get("path") is not None
         if self.logs is None:
             if not has_throws:
                 raise mtt.ConfigError(
                     "mode=identify has nothing to fit to. Give arm logs as mode.logs=PATH, "
-                    "recorded throws as ball_source.path=PATH, or both."
+                    "recorded throws as ball_source.path=PATH, racket impacts as mode.impacts=PATH, or several."
                 )
             return identify_ball(run)
         fitter = Fitter(run.context, self.simulator, self.fit)
