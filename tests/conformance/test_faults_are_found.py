@@ -50,9 +50,9 @@ def test_without_a_fault_the_plugin_passes(kind):
         ("robot", "= self._pressures[arms] =", "= self._pressures[:] =", "reset must leave the other arms"),
         ("robot", 'state["pressures"], state["before"]', 'state["desired"], state["before"]', "after load_state_dict"),
         ("ball_source", "hit | expired |", "hit |", "an expired stroke must end"),
-        ("ball_source", "context.scene, context.rng", "context.scene, np.random.default_rng()", "one seed must give"),
-        ("ball_source", "offset <= self._scene.racket_radius", "offset < 0", "in the ball's way must hit it"),
-        ("ball_source", "np.full((len(hit), 2), np.nan)", "np.zeros((len(hit), 2))", "landing must be NaN"),
+        ("ball_source", "context.rng", "np.random.default_rng()", "one seed must give"),
+        ("ball_source", "events.hit[arms]", "events.hit[arms] & False", "in the ball's way must hit it"),
+        ("ball_source", "np.full((count, 2), np.nan)", "np.zeros((count, 2))", "landing must be NaN"),
         ("rebound", "- (1 + self._restitution) * closing", "", "must not pass through the racket"),
         (
             "rebound",
