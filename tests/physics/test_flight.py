@@ -141,7 +141,7 @@ def test_the_measured_law_is_smooth_and_its_slope_is_its_own():
     ("speed", "spin", "published"), [(3.5, 30, 0.277), (7.5, 50, 0.327), (7.5, 400, 0.095), (13.5, 600, 0.075)]
 )
 def test_the_lift_is_near_what_sony_ai_published(speed, spin, published):
-    """Their coefficients, arXiv 2606.28805, played no part in the fit. On fast balls with little spin they are higher."""
+    """Their coefficients, arXiv 2606.28805, were not fitted to. On fast balls with little spin they are higher."""
     air_per_ball = 1.204 * 4 / 3 * math.pi * RADIUS**3 / 0.0027
     assert air_factors(speed, (speed * spin) ** 2, measured())[1] == pytest.approx(published * air_per_ball, rel=0.4)
 
@@ -195,7 +195,7 @@ def test_a_drop_from_30_cm_rebounds_as_on_an_approved_table():
 
 
 def at_the_net(height, direction=1.0):
-    return np.array([0.1, -0.03 * direction, height, 1.0, 6.0 * direction, 0.0, 0.0, 0.0, 0.0])
+    return np.array([0.1, -0.02 * direction, height, 1.0, 4.0 * direction, 0.0, 0.0, 0.0, 0.0])
 
 
 @pytest.mark.parametrize("direction", [1.0, -1.0])
