@@ -43,13 +43,14 @@ report:
   enabled: true  # write report.html and figures/ when the run ends, which takes a second or two
   formats: []  # write figures/ as svg or pdf too
 
-wandb:
+wandb:  # for auto and null, W&B's own settings and WANDB_ variables decide
   mode: auto  # auto (online if logged in, otherwise offline), online, offline or disabled
-  project: mtt
+  project: null  # failing those: mtt
   entity: null
-  group: null  # null: the sweep's name, in a multirun
-  name: null  # null: the name of the run's folder
+  group: null  # failing those: the sweep's name, in a multirun
+  name: null  # failing those: the name of the run's folder
   tags: []
+  timeout_s: 30.0  # the longest wait for the server; after it, the run is logged offline
 
 hydra:
   run:

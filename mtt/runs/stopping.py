@@ -2,7 +2,7 @@
 
 import signal
 import threading
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from types import FrameType
 
@@ -50,11 +50,14 @@ def stop_on_signals() -> Iterator[None]:
 
 
 @contextmanager
-def uninterrupted() -> Iterator[None]:
-    """Delay a stop until the block ends. A second Ctrl-C does not wait."""
+def uninterrupted() -> Iterator[Callable[[], bool]]:
+    """Delay a stop until the block ends. A second Ctrl-C does not wait.
+
+    It yields a function that says whether a stop is waiting, so that a long wait can be cut short.
+    """
     _signals.depth += 1
     try:
-        yield
+        yield lambda: _signals.waiting is not None
     finally:
         _signals.depth -= 1
     if _signals.depth == 0 and _signals.waiting is not None:

@@ -53,14 +53,18 @@ def single_run(folder, *overrides):
 
 
 def wandb_runs(folder):
-    """Return the id, group, name and config that each offline W&B run in a job's folder would upload."""
+    """Return what each offline W&B run in a job's folder would upload."""
     runs = []
     for path in sorted(folder.glob("wandb/offline-run-*/*.wandb")):
-        run = next((record.run for record in _wandb_records(path.read_bytes()) if record.HasField("run")), None)
+        records = list(_wandb_records(path.read_bytes()))
+        run = next((record.run for record in records if record.HasField("run")), None)
         if run is None:  # W&B's own process was killed before it wrote anything
             continue
         config = {item.key: json.loads(item.value_json) for item in run.config.update if item.key != "_wandb"}
-        runs.append({"id": run.run_id, "group": run.run_group, "name": run.display_name, "config": config})
+        rows = [item for record in records for item in record.history.item]
+        steps = [int(item.value_json) for item in rows if "steps" in (item.key, *item.nested_key)]
+        names = {"id": run.run_id, "project": run.project, "group": run.run_group, "name": run.display_name}
+        runs.append({**names, "tags": list(run.tags), "config": config, "steps": steps})
     return runs
 
 
