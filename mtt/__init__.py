@@ -4,7 +4,8 @@ import logging
 
 import gymnasium
 
-from mtt.api import Policy, Result, load_config, load_policy, run_experiment
+from mtt.api import Policy, Result, load_config, load_policy, load_run, run_experiment
+from mtt.command import Command
 from mtt.config.saved import read_config
 from mtt.config.settings import Share, configure
 from mtt.errors import ConfigError, DataError, HardwareError, MttError, PluginError
@@ -64,6 +65,7 @@ __all__ = [
     "AsTensor",
     "BallSource",
     "Columns",
+    "Command",
     "ConfigError",
     "Context",
     "DataError",
@@ -108,6 +110,7 @@ __all__ = [
     "load_checkpoint",
     "load_config",
     "load_policy",
+    "load_run",
     "log",
     "read_config",
     "restore_generators",

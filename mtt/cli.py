@@ -1,11 +1,12 @@
 """The command line: `python -m mtt` and `mtt`."""
 
 import gc
+import importlib.metadata
 import os
 import re
 import signal
 import sys
-from contextlib import suppress
+from contextlib import ExitStack, suppress
 from pathlib import Path
 from typing import NoReturn
 
@@ -14,30 +15,24 @@ from hydra.core.hydra_config import HydraConfig
 from hydra.types import RunMode
 from omegaconf import DictConfig
 
-from mtt.api import run_folder
-from mtt.config.composition import CONFIG_PACKAGE, explained_errors, forgiving, register_configs
-from mtt.config.saved import final_config, implied_overrides
+from mtt.command import Command
+from mtt.config.arguments import split
+from mtt.config.composition import CONFIG_PACKAGE, explained_errors, register_configs
 from mtt.config.usage import usage
 from mtt.errors import MttError
-from mtt.multirun.folder import saved_command, sweep_to_resume
-from mtt.multirun.jobs import run_job
-from mtt.multirun.leader import leading
-from mtt.runs.execution import execute
-from mtt.runs.stopping import Stopped
-
-# Hydra's flags that take a value, which must not be mistaken for an override.
-_FLAGS_WITH_VALUE = (
-    *("-c", "--cfg", "-p", "--package", "-i", "--info", "--experimental-rerun"),
-    *("-cp", "--config-path", "-cn", "--config-name", "-cd", "--config-dir"),
-)
+from mtt.plugging.registry import installed
+from mtt.runs.stopping import Stopped, stop_on_signals
 
 
 def main() -> None:
     # Hydra then hands errors on instead of printing them. It also means that a real bug keeps its traceback.
     os.environ["HYDRA_FULL_ERROR"] = "1"
-    gc.set_threshold(50_000)  # at Python's default, importing torch and W&B spends a second collecting nothing
+    gc.set_threshold(50_000)  # at Python's default, importing large libraries spends a second collecting nothing
     try:
-        _carry_out(*_split(sys.argv[1:]))
+        with stop_on_signals():
+            register_configs()
+            flags, overrides = split(sys.argv[1:])
+            _carry_out(Command(overrides, flags))
     except KeyboardInterrupt as stop:
         number = stop.signal_number if isinstance(stop, Stopped) else signal.SIGINT
         _leave(f"Stopped by {Stopped(number)}.", stop, 128 + number)
@@ -45,27 +40,28 @@ def main() -> None:
         _fail(error)
 
 
-def _carry_out(flags: list[str], overrides: list[str]) -> None:
-    register_configs()
-    if {"-h", "--help"} & set(flags):
-        return print(usage())
-    if (sweep := sweep_to_resume(overrides)) is not None:
-        saved_flags, overrides, directory = saved_command(sweep, overrides)
-        flags = [*saved_flags, *flags]
-        os.chdir(directory)  # the saved command may hold relative paths
-    sys.argv[1:] = [*implied_overrides(overrides), *overrides, *flags]
-    with explained_errors(), leading(flags, overrides, resuming=sweep is not None):
+def _carry_out(command: Command) -> None:
+    if "--version" in command.flags:
+        return print(f"mtt {importlib.metadata.version('mtt')}")
+    if {"-h", "--help"} & set(command.flags):
+        return print(usage(command.overrides))
+    with explained_errors(), ExitStack() as leaders:
+        for leader in installed().manager.hook.mtt_command(command=command):
+            leaders.enter_context(leader)
+        sys.argv[1:] = [*command.for_hydra(), *command.flags]
         hydra.main(config_path=f"pkg://{CONFIG_PACKAGE}", config_name="config", version_base="1.3")(_job)()
 
 
 def _job(composed: DictConfig) -> None:
     job = HydraConfig.get()
+    command, folder = Command(list(job.overrides.task)), Path(job.runtime.output_dir)
     if job.mode == RunMode.MULTIRUN:
-        return run_job(composed)
-    folder = Path(job.runtime.output_dir)
+        register_configs()  # a launcher may have started this process anew
+        with stop_on_signals():
+            if installed().manager.hook.mtt_sweep_job(command=command, composed=composed):
+                return
     try:
-        config = final_config(composed, list(job.overrides.task))
-        execute(config, run_folder(config, folder))
+        command.run(command.config(composed), folder)
     except (MttError, OSError) as error:
         _fail(error)  # here, because Hydra would add a line of its own on the way out
     finally:
@@ -74,17 +70,6 @@ def _job(composed: DictConfig) -> None:
             with suppress(OSError):
                 for empty in (folder, *folder.parents[:2]):
                     empty.rmdir()
-
-
-def _split(arguments: list[str]) -> tuple[list[str], list[str]]:
-    """Return Hydra's flags and the overrides apart; Hydra itself needs the overrides in one unbroken row."""
-    flags, overrides = [], []
-    for previous, argument in zip(["", *arguments], arguments, strict=False):
-        if argument.startswith("-") or previous in _FLAGS_WITH_VALUE:
-            flags.append(argument)
-        else:
-            overrides.append(forgiving(argument))
-    return flags, overrides
 
 
 def _fail(error: MttError | OSError) -> NoReturn:

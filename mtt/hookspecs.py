@@ -17,6 +17,7 @@ hookimpl = pluggy.HookimplMarker("mtt")
 
 Factories: TypeAlias = dict[str, Callable[..., Any]]
 Run: TypeAlias = Any  # an `mtt.Run`, which is itself built on these hooks
+Command: TypeAlias = Any  # an `mtt.Command`, likewise
 
 
 @hookspec
@@ -81,6 +82,19 @@ def mtt_config_packages() -> list[str]:
     """Name importable packages that hold Hydra config groups (`reward/mine.yaml`), each with an `__init__.py`.
 
     A plugin without a config file can still be chosen by name; its keys are then its factory's defaults.
+    """
+
+
+@hookspec
+def mtt_command(command: Command) -> AbstractContextManager[Any] | None:
+    """Return something to enter before Hydra gets the command line, and to leave after it. It may change `command`."""
+
+
+@hookspec(firstresult=True)
+def mtt_sweep_job(command: Command, composed: Any) -> bool | None:
+    """Carry out one job of a Hydra multirun, in the launcher's process, and return True; None leaves it to the core.
+
+    `command` holds the job's overrides, and `composed` the `DictConfig` that Hydra made of them.
     """
 
 

@@ -6,6 +6,7 @@ import inspect
 import re
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
+from contextvars import ContextVar
 from pathlib import Path
 from typing import Any, cast
 
@@ -14,23 +15,32 @@ from hydra.core.config_search_path import ConfigSearchPath
 from hydra.core.config_store import ConfigStore
 from hydra.core.global_hydra import GlobalHydra
 from hydra.core.override_parser.overrides_parser import OverridesParser
-from hydra.core.override_parser.types import Override, Quote, QuotedString
+from hydra.core.override_parser.types import Override
 from hydra.core.plugins import Plugins
 from hydra.errors import HydraException, MissingConfigException, OverrideParseException
 from hydra.plugins.search_path_plugin import SearchPathPlugin
+from hydra.types import RunMode
 from omegaconf import DictConfig, OmegaConf
 from omegaconf.errors import OmegaConfBaseException
 
-from mtt.config.settings import suggest
+from mtt.config.settings import closest, suggest
 from mtt.errors import ConfigError, PluginError
-from mtt.plugging.registry import CONFIGURED_KINDS, Lazy, installed
+from mtt.plugging.registry import CONFIGURED_KINDS, Lazy, Registry, installed
 from mtt.runs.files import plain
 
 CONFIG_PACKAGE = "mtt_conf"
 
 
+_with_extra_plugins: ContextVar[Registry | None] = ContextVar("registry", default=None)
+
+
+def registry() -> Registry:
+    """Return the plugins that configs can choose from."""
+    return _with_extra_plugins.get() or installed()
+
+
 def config_packages() -> list[str]:
-    return [CONFIG_PACKAGE, "mtt_sweeps", *installed().config_packages()]
+    return [CONFIG_PACKAGE, "mtt_sweeps", *registry().config_packages()]
 
 
 class PluginConfigs(SearchPathPlugin):
@@ -44,26 +54,40 @@ class PluginConfigs(SearchPathPlugin):
 @functools.cache
 def register_configs() -> None:
     """Show Hydra the plugins' config packages, and a config for each plugin that ships none."""
-    roots = []
-    for package in config_packages():
-        try:
-            roots.append(importlib.resources.files(package))
-        except (ImportError, TypeError) as error:
-            raise PluginError(
-                f"mtt_config_packages names {package}, which cannot be imported: {error}. Repair that plugin."
-            ) from error
     Plugins.instance().register(PluginConfigs)
-    for kind in CONFIGURED_KINDS:
-        for name, offer in installed().offers[kind].items():
-            if not any((root / kind / f"{name}.yaml").is_file() for root in roots):
-                ConfigStore.instance().store(name, {"name": name, **_defaults(offer.factory)}, group=kind)
+    _store_missing_configs()
+
+
+@contextmanager
+def offering(plugins: Sequence[object]) -> Iterator[Registry]:
+    """Within this block, objects with hooks count as installed plugins do."""
+    register_configs()
+    if not plugins:
+        yield registry()
+        return
+    store = ConfigStore.instance()
+    stored = {kind: dict(store.repo.get(kind, {})) for kind in CONFIGURED_KINDS}
+    before = _with_extra_plugins.set(Registry(plugins))
+    try:
+        _store_missing_configs()
+        yield registry()
+    finally:
+        _with_extra_plugins.reset(before)
+        store.repo.update(stored)
 
 
 def compose(overrides: Sequence[str]) -> DictConfig:
     """Compose mtt's config, `hydra` node included. It works inside mtt's own jobs and inside other Hydra apps."""
     register_configs()
     with explained_errors(), _mtts_hydra():
-        return hydra.compose("config", [forgiving(override) for override in overrides], return_hydra_config=True)
+        return hydra.compose("config", list(overrides), return_hydra_config=True)
+
+
+def files_used(overrides: Sequence[str]) -> list[tuple[str, str]]:
+    """Return the config files that `compose` merges, in order: each one's name, and the key that it goes under."""
+    with explained_errors(), _mtts_hydra():
+        used = GlobalHydra.instance().config_loader().compute_defaults_list("config", list(overrides), RunMode.RUN)
+    return [(default.config_path or "", default.package or "") for default in used.defaults]
 
 
 def resolved(config: DictConfig) -> dict[str, Any]:
@@ -75,25 +99,7 @@ def resolved(config: DictConfig) -> dict[str, Any]:
 
 def parse(overrides: Sequence[str]) -> list[Override]:
     with explained_errors():
-        return OverridesParser.create().parse_overrides([forgiving(override) for override in overrides])
-
-
-def quoted(text: str) -> str:
-    """Return `text` as a value that Hydra's override grammar reads back unchanged."""
-    if re.fullmatch(r"/[\w./-]*", text, re.ASCII):
-        return text
-    return QuotedString(text.replace("${", "\\${"), Quote.single).with_quotes()
-
-
-def forgiving(override: str) -> str:
-    """Quote a path that Hydra's grammar would reject, such as one with brackets, `=` or accented letters."""
-    key, _, value = override.partition("=")
-    try:
-        OverridesParser.create().parse_override(override)
-    except HydraException:
-        if value and value[0] not in "[{'\"" and ("/" in value or not value.isascii() or Path(value).exists()):
-            return f"{key}={quoted(value)}"
-    return override
+        return OverridesParser.create().parse_overrides(list(overrides))
 
 
 @contextmanager
@@ -116,6 +122,15 @@ def explained_errors() -> Iterator[None]:
         raise ConfigError(_reworded(error)) from error
 
 
+def flattened(config: dict[Any, Any], prefix: str = "") -> dict[str, Any]:
+    """Return the single values of a nested config, by their dotted keys."""
+    values: dict[str, Any] = {}
+    for key, value in config.items():
+        nested = isinstance(value, dict) and value
+        values |= flattened(value, f"{prefix}{key}.") if nested else {f"{prefix}{key}": value}
+    return values
+
+
 def _reworded(error: Exception) -> str:
     unknown = re.match(r"Could not override '([^']+)'\.\nTo append to your config", str(error))
     if unknown is None:
@@ -123,9 +138,23 @@ def _reworded(error: Exception) -> str:
         return " ".join(str(error).split("\n    full_key")[0].split()).rstrip(".") + f"{cause}. See mtt --help."
     section, _, name = unknown[1].rpartition(".")
     node = getattr(error.__cause__, "parent_node", None)
-    known = suggest(name, map(str, node.keys() - {"hydra"})) if isinstance(node, DictConfig) else ""
-    where = f" in the chosen {section}" if section else ""
-    return f"{unknown[1]} is not a setting{where}. {known or 'Add --cfg job to the other arguments to list them all.'}"
+    if not isinstance(node, DictConfig):
+        return f"{unknown[1]} is not a setting. Add --cfg job to the other arguments to list them all."
+    root = cast(dict[str, Any], OmegaConf.to_container(node._get_root()))
+    hydra_node = root.pop("hydra", {})
+    bundles = [group for group in hydra_node.get("runtime", {}).get("choices", {}) if "/" not in group]
+    if OmegaConf.select(node._get_root(), section, default=None) is not node:  # the section itself is wrong
+        section, _, name = f"{node._get_full_key(None)}.{error.__cause__.key}".lstrip(".").rpartition(".")  # type: ignore[union-attr]
+    beside = {str(key) for key in node if key != "hydra"} | (set() if section else {"experiment", "sweep", *bundles})
+    # The likeliest slip after a misspelling is a real key in the wrong section.
+    everywhere = [*flattened(root), "hydra.run.dir"]
+    last = closest(name, {key.rpartition(".")[2] for key in everywhere}, cutoff=0.8)
+    elsewhere = [key for key in everywhere if key.rpartition(".")[2] == last]
+    if elsewhere and (closest(name, beside, cutoff=0.8) is None or (last == name and name not in beside)):
+        remedy = f"Did you mean {' or '.join(sorted(elsewhere, key=lambda key: key.count('.'))[:3])}? See mtt --help."
+    else:
+        remedy = suggest(name, beside)
+    return f"{unknown[1]} is not a setting{f' in the chosen {section}' if section else ''}. {remedy}"
 
 
 @contextmanager
@@ -144,9 +173,30 @@ def _mtts_hydra() -> Iterator[None]:
         GlobalHydra.instance().hydra = others
 
 
-def _defaults(factory: Any) -> dict[str, Any]:
+def _store_missing_configs() -> None:
+    roots = []
+    for package in config_packages():
+        try:
+            roots.append(importlib.resources.files(package))
+        except (ImportError, TypeError) as error:
+            raise PluginError(
+                f"mtt_config_packages names {package}, which cannot be imported: {error}. Repair that plugin."
+            ) from error
+    for kind in CONFIGURED_KINDS:
+        for name, offer in registry().offers[kind].items():
+            if not any((root / kind / f"{name}.yaml").is_file() for root in roots):
+                ConfigStore.instance().store(name, {"name": name, **_defaults(kind, offer.factory)}, group=kind)
+
+
+def _defaults(kind: str, factory: Any) -> dict[str, Any]:
+    """Return a factory's own defaults. Where it has none, those of the kind's usual choice stand in."""
     if isinstance(factory, Lazy) or not callable(factory):
         return {}
-    parameters = inspect.signature(factory).parameters.values()
+    named = [p for p in inspect.signature(factory).parameters.values() if p.name != "context"]
     simple = str | int | float | list | tuple | dict | Path | None
-    return {p.name: plain(p.default) for p in parameters if p.name != "context" and isinstance(p.default, simple)}
+    defaults = {p.name: plain(p.default) for p in named if isinstance(p.default, simple)}
+    if required := [p.name for p in named if p.default is p.empty and p.kind not in (p.VAR_KEYWORD, p.VAR_POSITIONAL)]:
+        with _mtts_hydra():
+            usual = resolved(hydra.compose("config"))[kind]
+        defaults |= {name: usual[name] for name in required if name in usual}
+    return defaults

@@ -9,12 +9,13 @@ from typing import Any
 import yaml
 from omegaconf import DictConfig
 
-from mtt.config.composition import CONFIG_PACKAGE, compose, parse, quoted, resolved
+from mtt.config.composition import CONFIG_PACKAGE, compose, parse, registry, resolved
+from mtt.config.overrides import key_of, quoted
 from mtt.config.settings import checked
 from mtt.errors import ConfigError, DataError
-from mtt.plugging.registry import CONFIGURED_KINDS, installed
+from mtt.plugging.registry import CONFIGURED_KINDS
 from mtt.runs.checkpoint import check_format
-from mtt.runs.files import UserPath, plain
+from mtt.runs.files import AnyPath, UserPath, absolute_path, plain
 
 FORMAT = 1
 MAX_BYTES = 2**20
@@ -22,8 +23,9 @@ _GROUPS = CONFIGURED_KINDS  # those whose choice a saved config shows, as their 
 _MISSING = object()
 
 
-def read_config(folder: Path) -> dict[str, Any]:
+def read_config(folder: AnyPath) -> dict[str, Any]:
     """Return the `config.yaml` of a run's folder."""
+    folder = absolute_path(folder)
     path = folder / "config.yaml"
     if not path.is_file():
         state = (
@@ -74,6 +76,7 @@ def implied_overrides(overrides: Sequence[str]) -> list[str]:
 def final_config(composed: DictConfig, overrides: Sequence[str]) -> dict[str, Any]:
     """Return the config that a run uses: resolved, on top of any saved run's, and with absolute paths."""
     config = resolved(composed)
+    _refuse_a_false_label(config["task"]["name"], overrides)
     if (folder := _saved_folder(config)) is not None:
         config = _on_top_of(read_config(folder), config, overrides)
     for key in ("run", "resume", "init"):
@@ -83,6 +86,12 @@ def final_config(composed: DictConfig, overrides: Sequence[str]) -> dict[str, An
         kind = list[UserPath] if isinstance(path, list) else UserPath | None
         config["ball_source"]["path"] = plain(checked(path, kind, "ball_source.path"))
     return config
+
+
+def _refuse_a_false_label(label: str, overrides: Sequence[str]) -> None:
+    given = {key_of(override): override.partition("=")[2] for override in overrides}
+    if "task.name" in given and given.get("task", label) != label and label in registry().offers["task"]:
+        raise ConfigError(f"task={given['task']} and task.name={label} name two different tasks. Leave one out.")
 
 
 def _saved_folder(config: dict[str, Any]) -> Path | None:
@@ -109,9 +118,7 @@ def _is_added_setting(key: str, saved: dict[str, Any]) -> bool:
 
 def _choices(saved: dict[str, Any]) -> dict[str, str]:
     """Return the saved run's group choices, less those that this installation lacks: the command may replace them."""
-    choices = {
-        kind: saved[kind]["name"] for kind in CONFIGURED_KINDS if saved[kind]["name"] in installed().offers[kind]
-    }
+    choices = {kind: saved[kind]["name"] for kind in CONFIGURED_KINDS if saved[kind]["name"] in registry().offers[kind]}
     if "task" in choices:
         return choices
     try:  # a task may also be only a config, which builds on another

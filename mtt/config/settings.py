@@ -15,6 +15,16 @@ T = TypeVar("T")
 
 Share = Annotated[float, Field(ge=0.0, le=1.0)]
 
+# What other RL libraries call mtt's settings.
+_OTHER_NAMES = {
+    **dict.fromkeys(("total_timesteps", "timesteps", "num_steps"), "steps"),
+    **dict.fromkeys(("num_envs", "n_envs"), "num_arms"),
+    **dict.fromkeys(("algo", "algorithm"), "agent"),
+    **dict.fromkeys(("out", "output", "output_dir", "logdir", "log_dir"), "dir"),
+    **{"gamma": "discount", "ent_coef": "entropy_weight", "vf_coef": "value_weight", "net_arch": "hidden"},
+    **{"clip_range": "clip", "n_steps": "batch_steps", "checkpoint": "run", "data": "path", "throws": "path"},
+}
+
 
 def configure(factory: Callable[..., T], settings: Mapping[str, Any], section: str, /, **given: Any) -> T:
     """Call `factory` with checked and converted `settings`.
@@ -55,9 +65,22 @@ def check_settings(
 def suggest(wrong: str, choices: Iterable[str]) -> str:
     """Return a remedy that lists `choices`, led by the one that `wrong` looks like."""
     choices = sorted(choices)
-    close = difflib.get_close_matches(str(wrong), choices, n=1)
-    guess = f"Did you mean {close[0]}? " if close else ""
+    guess = f"Did you mean {close}? " if (close := closest(wrong, choices)) else ""
     return f"{guess}Choose from: {', '.join(choices)}." if choices else "Remove it."
+
+
+def closest(wrong: str, choices: Iterable[str], cutoff: float = 0.6) -> str | None:
+    """Return the choice that `wrong` is another name for, is misspelt from, abbreviates or is a part of."""
+    wrong, choices = str(wrong).lower(), sorted(choices, key=lambda choice: (len(choice), choice))
+    words = {choice: choice.split("_") for choice in choices}
+    guesses = (
+        *(choice for choice in choices if choice == _OTHER_NAMES.get(wrong)),
+        *difflib.get_close_matches(wrong, choices, n=1, cutoff=0.8),
+        *(choice for choice in choices if len(wrong) > 1 and wrong == "".join(word[:1] for word in words[choice])),
+        *(choice for choice in choices if wrong in words[choice] or (len(wrong) > 2 and choice.startswith(wrong))),
+        *difflib.get_close_matches(wrong, choices, n=1, cutoff=cutoff),
+    )
+    return guesses[0] if guesses else None
 
 
 def checked(value: Any, annotation: Any, key: str) -> Any:

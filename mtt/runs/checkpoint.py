@@ -11,7 +11,7 @@ import numpy as np
 from mtt.errors import ConfigError, DataError, MttError
 from mtt.interfaces import Agent, AsTensor, State
 from mtt.plugging.context import Context
-from mtt.runs.files import atomic_write
+from mtt.runs.files import AnyPath, atomic_write
 from mtt.runs.torch_file import save_for_torch
 from mtt.scene import JOINTS, MUSCLES
 
@@ -33,7 +33,7 @@ class _Saved(dict[Any, Any]):
         raise DataError(f"{self._path} is damaged: it lacks {key!r}. {_REMEDY}")
 
 
-def save_checkpoint(folder: Path, context: Context, agent: Agent, steps: int, episodes: int, **more: Any) -> None:
+def save_checkpoint(folder: AnyPath, context: Context, agent: Agent, steps: int, episodes: int, **more: Any) -> None:
     """Save the agent, the counters, every random stream of `context`, and `more`."""
 
     def store(value: Any) -> Any:
@@ -64,15 +64,15 @@ def save_checkpoint(folder: Path, context: Context, agent: Agent, steps: int, ep
         "generators": {key: generator.bit_generator.state for key, generator in context.generators.items()},
         **more,
     }
-    with atomic_write(folder / FILE_NAME) as file:
+    with atomic_write(Path(folder, FILE_NAME)) as file:
         save_for_torch(_map_leaves(content, store), file)
 
 
-def load_checkpoint(folder: Path, context: Context) -> State:
+def load_checkpoint(folder: AnyPath, context: Context) -> State:
     """Return what `save_checkpoint` saved, after checking that it fits the configured agent and observation."""
     import torch  # takes a second, which `--help` and a new run should not pay
 
-    path = folder / FILE_NAME
+    path = Path(folder, FILE_NAME)
     if not path.is_file():
         raise DataError(f"{folder} holds no {FILE_NAME}. Give the folder of a training run.")
     try:
@@ -107,7 +107,7 @@ def restore_generators(context: Context, checkpoint: State) -> None:
         context.generators.setdefault(key, np.random.default_rng()).bit_generator.state = state
 
 
-def check_format(content: Any, newest: int, path: Path) -> None:
+def check_format(content: Any, newest: int, path: AnyPath) -> None:
     """Refuse a file's `content` unless it is a mapping whose "format" this release reads."""
     version = content.get("format") if isinstance(content, Mapping) else None
     if not isinstance(version, int) or version < 1:

@@ -12,16 +12,18 @@ from typing import Any
 
 from threadpoolctl import threadpool_limits
 
-from mtt.config.composition import quoted
-from mtt.errors import ConfigError, MttError
+from mtt.config.composition import flattened
+from mtt.config.overrides import quoted
+from mtt.config.saved import read_config
+from mtt.errors import ConfigError, HardwareError, MttError
 from mtt.plugging.registry import Registry, installed
-from mtt.runs.files import plain, write_json
-from mtt.runs.run import Run
+from mtt.runs.files import naming_a_full_disk, plain, write_json
+from mtt.runs.results import SUMMARY_FORMAT
+from mtt.runs.run import FINISHED_FILES, Run
 from mtt.runs.stopping import stop_on_signals, uninterrupted
 
 log = logging.getLogger("mtt")
 
-SUMMARY_FORMAT = 1
 _RUN_FILES = ("config.yaml", "checkpoint.pt", "metrics.jsonl", "episodes.csv", "summary.json")
 
 
@@ -30,23 +32,42 @@ def execute(
 ) -> dict[str, Any] | None:
     """Run the configured mode and return its summary, which is None for a mode that writes nothing."""
     run = Run(config, folder, registry or installed(), sweep)
-    summary = None
     with _claimed(run), _messages_to_console(), stop_on_signals(), threadpool_limits(run.settings.threads):
+        earlier = read_config(folder) if run.resuming else None
         try:
-            entries = _run_mode(run)
-            if entries is not None:
-                run.begin()
-                summary = plain({"format": SUMMARY_FORMAT, **entries, "wall_seconds": round(run.wall_seconds, 2)})
-                write_json(folder / "summary.json", summary)
+            with naming_a_full_disk(folder):
+                return _observed(run)
         except BaseException as error:
-            if run.begun and (folder / "checkpoint.pt").exists():
+            if run.begun and (folder / "checkpoint.pt").exists() and not (folder / "summary.json").exists():
+                if earlier and isinstance(error, Exception) and not isinstance(error, HardwareError | OSError):
+                    _take_back_changes(run, earlier, error)
                 error.add_note(f"The run is saved. Continue it with: {resume_command(folder)}")
             raise
-        finally:
-            if run.begun:
-                with uninterrupted():
-                    run.notify("mtt_run_finished", summary=summary)
+
+
+def _observed(run: Run) -> dict[str, Any] | None:
+    summary = None
+    try:
+        entries = _run_mode(run)
+        if entries is not None:
+            run.begin()
+            summary = plain({"format": SUMMARY_FORMAT, **entries, "wall_seconds": round(run.wall_seconds, 2)})
+            write_json(run.folder / "summary.json", summary)
+            for name in FINISHED_FILES:
+                (run.folder / f"{name}.earlier").unlink(missing_ok=True)
+    finally:
+        if run.begun:
+            with uninterrupted():
+                run.notify("mtt_run_finished", summary=summary)
     return summary
+
+
+def _take_back_changes(run: Run, earlier: dict[str, Any], error: Exception) -> None:
+    """A resumed run has failed, perhaps of its new settings, which the next resume would otherwise inherit."""
+    before, now = flattened(earlier), flattened(plain(run.config))
+    if changed := [key for key in before if key not in ("steps", "resume") and now.get(key) != before[key]]:
+        run.save_config(earlier | {"steps": run.config["steps"]})
+        error.add_note(f"What this resume changed is taken back: {', '.join(changed)}.")
 
 
 def resume_command(folder: Path) -> str:
@@ -63,7 +84,12 @@ def _run_mode(run: Run) -> dict[str, Any] | None:
 @contextmanager
 def _claimed(run: Run) -> Iterator[None]:
     """Hold the folder against other processes, and refuse one that another run has used."""
-    folder = run.folder
+    folder, resumed = run.folder, run.settings.resume
+    if resumed is not None and resumed.resolve() != folder.resolve():
+        raise ConfigError(
+            f"resume= goes on in {resumed}, but this job was sent to {folder}. Leave out "
+            "hydra.run.dir and -m, or use init= to start a new run from that policy."
+        )
     folder.mkdir(parents=True, exist_ok=True)
     handle = os.open(folder, os.O_RDONLY)
     try:

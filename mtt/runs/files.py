@@ -1,6 +1,7 @@
 """Paths that users type, and files that must be whole or absent."""
 
 import csv
+import errno
 import io
 import json
 import math
@@ -8,10 +9,14 @@ import os
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
-from typing import IO, Annotated, Any
+from typing import IO, Annotated, Any, TypeAlias
 
 from hydra.utils import to_absolute_path
 from pydantic import BeforeValidator
+
+from mtt.errors import MttError
+
+AnyPath: TypeAlias = str | os.PathLike[str]  # which an `mtt.Result` also is
 
 
 def absolute_path(path: Any) -> Path:
@@ -19,18 +24,20 @@ def absolute_path(path: Any) -> Path:
     # Hydra reads a folder named 2024 as a number.
     if isinstance(path, bool) or not isinstance(path, str | int | os.PathLike) or path == "":
         raise ValueError("it should be a path")
-    return Path(os.path.normpath(to_absolute_path(str(Path(str(path)).expanduser()))))
+    text = str(path) if isinstance(path, int) else os.fspath(path)
+    return Path(os.path.normpath(to_absolute_path(os.path.expanduser(text))))  # noqa: PTH111 (never raises)
 
 
 UserPath = Annotated[Path, BeforeValidator(absolute_path)]  # a setting of this type is also saved absolute
 
 
 @contextmanager
-def atomic_write(path: Path) -> Iterator[IO[bytes]]:
+def atomic_write(path: AnyPath) -> Iterator[IO[bytes]]:
     """Open a file that replaces `path` only once it is complete and on the disk."""
+    path = Path(path)
     partial = path.with_name(f".{path.name}.partial")
     try:
-        with partial.open("wb") as file:
+        with naming_a_full_disk(path), partial.open("wb") as file:
             yield file
             file.flush()
             os.fsync(file.fileno())
@@ -39,12 +46,26 @@ def atomic_write(path: Path) -> Iterator[IO[bytes]]:
         partial.unlink(missing_ok=True)
 
 
-def write_text(path: Path, text: str) -> None:
+@contextmanager
+def naming_a_full_disk(path: Path) -> Iterator[None]:
+    """A write that finds no room names no file, and some libraries report it as an error of their own."""
+    try:
+        yield
+    except Exception as error:
+        cause: BaseException | None = error
+        while cause is not None and getattr(cause, "errno", None) not in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG):
+            cause = cause.__cause__ or cause.__context__
+        if not isinstance(cause, OSError) or isinstance(error, MttError) or (cause is error and cause.filename):
+            raise
+        raise OSError(cause.errno, os.strerror(cause.errno or 0), cause.filename or str(path)) from error
+
+
+def write_text(path: AnyPath, text: str) -> None:
     with atomic_write(path) as file:
         file.write(text.encode(errors="backslashreplace"))  # a file name may hold bytes that are no text
 
 
-def write_json(path: Path, content: Any, indent: int | None = 2) -> None:
+def write_json(path: AnyPath, content: Any, indent: int | None = 2) -> None:
     write_text(path, json.dumps(plain(content), indent=indent) + "\n")
 
 
@@ -61,7 +82,7 @@ def plain(value: Any) -> Any:
     return str(value) if isinstance(value, Path) else value
 
 
-def write_csv(path: Path, header: Sequence[str], rows: Iterable[Sequence[Any]]) -> None:
+def write_csv(path: AnyPath, header: Sequence[str], rows: Iterable[Sequence[Any]]) -> None:
     """Write a table in which None and NaN are empty, and text that a spreadsheet would run stays text."""
     text = io.StringIO()
     csv.writer(text, lineterminator="\r\n").writerows([_cell(value) for value in row] for row in (header, *rows))

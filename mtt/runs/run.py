@@ -17,6 +17,8 @@ from mtt.runs.files import UserPath, plain, write_text
 
 log = logging.getLogger("mtt")
 
+FINISHED_FILES = ("summary.json", "report.html")  # a resumed run sets them aside until it has finished again
+
 
 @dataclass(frozen=True)
 class RunSettings:
@@ -73,11 +75,17 @@ class Run:
         if self.begun:
             return
         self.first_step, self.simulated = first_step, simulated
-        write_text(self.folder / "config.yaml", yaml.safe_dump(plain(self.config | {"resume": None}), sort_keys=False))
+        self.save_config(self.config)
         if self.resuming:
+            for path in (self.folder / name for name in FINISHED_FILES):
+                if path.exists():
+                    path.replace(f"{path}.earlier")
             self._drop_metrics_after(first_step or 0)
         self.begun = True
         self.notify("mtt_run_started")
+
+    def save_config(self, config: dict[str, Any]) -> None:
+        write_text(self.folder / "config.yaml", yaml.safe_dump(plain(config | {"resume": None}), sort_keys=False))
 
     def log(self, metrics: dict[str, Any]) -> None:
         """Add a line to `metrics.jsonl` and hand it to the observers. It must hold "steps"."""

@@ -1,6 +1,8 @@
 """Each mistake gets one message that names it, and leaves the folder free for the corrected command."""
 
+import errno
 import json
+import resource
 import shutil
 import subprocess
 import sys
@@ -10,13 +12,26 @@ import torch
 
 import mtt
 from tests.conftest import QUICK
+from tests.helpers.sweeping import SMALL, command
 
 
 @pytest.mark.parametrize(
     ("override", "message"),
     [
         ("robot=simm", "robot=simm is unknown. Did you mean sim?"),
-        ("reward.name=nope", "no installed plugin offers"),
+        ("reward.name=nope", "reward=nope is unknown"),
+        ("task.name=smahs", "Did you mean smash"),
+        ("path=x", "Did you mean ball_source.path"),
+        ("robot.path=x", "Did you mean ball_source.path"),
+        ("agent.lr=0.1", "Did you mean learning_rate"),
+        ("+agent.lr=0.1", "Did you mean learning_rate"),
+        ("lr=0.1", "Did you mean agent.learning_rate"),
+        ("agent.gamma=0.9", "Did you mean discount"),
+        ("num_envs=4", "Did you mean robot.num_arms"),
+        ("episodes=4", "Did you mean eval.episodes"),
+        ("agnet.epochs=4", "Did you mean agent"),
+        ("experimnt=paper", "Did you mean experiment"),
+        ("output_dir=x", "Did you mean hydra.run.dir"),
         ("stpes=5", "stpes is not a setting.*Did you mean steps"),
         ("agent.epoch=5", "agent.epoch is not a setting.*Did you mean epochs"),
         ("+agent.momentum=5", "agent.momentum is not a setting"),
@@ -50,7 +65,7 @@ from tests.conftest import QUICK
 )
 def test_a_bad_setting_is_named(override, message, tmp_path):
     with pytest.raises(mtt.MttError, match=message):
-        mtt.run_experiment([*QUICK, override, f"hydra.run.dir={tmp_path}"])
+        mtt.run_experiment([*SMALL, override, f"hydra.run.dir={tmp_path}"])
     assert list(tmp_path.iterdir()) == []
 
 
@@ -103,12 +118,61 @@ def test_a_policy_that_does_not_fit_names_the_setting(override, message, quick_r
         mtt.run_experiment([*QUICK, f"init={quick_run.folder}", override, f"hydra.run.dir={tmp_path}"])
 
 
-def test_a_diverging_learner_never_replaces_a_good_checkpoint(quick_run, tmp_path):
+def test_a_diverging_resume_keeps_the_checkpoint_and_neither_its_override_nor_a_finished_look(quick_run, tmp_path):
     folder = shutil.copytree(quick_run.folder, tmp_path / "run")
-    good = (folder / "checkpoint.pt").read_bytes()
-    with pytest.raises(mtt.MttError, match="not finite"):
-        mtt.run_experiment([f"resume={folder}", "steps=20000", "agent.learning_rate=1e30"])
+    good, rate = (folder / "checkpoint.pt").read_bytes(), quick_run.config["agent"]["learning_rate"]
+    with pytest.raises(mtt.MttError, match="not finite") as failure:
+        mtt.run_experiment([f"resume={folder}", "steps=8192", "agent.learning_rate=1e30"])
     assert (folder / "checkpoint.pt").read_bytes() == good
+    assert not (folder / "summary.json").exists() and not (folder / "report.html").exists()
+    assert json.loads((folder / "summary.json.earlier").read_text()) == quick_run.summary
+
+    taken_back, advice = failure.value.__notes__
+    assert "agent.learning_rate" in taken_back
+    resumed = mtt.run_experiment([*advice.partition("python -m mtt ")[2].split(), "report.enabled=false"])
+    assert (resumed.summary["steps"], resumed.config["agent"]["learning_rate"]) == (8192, rate)
+    assert not list(folder.glob("*.earlier"))
+
+
+@pytest.mark.parametrize(("room", "name"), [(100, "config.yaml"), (20_000, "checkpoint.pt")])
+def test_a_full_disk_is_named(room, name, quick_run, tmp_path, capsys):
+    """The limit holds for every file, so the kernels are compiled before it, and the output stays in memory."""
+    before = resource.getrlimit(resource.RLIMIT_FSIZE)
+    resource.setrlimit(resource.RLIMIT_FSIZE, (room, before[1]))
+    try:
+        with pytest.raises(OSError, match=f"{tmp_path}/{name}") as failure:
+            mtt.run_experiment([*SMALL, f"hydra.run.dir={tmp_path}"])
+    finally:
+        resource.setrlimit(resource.RLIMIT_FSIZE, before)
+    assert failure.value.errno == errno.EFBIG
+
+
+@pytest.mark.parametrize(
+    ("arguments", "message"),
+    [
+        ("eval", "Did you mean mode=eval?"),
+        ("eval runs/a", "Did you mean mode=eval run=runs/a?"),
+        ("smash", "Did you mean task=smash or"),
+        ("evaluate", "Did you mean mode=eval?"),
+        ("help", "Did you mean --help?"),
+        ("steps 1000", "Did you mean steps=1000,"),
+        ("steps = 1000", "Did you mean steps=1000,"),
+        ("throws", "Did you mean ball_source.path=throws?"),
+        ("--steps 1000", "Write steps=1000,"),
+        ("-seed 3", "Write seed=3,"),
+        ("--resume runs/a", "Write resume=runs/a,"),
+        ("mode=eval --run runs/a", "Did you mean run=runs/a?"),
+        ("--hlep", "Did you mean --help?"),
+        ("--stpes=5", "Did you mean steps?"),
+        ("--resolve", "Add --cfg job"),
+        ("task=return task.name=smash", "two different tasks"),
+    ],
+)
+def test_a_habit_from_other_programs_gets_the_right_spelling(arguments, message, tmp_path, monkeypatch, capsys):
+    monkeypatch.chdir(tmp_path)
+    (tmp_path / "throws").mkdir()
+    assert command(*arguments.split()) == 1
+    assert message in capsys.readouterr().err
 
 
 @pytest.mark.parametrize("kind", ["unknown key", "used folder", "folder is a file"])

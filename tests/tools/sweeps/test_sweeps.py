@@ -11,8 +11,8 @@ from joblib.externals.loky import get_reusable_executor
 from omegaconf import OmegaConf
 
 import mtt
-from mtt.multirun import cores
 from mtt.runs.run import Run
+from mtt_plugins.tools.sweeps import cores
 from tests.helpers.sweeping import (
     BARE,
     GRID,

@@ -10,9 +10,7 @@ from hydra.core.config_loader import ConfigLoader
 from hydra.core.override_parser.overrides_parser import OverridesParser
 from omegaconf import DictConfig, OmegaConf, open_dict
 
-from mtt.config.saved import final_config
-from mtt.errors import ConfigError, MttError
-from mtt.plugging.context import Context
+import mtt
 
 MAX_JOBS = 10_000  # of a grid; Hydra composes every job's config before it starts the first
 
@@ -24,10 +22,12 @@ def is_search(config: DictConfig) -> bool:
 
 def check_sweep(loader: ConfigLoader, config: DictConfig) -> None:
     if any(override.startswith("hydra.run.dir=") for override in config.hydra.overrides.hydra):
-        raise ConfigError("hydra.run.dir names the folder of a single run, but this is a sweep. Use hydra.sweep.dir.")
+        raise mtt.ConfigError(
+            "hydra.run.dir names the folder of a single run, but this is a sweep. Use hydra.sweep.dir."
+        )
     lines = cast(list[str], OmegaConf.to_container(config.hydra.overrides.task, resolve=False))
     if any(line.startswith("resume=") and line != "resume=null" for line in lines):
-        raise ConfigError("resume= cannot be part of a sweep. Give it the sweep's folder, or use init=.")
+        raise mtt.ConfigError("resume= cannot be part of a sweep. Give it the sweep's folder, or use init=.")
     if is_search(config):
         return
     lines = [*(f"{key}={values}" for key, values in (config.hydra.sweeper.params or {}).items()), *lines]
@@ -35,7 +35,7 @@ def check_sweep(loader: ConfigLoader, config: DictConfig) -> None:
     sizes = [len([*islice(a.sweep_string_iterator(), MAX_JOBS + 1)]) for a in axes.values() if a.is_sweep_override()]
     if not 0 < math.prod(sizes) <= MAX_JOBS:
         count = "no" if 0 in sizes else f"more than {MAX_JOBS:,}"
-        raise ConfigError(f"This sweep has {count} jobs. Give its keys {'more' if 0 in sizes else 'fewer'} values.")
+        raise mtt.ConfigError(f"This sweep has {count} jobs. Give its keys {'more' if 0 in sizes else 'fewer'} values.")
 
 
 def check_jobs(loader: ConfigLoader, config: DictConfig, jobs: dict[int, list[str]], parallel: bool) -> None:
@@ -51,20 +51,20 @@ def check_jobs(loader: ConfigLoader, config: DictConfig, jobs: dict[int, list[st
             composed.hydra.job.id = composed.hydra.job.num = number
         subdir = str(composed.hydra.sweep.subdir)
         if folders.setdefault(subdir, number) != number:
-            raise ConfigError(
+            raise mtt.ConfigError(
                 f"Jobs {folders[subdir]} and {number} would share the folder {subdir}. "
                 "Name every swept key in hydra.sweep.subdir, or leave it out."
             )
         if parallel and (device := _real_time_device(composed, overrides, built_robots)):
-            raise ConfigError(
+            raise mtt.ConfigError(
                 f"{device} runs in real time, and parallel jobs must not share one arm or ball launcher. "
                 "Use hydra/launcher=basic, which runs the jobs one after another."
             )
 
 
 def _real_time_device(composed: DictConfig, overrides: list[str], built_robots: set[str]) -> str | None:
-    with suppress(MttError):  # the job will meet the same mistake before it connects, and report it
-        context = Context(final_config(composed, overrides), purpose="eval")
+    with suppress(mtt.MttError):  # the job will meet the same mistake before it connects, and report it
+        context = mtt.Context(mtt.Command(overrides).config(composed), purpose="eval")
         for kind in ("robot", "ball_source"):
             name = context.config[kind]["name"]
             if getattr(context.registry.factory(kind, name), "realtime", False) is True:

@@ -8,13 +8,10 @@ from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
 
-from mtt.config.composition import parse, quoted
-from mtt.config.settings import checked
-from mtt.errors import ConfigError, DataError, MttError
-from mtt.multirun.jobs import RECORDS, Record, locked
-from mtt.runs.checkpoint import check_format
-from mtt.runs.execution import resume_command
-from mtt.runs.files import UserPath, write_json
+from pydantic import TypeAdapter
+
+import mtt
+from mtt_plugins.tools.sweeps.jobs import RECORDS, Record, locked
 
 FORMAT = 1
 FILE_NAME = "sweep.json"
@@ -22,38 +19,31 @@ MAX_BYTES = 2**20
 _LAUNCHER = ("hydra/launcher", "hydra.launcher.")
 
 
-def sweep_to_resume(overrides: list[str]) -> Path | None:
-    """Return the folder that `resume=` names, if it is a sweep's."""
-    for override in parse(overrides):
-        if override.key_or_group == "resume" and not override.is_sweep_override() and override.value() is not None:
-            folder: Path = checked(override.value(), UserPath, "resume")
-            return folder if (folder / FILE_NAME).is_file() else None
-    return None
-
-
 def saved_command(folder: Path, overrides: list[str]) -> tuple[list[str], list[str], Path]:
     """Return the flags, overrides and launch directory that continue a sweep. `overrides` may change its launcher."""
     changes = [override for override in overrides if _key(override) != "resume"]
     if others := [override for override in changes if not _key(override).startswith(_LAUNCHER)]:
-        raise ConfigError(
+        raise mtt.ConfigError(
             f"{shlex.join(others)} would change the sweep in {folder}, of which only the launcher can change. "
             "Leave that out, or resume one of its runs."
         )
     path = folder / FILE_NAME
-    damaged = DataError(f"{path} is damaged. Continue the sweep's runs one by one, with resume=RUN.")
+    damaged = mtt.DataError(f"{path} is damaged. Continue the sweep's runs one by one, with resume=RUN.")
     try:
         with path.open("rb") as file:
             saved = json.loads(file.read(MAX_BYTES))
-        check_format(saved, FORMAT, path)
-        flags, before = (checked(saved[key], list[str], key) for key in ("flags", "overrides"))
+        mtt.check_format(saved, FORMAT, path)
+        flags, before = (TypeAdapter(list[str]).validate_python(saved[key]) for key in ("flags", "overrides"))
         directory = Path(saved["directory"])
-    except (ValueError, KeyError, TypeError, RecursionError, ConfigError) as error:
+    except (ValueError, KeyError, TypeError, RecursionError) as error:
         raise damaged from error
     if not directory.is_dir():
-        raise DataError(f"The sweep was started in {directory}, which is gone. Create it, with any data that it held.")
+        raise mtt.DataError(
+            f"The sweep was started in {directory}, which is gone. Create it, with any data that it held."
+        )
     replaced = ("hydra.sweep.dir", *(_LAUNCHER if _LAUNCHER[0] in map(_key, changes) else map(_key, changes)))
     kept = [override for override in before if not _key(override).startswith(replaced)]
-    return flags, [*kept, *changes, f"hydra.sweep.dir={quoted(str(folder))}"], directory
+    return flags, [*kept, *changes, *mtt.Command.of({"hydra.sweep.dir": folder}).overrides], directory
 
 
 @contextmanager
@@ -65,10 +55,10 @@ def claimed(folder: Path, flags: list[str], overrides: list[str], resuming: bool
     (folder / RECORDS).mkdir(parents=True, exist_ok=True)
     with locked(folder, "sweep", wait=False) as busy:
         if busy:
-            raise MttError(f"Another sweep is working in {folder}. Wait for it, or choose another hydra.sweep.dir.")
+            raise mtt.MttError(f"Another sweep is working in {folder}. Wait for it, or choose another hydra.sweep.dir.")
         if not resuming:
             command = {"flags": flags, "overrides": overrides, "directory": Path.cwd()}
-            write_json(folder / FILE_NAME, {"format": FORMAT, **command})
+            mtt.write_json(folder / FILE_NAME, {"format": FORMAT, **command})
         try:
             yield
         finally:
@@ -89,13 +79,13 @@ def nothing_began(folder: Path) -> bool:
 
 def _refuse_a_used_folder(folder: Path) -> None:
     if (folder / FILE_NAME).exists():
-        raise ConfigError(
+        raise mtt.ConfigError(
             f"{folder} already holds a sweep, and mtt never overwrites one. Choose another hydra.sweep.dir, "
-            f"or continue that sweep with: {resume_command(folder)}"
+            f"or continue that sweep with: {mtt.Command.of({'resume': folder})}"
         )
     for name in ("multirun.yaml", "optimization_results.yaml", "config.yaml", RECORDS):
         if os.path.lexists(folder / name):
-            raise ConfigError(f"{folder} already holds another run's {name}. Choose another hydra.sweep.dir.")
+            raise mtt.ConfigError(f"{folder} already holds another run's {name}. Choose another hydra.sweep.dir.")
 
 
 def _key(override: str) -> str:

@@ -20,12 +20,7 @@ from typing import Any, Literal
 from hydra.core.hydra_config import HydraConfig
 from omegaconf import DictConfig
 
-from mtt.api import run_folder
-from mtt.config.saved import final_config
-from mtt.errors import DataError, MttError
-from mtt.runs.execution import execute
-from mtt.runs.files import absolute_path, write_json
-from mtt.runs.stopping import stop_on_signals
+import mtt
 
 RECORDS = ".jobs"
 
@@ -56,11 +51,11 @@ class Record:
         try:
             return cls(**json.loads(path.read_bytes()))
         except (ValueError, TypeError, RecursionError) as error:
-            raise DataError(f"{path} is damaged. Continue the sweep's runs one by one, with resume=RUN.") from error
+            raise mtt.DataError(f"{path} is damaged. Continue the sweep's runs one by one, with resume=RUN.") from error
 
     def save(self, sweep: Path, **changes: Any) -> None:
         vars(self).update(changes)
-        write_json(record_path(sweep, self.number), asdict(self))
+        mtt.write_json(record_path(sweep, self.number), asdict(self))
 
 
 def record_path(sweep: Path, number: int) -> Path:
@@ -81,18 +76,18 @@ def locked(sweep: Path, name: int | str, wait: bool) -> Iterator[bool]:
         yield busy
 
 
-def run_job(composed: DictConfig) -> None:
+def run_job(command: mtt.Command, composed: DictConfig) -> None:
     """Carry out Hydra's current job, unless an earlier start has. The outcome goes into its record."""
     hydra = HydraConfig.get()
-    sweep = absolute_path(hydra.sweep.dir)
+    sweep = mtt.absolute_path(hydra.sweep.dir)
     with _requeued_if_warned(), locked(sweep, hydra.job.num, wait=True):
         record = Record.load(sweep, hydra.job.num)
         if record.over:
             return
         try:
             beside_others = record.leader not in (None, os.getpid())
-            with stop_on_signals(), redirect_stdout(_Labelled(record.number) if beside_others else sys.stdout):
-                record.save(sweep, state="finished", summary=_begin_or_go_on(composed, record, sweep))
+            with redirect_stdout(_Labelled(record.number) if beside_others else sys.stdout):
+                record.save(sweep, state="finished", summary=_begin_or_go_on(command, composed, record, sweep))
         except KeyboardInterrupt:
             record.save(sweep, state="stopped")
             if record.leader is None:
@@ -100,23 +95,21 @@ def run_job(composed: DictConfig) -> None:
             if record.leader == os.getpid():
                 raise
         except Exception as error:
-            known = isinstance(error, MttError | OSError)
+            known = isinstance(error, mtt.MttError | OSError)
             record.save(sweep, state="failed", error=str(error) if known else traceback.format_exc().rstrip())
             if record.leader is None:  # for the job's own log; the leader reports it too
                 print(f"Error: {record.error}", file=sys.stderr)
 
 
-def _begin_or_go_on(composed: DictConfig, record: Record, sweep: Path) -> dict[str, Any] | None:
-    hydra = HydraConfig.get()
-    config = final_config(composed, list(hydra.overrides.task))
-    folder = run_folder(config, Path(hydra.runtime.output_dir))
+def _begin_or_go_on(command: mtt.Command, composed: DictConfig, record: Record, sweep: Path) -> dict[str, Any] | None:
+    config, folder = command.config(composed), Path(HydraConfig.get().runtime.output_dir)
     if record.folder is not None:
-        folder = absolute_path(sweep / record.folder)  # Hydra's choice may hold a job id, which has changed since
+        folder = mtt.absolute_path(sweep / record.folder)  # Hydra's choice may hold a job id, which has changed since
         config["resume"] = str(folder) if record.has_run(sweep) else None
     elif not (folder / "config.yaml").exists():
         record.folder = os.path.relpath(folder, sweep)
     record.save(sweep, state="running", process=os.getpid())
-    return execute(config, folder, sweep=sweep)
+    return command.run(config, folder, sweep)
 
 
 class _Labelled(io.TextIOBase):

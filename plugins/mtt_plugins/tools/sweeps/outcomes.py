@@ -1,5 +1,6 @@
 """Tell the user, and a search, how a sweep's jobs fared."""
 
+import difflib
 import shlex
 import sys
 import threading
@@ -8,9 +9,8 @@ from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
-from mtt.config.settings import suggest
-from mtt.errors import ConfigError, MttError
-from mtt.multirun.jobs import Record
+import mtt
+from mtt_plugins.tools.sweeps.jobs import Record
 
 WATCH_INTERVAL_S = 1.0
 
@@ -31,7 +31,7 @@ class Outcomes:
 
         def watch() -> None:
             while not done.wait(WATCH_INTERVAL_S):
-                with suppress(OSError, MttError):
+                with suppress(OSError, mtt.MttError):
                     self._report(numbers)
 
         watcher = threading.Thread(target=watch, daemon=True)
@@ -50,7 +50,10 @@ class Outcomes:
             return None
         figures = _figures(record.summary or {})
         if key not in figures:
-            raise ConfigError(f"sweep.objective is {key!r}, which is no figure of a run. {suggest(key, figures)}")
+            guess = "".join(f"Did you mean {close}? " for close in difflib.get_close_matches(key, figures, n=1))
+            raise mtt.ConfigError(
+                f"sweep.objective is {key!r}, which is no figure of a run. {guess}Choose from: {', '.join(figures)}."
+            )
         return figures[key]
 
     def _report(self, numbers: list[int]) -> None:

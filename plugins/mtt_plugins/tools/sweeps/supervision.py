@@ -6,13 +6,14 @@ import time
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
+from types import FrameType
+from typing import Any
 
 from hydra.core.utils import JobStatus
 from hydra.plugins.launcher import Launcher
 
-from mtt.errors import MttError
-from mtt.multirun.jobs import Record, locked
-from mtt.runs.stopping import Stopped, stop_on_signals
+import mtt
+from mtt_plugins.tools.sweeps.jobs import Record, locked
 
 SAVING_TIME_S = 20.0  # that stopped jobs get to write their checkpoints
 RESTARTS = 3  # of a job on this machine whose process was killed or stopped
@@ -35,7 +36,7 @@ class Supervisor:
                 if all(record.over for record in after):
                     return
                 if not self.on_this_machine or after == left:
-                    raise MttError(f"The launcher did not see all jobs to their end: {fault}")
+                    raise mtt.MttError(f"The launcher did not see all jobs to their end: {fault}")
                 # One killed worker makes joblib kill the rest. Alone, the job that is to blame takes no other along.
                 for record in after:
                     if record.state in ("running", "stopped"):
@@ -62,16 +63,19 @@ class Supervisor:
 
     @contextmanager
     def _stops_passed_on(self, numbers: list[int]) -> Iterator[None]:
-        def stop(number: int, _: object) -> None:
+        def stop(number: int, frame: FrameType | None) -> None:
             signal.signal(signal.SIGINT, signal.default_int_handler)  # a second Ctrl-C does not wait
             self._stop_jobs(numbers)
-            raise Stopped(number)
+            commands_own[number](number, frame)
 
-        with stop_on_signals():  # which also puts the handlers back
-            if self.on_this_machine:  # a job in this very process sets its own
-                signal.signal(signal.SIGINT, stop)
-                signal.signal(signal.SIGTERM, stop)
+        # A job in this very process sets handlers of its own.
+        stops = (signal.SIGINT, signal.SIGTERM) if self.on_this_machine else ()
+        commands_own: dict[int, Any] = {number: signal.signal(number, stop) for number in stops}
+        try:
             yield
+        finally:
+            for number, handler in commands_own.items():
+                signal.signal(number, handler)
 
     def _stop_jobs(self, numbers: list[int]) -> None:
         """Let the running jobs save before the launcher kills their processes."""

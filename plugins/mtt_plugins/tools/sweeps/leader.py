@@ -11,17 +11,13 @@ from hydra.plugins.launcher import Launcher
 from hydra.types import HydraContext, TaskFunction
 from omegaconf import DictConfig, OmegaConf
 
-from mtt.config.saved import implied_overrides
-from mtt.errors import ConfigError, MttError
-from mtt.multirun.checks import check_jobs, check_sweep, is_search
-from mtt.multirun.cores import jobs_at_once, share_the_cores
-from mtt.multirun.folder import claimed, nothing_began
-from mtt.multirun.jobs import Record, locked, record_path
-from mtt.multirun.outcomes import Outcomes
-from mtt.multirun.supervision import Supervisor
-from mtt.runs.execution import resume_command
-from mtt.runs.files import absolute_path
-from mtt.runs.stopping import stop_on_signals
+import mtt
+from mtt_plugins.tools.sweeps.checks import check_jobs, check_sweep, is_search
+from mtt_plugins.tools.sweeps.cores import jobs_at_once, share_the_cores
+from mtt_plugins.tools.sweeps.folder import claimed, nothing_began
+from mtt_plugins.tools.sweeps.jobs import Record, locked, record_path
+from mtt_plugins.tools.sweeps.outcomes import Outcomes
+from mtt_plugins.tools.sweeps.supervision import Supervisor
 
 DEFAULT_OBJECTIVE = "eval.reward"
 
@@ -34,8 +30,7 @@ def leading(flags: list[str], overrides: list[str], resuming: bool) -> Iterator[
 
     def make_leader(hydra_context: HydraContext, task_function: TaskFunction, config: DictConfig) -> Launcher:
         check_sweep(hydra_context.config_loader, config)
-        stack.enter_context(claimed(absolute_path(config.hydra.sweep.dir), flags, overrides, resuming))
-        stack.enter_context(stop_on_signals())
+        stack.enter_context(claimed(mtt.absolute_path(config.hydra.sweep.dir), flags, overrides, resuming))
         share_the_cores(config)
         leader = Leader(make_launcher(hydra_context=hydra_context, task_function=task_function, config=config))
         leader.setup(hydra_context=hydra_context, task_function=task_function, config=config)
@@ -62,16 +57,16 @@ class Leader(Launcher):
 
     def setup(self, *, hydra_context: HydraContext, task_function: TaskFunction, config: DictConfig) -> None:
         self._loader, self._config = hydra_context.config_loader, config
-        self._folder = absolute_path(config.hydra.sweep.dir)
+        self._folder = mtt.absolute_path(config.hydra.sweep.dir)
         self._supervisor, self._outcomes = Supervisor(self._launcher, self._folder), Outcomes(self._folder)
         self._searching = is_search(config)
         self._objective = str(OmegaConf.select(config, "sweep.objective", default=DEFAULT_OBJECTIVE))
 
     def launch(self, job_overrides: Sequence[Sequence[str]], initial_job_idx: int) -> Sequence[JobReturn]:
-        jobs = {initial_job_idx + at: [*implied_overrides(job), *job] for at, job in enumerate(job_overrides)}
+        jobs = {initial_job_idx + at: mtt.Command(list(job)).for_hydra() for at, job in enumerate(job_overrides)}
         check_jobs(self._loader, self._config, jobs, parallel=self._supervisor.kind != "BasicLauncher")
         for number, overrides in jobs.items():
-            self._enrol(number, overrides)
+            self._enrol(number, overrides, own=len(job_overrides[number - initial_job_idx]))
         numbers = list(jobs)
         self._launched += len(numbers)
         with self._outcomes.reported(numbers):
@@ -80,7 +75,7 @@ class Leader(Launcher):
             for start in range(0, len(numbers), size):
                 self._supervisor.see_through(numbers[start : start + size])
         if nothing_began(self._folder) and not self._searching:
-            raise MttError("No job could start; the messages are above.")
+            raise mtt.MttError("No job could start; the messages are above.")
         values = [self._outcomes.objective(number, self._objective) if self._searching else None for number in jobs]
         self._values += values
         return [
@@ -90,12 +85,14 @@ class Leader(Launcher):
 
     @contextmanager
     def concluded(self) -> Iterator[None]:
-        again = resume_command(self._folder)
+        again = mtt.Command.of({"resume": self._folder})
         try:
             yield
         except BaseException as error:
             if isinstance(error, ValueError) and self._searching and set(self._values) == {None}:
-                raise MttError(f"No job gave a value of {self._objective}, so there are no best settings.") from None
+                raise mtt.MttError(
+                    f"No job gave a value of {self._objective}, so there are no best settings."
+                ) from None
             if self._launched > len(self._outcomes.records):
                 queued = "" if self._supervisor.on_this_machine else "Any jobs that reached the cluster go on. "
                 error.__notes__ = [f"{queued}Continue the sweep with: {again}"]  # in place of one job's own advice
@@ -103,19 +100,20 @@ class Leader(Launcher):
         if failed := self._outcomes.failed:
             count = f"{len(failed)} of {self._launched} jobs failed (number {', '.join(map(str, failed))})"
             if not self._searching:
-                raise MttError(f"{count}; the messages are above. To try those again: {again}")
+                raise mtt.MttError(f"{count}; the messages are above. To try those again: {again}")
             print(f"Warning: {count}, and the search left them out.")
         print(f"{self._launched - len(failed)} of {self._launched} jobs finished. Results are in {self._folder}")
 
-    def _enrol(self, number: int, overrides: list[str]) -> None:
+    def _enrol(self, number: int, overrides: list[str], own: int) -> None:
+        """The last `own` overrides are the job's. Those before, implied by `run=`, may differ between releases."""
         leader = os.getpid() if self._supervisor.on_this_machine else None
         if not record_path(self._folder, number).exists():
             Record(number, overrides, leader).save(self._folder)
             return
         with locked(self._folder, number, wait=False) as busy:
             record = Record.load(self._folder, number)
-            if record.overrides != overrides:
-                raise ConfigError(
+            if record.overrides[len(record.overrides) - own :] != overrides[len(overrides) - own :]:
+                raise mtt.ConfigError(
                     f"Job {number} was {shlex.join(record.overrides)}, but would now be {shlex.join(overrides)}, so "
                     "the sweep cannot be continued. Continue its runs one by one, with resume=RUN."
                 )
