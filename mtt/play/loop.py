@@ -106,9 +106,9 @@ class StrokeLoop(Stateful):
         self._begun = 0
         self.balls.rewind()
 
-    def abandon(self) -> None:
-        """Drop the episodes under way, and go on with the next throws."""
-        self._waiting = np.arange(self.num_arms)
+    def abandon(self, arms: Indices | None = None) -> None:
+        """Drop the episodes under way, on these arms or on all, and go on with the next throws."""
+        self._waiting = np.arange(self.num_arms) if arms is None else np.union1d(self._waiting, arms)
 
     def observe(self) -> Floats:
         """Begin an episode on each arm that has none, and return the (N, D) observation."""

@@ -2,8 +2,12 @@ import gymnasium
 import numpy as np
 import pytest
 from gymnasium.utils.env_checker import check_env
+from gymnasium.vector import AutoresetMode
 
 import mtt
+from tests.helpers.own_plugins import Mine
+
+FEW = {"ball_source.launcher.count": 20}
 
 
 @pytest.mark.parametrize("name", ["mtt/Return-v0", "mtt/Smash-v0"])
@@ -31,3 +35,71 @@ def test_make_vec_gives_the_native_batch_which_resets_in_the_same_step():
     assert (info["final_obs"][ended, 1] < -1).all() and (observation[ended, 1] > 0.5).all()
     assert (reward[ended] < 0).all() and not info["final_info"]["hit"].any()
     np.testing.assert_allclose(info["episode"]["r"][ended], reward[ended])
+
+
+def batch(count, **arguments):
+    overrides = FEW | arguments.pop("overrides", {})
+    return gymnasium.make_vec("mtt/Return-v0", num_envs=count, overrides=overrides, render_mode=None, **arguments)
+
+
+def test_make_takes_plugins_and_no_render_mode():
+    overrides = FEW | {"reward.name": "mine", "reward.bonus": 7}
+    env = gymnasium.make("mtt/Return-v0", overrides=overrides, plugins=[Mine()], render_mode=None)
+    env.reset(seed=0)
+    rewards = [env.step(np.zeros(8))[1] for _ in range(150)]
+    assert set(rewards) == {0.0, 7.0}
+
+
+def test_reset_mask_resets_only_those_arms():
+    masked, left_alone = batch(3), batch(3)
+    for envs in (masked, left_alone):
+        envs.reset(seed=1)
+        before = [envs.step(np.ones((3, 8)))[0] for _ in range(20)][-1]
+    after = masked.reset(options={"reset_mask": np.array([False, True, False])})[0]
+    assert (after[[0, 2]] == before[[0, 2]]).all() and after[1, 1] > before[1, 1] + 0.3  # its ball is far off again
+    joints = slice(6, 14)
+    ours, theirs = (envs.step(np.ones((3, 8)))[0][:, joints] for envs in (masked, left_alone))
+    np.testing.assert_allclose(ours[[0, 2], :4], theirs[[0, 2], :4], atol=0.02)
+    assert np.abs(ours[1] - theirs[1]).max() > 0.1
+    with pytest.raises(ValueError, match="Give 3 booleans"):
+        masked.reset(options={"reset_mask": np.array([0, 1])})
+
+
+def test_a_list_of_seeds():
+    envs = batch(3)
+    first = envs.reset(seed=[5, 9, 2])[0]
+    assert (first == envs.reset(seed=[5, 9, 2])[0]).all() and (first != envs.reset(seed=[5, 9, 3])[0]).any()
+    assert (envs.reset(seed=[5, 6, 7])[0] == envs.reset(seed=5)[0]).all()
+    with pytest.raises(ValueError, match="2 seeds for 3 arms"):
+        envs.reset(seed=[1, 2])
+
+
+@pytest.mark.parametrize("mode", [AutoresetMode.NEXT_STEP, "Disabled"])
+def test_other_autoreset_modes_keep_the_beat_of_gymnasiums_own_batch(mode):
+    """With the arms out of step, as after a partial reset."""
+
+    def beat(envs):
+        envs.reset(seed=0)
+        envs.step(np.zeros((2, 8)))
+        envs.reset(options={"reset_mask": np.array([True, False])})
+        for _ in range(9):
+            observation, reward, terminated, truncated, info = envs.step(np.ones((2, 8), np.float32))
+            at_start = np.abs(observation[:, -8:] - first[:, -8:]).max(axis=1) < 1e-6  # the desired pressures
+            yield [*truncated, *terminated, *reward, *at_start, *info.get("_hit", [])]
+            if mode == "Disabled" and truncated.any():
+                envs.reset(options={"reset_mask": truncated})
+
+    overrides = FEW | {"task.max_steps": 3}
+    ours = batch(2, overrides=overrides, autoreset_mode=mode)
+    first = ours.reset(seed=0)[0]
+    theirs = gymnasium.make_vec("mtt/Return-v0", 2, "sync", {"autoreset_mode": mode}, overrides=overrides)
+    assert list(beat(ours)) == list(beat(theirs))
+
+
+def test_next_step_mode_takes_gymnasiums_vector_wrappers():
+    wrappers = gymnasium.wrappers.vector
+    envs = wrappers.RecordEpisodeStatistics(wrappers.NormalizeObservation(batch(4, autoreset_mode="NextStep")))
+    envs.reset(seed=0)
+    observations = np.array([envs.step(np.zeros((4, 8)))[0] for _ in range(400)])
+    assert abs(observations[200:, :, 1].std() - 1) < 0.2
+    assert len(envs.length_queue) >= 8 and min(envs.length_queue) > 40 and max(envs.return_queue) < 0
