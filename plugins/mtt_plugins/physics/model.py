@@ -65,7 +65,7 @@ class BallModel:
         """Move the balls on, in place, for one duration or one each, (N,). They meet table and net, but no racket."""
         durations = np.full(len(balls), duration_s, dtype=np.float64)
         if not ((durations >= 0.0) & (durations <= LONGEST_ADVANCE_S)).all():
-            raise ValueError(f"duration_s must be from 0 to {LONGEST_ADVANCE_S:g} s, not {duration_s}")
+            raise ValueError(f"duration_s must be from 0 to {LONGEST_ADVANCE_S:g} s, not {duration_s!r}")
         nowhere = np.full((len(balls), 2, 3), np.nan)
         return self._sweep(balls, durations, nowhere, nowhere)
 

@@ -14,7 +14,7 @@ from mtt_plugins.recordings.formats.text import Table, parse_table, read_lines
 FILE_NAME = "impacts.csv"
 FORMAT = 1
 MOST_IMPACTS = 100_000
-_UNITS = {"mps": ("", "m/s", "mps"), "rad_s": ("", "rad/s", "rad_s"), "": ("", "-", "1")}
+_UNITS = {"mps": ("m/s", "mps"), "rad_s": ("rad/s", "rad_s"), "": ("1",)}
 _LARGEST = {"mps": 60.0, "rad_s": 3000.0, "": 1.001}
 _LAYOUT = (
     "A table of impacts needs in_vx_mps, out_vx_mps, racket_vx_mps and normal_x, each for y and z too, "
@@ -104,7 +104,7 @@ def _vector(table: Table, stem: str, unit: str) -> Floats:
         column = table.find(name, f"{stem}{axis}")
         if column is None:
             raise mtt.DataError(f"{table.path} has no column {name}: {table.describe_header()}. {_LAYOUT}")
-        if table.units[column] not in _UNITS[unit]:
+        if table.units[column] not in ("", "-", *_UNITS[unit]):
             raise mtt.DataError(f"{table.path} gives {stem}{axis} in {table.units[column]}. Use m/s and rad/s.")
         columns.append(column)
     values = table.numbers(columns)

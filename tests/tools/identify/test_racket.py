@@ -5,6 +5,7 @@ import pytest
 import yaml
 
 import mtt
+from mtt_plugins.ball_sources.real import impacts as writer
 from mtt_plugins.physics.rubber import Rubber, rebound
 from mtt_plugins.recordings import impacts as reader
 from mtt_plugins.tools.identify.racket import fit_rubber, usable_impacts
@@ -93,6 +94,11 @@ def test_a_table_reads_the_same_however_it_was_saved(change, encoding, tmp_path)
 def test_a_bad_table_is_refused_with_its_cause(change, message, tmp_path):
     with pytest.raises(mtt.DataError, match=message):
         usable_impacts(saved(change(table_of(GRIPPY, 12)), tmp_path))
+
+
+def test_a_live_run_writes_what_the_reader_takes():
+    assert set(HEADER.split(",")) <= set(writer.COLUMNS)
+    assert (writer.FILE_NAME, writer.FORMAT) == (reader.FILE_NAME, reader.FORMAT)
 
 
 def test_a_folder_without_impacts_and_too_many_are_refused(tmp_path, monkeypatch):
