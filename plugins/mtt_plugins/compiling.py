@@ -22,10 +22,12 @@ import mtt
 Function = TypeVar("Function", bound=Callable[..., Any])
 _CHECKSUM_BYTES = hashlib.sha256().digest_size
 
+on_missing_kernel: list[Callable[[], None]] = []  # each is called before a kernel is compiled
+
 
 def compiled(function: Function, **options: Any) -> Function:
     """Compile `function` at its first call. It releases the GIL, and dividing by zero gives inf as in numpy."""
-    kernel: Any = numba.njit(nogil=True, error_model="numpy", **options)(function)
+    kernel: Any = numba.njit(nogil=True, error_model="numpy", no_cfunc_wrapper=True, **options)(function)
     kernel._cache = KernelCache(function, options)
     return cast(Function, kernel)
 
@@ -54,6 +56,9 @@ class KernelCache(NullCache):
                 checksum, code = content[:_CHECKSUM_BYTES], content[_CHECKSUM_BYTES:]
                 if checksum == _checksum(name, code):
                     return CompileResult._rebuild(target_context, *pickle.loads(code))
+        _tell_of_compiling()
+        for callback in on_missing_kernel:
+            callback()
         return None
 
     def save_overload(self, signature: Any, result: CompileResult) -> None:
@@ -86,6 +91,11 @@ def _folders() -> list[Path]:
     user_cache = os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache")  # noqa: PTH111 (never raises)
     homes = [numba.config.CACHE_DIR or Path(user_cache, "mtt"), Path(__file__).with_name("__pycache__")]
     return [Path(home, "kernels") for home in homes]
+
+
+@functools.cache
+def _tell_of_compiling() -> None:
+    mtt.log.info("Compiling for this processor. Only a first run waits for that.")
 
 
 @functools.cache

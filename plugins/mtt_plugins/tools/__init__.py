@@ -1,6 +1,17 @@
 """The jobs beyond the core's `train` and `eval`, a folder each. They may use every layer below."""
 
+from contextlib import AbstractContextManager
+
 import mtt
+
+
+@mtt.hookimpl
+def mtt_run_services(run: mtt.Run) -> AbstractContextManager[None] | None:
+    if run.config["mode"]["name"] != "train" or run.settings.threads == 1:
+        return None
+    from mtt_plugins.tools.compile_ahead import compiling_ahead  # every command loads this module; few need numba
+
+    return compiling_ahead(run)
 
 
 @mtt.hookimpl
