@@ -1,12 +1,19 @@
-"""Stable-Baselines3's PPO, set up from an mtt config so that both libraries solve the same problem the same way."""
+"""The PPO of Stable-Baselines3 and of SBX, set up from an mtt config, so that all solve one problem with equal work.
+
+They get mtt's environment, networks, batches, epochs and falling ceiling on the noise. Neither offers Muon, so where
+mtt uses it they get Adam with the rates that were tuned for it. SBX has no clip on the value, and no separate rate
+for the noise.
+"""
 
 import gymnasium
 import numpy as np
+import stable_baselines3
 import torch
-from stable_baselines3 import PPO
 from stable_baselines3.common.vec_env import VecEnv, VecNormalize
 
 import mtt
+
+ADAM = {"learning_rate": 2e-3, "log_std_rate_factor": 5.0}
 
 
 class BatchedEnv(VecEnv):
@@ -44,17 +51,18 @@ class BatchedEnv(VecEnv):
     env_method = set_attr
 
 
-class Sb3Ppo(PPO):
-    """Adds the two things that mtt's settings need: a faster rate for the noise, and its falling ceiling."""
+class FromConfig:
+    """Comes before a library's PPO among the base classes."""
 
-    def __init__(self, overrides):
+    def __init__(self, overrides, activations):
         config = mtt.load_config(overrides)
-        self._settings, self._budget = agent, _ = config["agent"], config["steps"]
-        arms = config["robot"]["num_arms"]
-        env = BatchedEnv(gymnasium.make_vec("mtt/Return-v0", arms, overrides=overrides), agent["reward_scale"])
+        agent = config["agent"] | (ADAM if config["agent"]["optimiser"] == "muon" else {})
+        self._settings, self._budget, arms = agent, config["steps"], config["robot"]["num_arms"]
+        env = BatchedEnv(gymnasium.make_vec("mtt/Return-v1", arms, overrides=overrides), agent["reward_scale"])
         super().__init__(
             "MlpPolicy",
             VecNormalize(env, norm_reward=False),
+            learning_rate=lambda _: agent["learning_rate"] * (1.0 - self._progress()),
             n_steps=agent["batch_steps"] // arms,
             batch_size=agent["batch_steps"] // agent["minibatches"],
             n_epochs=agent["epochs"],
@@ -63,18 +71,17 @@ class Sb3Ppo(PPO):
             clip_range=agent["clip"],
             clip_range_vf=agent["clip"] if agent["clip_value"] else None,
             ent_coef=agent["entropy_weight"],
-            vf_coef=agent["value_weight"] / 2,  # its value loss lacks the factor of one half
+            vf_coef=agent["value_weight"] / 2,  # their value loss lacks the factor of one half
             max_grad_norm=agent["max_grad_norm"],
             policy_kwargs={
                 "net_arch": agent["hidden"],
-                "activation_fn": {"relu": torch.nn.ReLU, "tanh": torch.nn.Tanh}[agent["activation"]],
+                "activation_fn": activations[agent["activation"]],
                 "log_std_init": agent["initial_log_std"],
+                "ortho_init": True,
             },
             seed=config["seed"],
             device="cpu",
         )
-        weights = [parameter for parameter in self.policy.parameters() if parameter is not self.policy.log_std]
-        self.policy.optimizer = torch.optim.Adam([{"params": weights}, {"params": [self.policy.log_std]}], eps=1e-5)
 
     def learn_until(self, steps):
         self.learn(steps - self.num_timesteps, reset_num_timesteps=False, log_interval=None)
@@ -87,12 +94,34 @@ class Sb3Ppo(PPO):
         super().train()
         first, last = self._settings["initial_log_std"], self._settings["final_log_std"]
         if last is not None:
-            self.policy.log_std.data.clamp_(max=first + self._progress() * (last - first))
-
-    def _update_learning_rate(self, optimizer):
-        rate = self._settings["learning_rate"] * (1.0 - self._progress())
-        weights, noise = optimizer.param_groups
-        weights["lr"], noise["lr"] = rate, rate * self._settings["log_std_rate_factor"]
+            self._limit_log_std(first + self._progress() * (last - first))
 
     def _progress(self):
-        return (self.num_timesteps - self._settings["batch_steps"]) / self._budget
+        return max(self.num_timesteps - self._settings["batch_steps"], 0) / self._budget
+
+
+class Sb3Ppo(FromConfig, stable_baselines3.PPO):
+    def __init__(self, overrides):
+        super().__init__(overrides, {"relu": torch.nn.ReLU, "tanh": torch.nn.Tanh})
+        weights = [parameter for parameter in self.policy.parameters() if parameter is not self.policy.log_std]
+        self.policy.optimizer = torch.optim.Adam([{"params": weights}, {"params": [self.policy.log_std]}], eps=1e-5)
+
+    def _limit_log_std(self, ceiling):
+        self.policy.log_std.data.clamp_(max=ceiling)
+
+    def _update_learning_rate(self, optimizer):
+        weights, noise = optimizer.param_groups
+        weights["lr"] = self.lr_schedule(1.0)
+        noise["lr"] = weights["lr"] * self._settings["log_std_rate_factor"]
+
+
+def sbx_ppo(overrides):
+    import jax  # neither is among mtt's extras
+    import sbx
+
+    class SbxPpo(FromConfig, sbx.PPO):
+        def _limit_log_std(self, ceiling):
+            parameters = self.policy.actor_state.params["params"]
+            parameters["log_std"] = jax.numpy.minimum(parameters["log_std"], ceiling)
+
+    return SbxPpo(overrides, {"relu": jax.nn.relu, "tanh": jax.nn.tanh})
