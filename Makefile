@@ -1,4 +1,6 @@
-PYTHON ?= python3
+# The first Python on the PATH that mtt runs on, unless you name one.
+SUPPORTED := import sys; sys.exit(not (3, 11) <= sys.version_info < (3, 14))
+PYTHON ?= $(shell for p in python3 python3.13 python3.12 python3.11; do $$p -c '$(SUPPORTED)' 2>/dev/null && break; done; echo $$p)
 VENV := .venv
 PIP := $(VENV)/bin/python -m pip install --quiet --disable-pip-version-check --constraint constraints.txt
 
@@ -18,7 +20,7 @@ lint: $(VENV)/.test-ready
 install: $(VENV)/.test-ready
 
 $(VENV)/bin/python:
-	$(PYTHON) -c 'import sys; sys.version_info >= (3, 11) or sys.exit("mtt needs Python 3.11 or newer. Name one: make PYTHON=python3.11")'
+	@$(PYTHON) -c '$(SUPPORTED)' 2>/dev/null || { echo "mtt needs Python 3.11, 3.12 or 3.13. Install one, or name it: make PYTHON=/path/to/python3.13"; exit 1; }
 	$(PYTHON) -m venv $(VENV)
 
 $(VENV)/.run-ready: pyproject.toml constraints.txt | $(VENV)/bin/python
