@@ -132,8 +132,11 @@ class StrokeLoop(Stateful):
             self._observation = self._player.observe(self.ball, self.targets)
         return self._observation
 
-    def step(self, action: Floats) -> tuple[Transition, Strokes | None]:
-        """Apply (N, muscles) actions for 10 ms, and return the step and the episodes that it ended."""
+    def step(self, action: Floats, rest: bool = True) -> tuple[Transition, Strokes | None]:
+        """Apply (N, muscles) actions for 10 ms, and return the step and the episodes that it ended.
+
+        After its episode's last step a real arm is brought to rest, unless the caller will call `rest` itself.
+        """
         observation = self.observe()
         arm_before = self.arm.copy() if self.keep_arm_states else None
         action = self._player.move(action)
@@ -162,10 +165,14 @@ class StrokeLoop(Stateful):
         transition = Transition(observation, action, reward, self._observation, terminated, truncated)
         if self.keep_arm_states:
             transition.arm_before, transition.arm_after = arm_before, self.arm.copy()
-        if strokes is not None and self.robot.realtime:
-            self.robot.rest()
-            self._count_spoiled(strokes)
+        if strokes is not None and self.robot.realtime and rest:
+            self.rest(strokes)
         return transition, strokes
+
+    def rest(self, strokes: Strokes) -> None:
+        """Bring a real arm to rest after the episode that has just ended."""
+        self.robot.rest()
+        self._count_spoiled(strokes)
 
     def statistics(self) -> dict[str, Any]:
         return {**self.robot.statistics(), **self.balls.statistics()}

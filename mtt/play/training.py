@@ -79,7 +79,7 @@ class Trainer(Stateful):
         # The steps are held back: the agent then costs no time within the stroke, and never sees a spoiled one.
         transitions, strokes = [], None
         while strokes is None:
-            transition, strokes = self.loop.step(self.agent.act(self.loop.observe(), True))
+            transition, strokes = self.loop.step(self.agent.act(self.loop.observe(), True), rest=False)
             transitions.append(transition)
         # The way back takes longer than the stroke, so most stops come then. They must not cost the stroke.
         with self._changing():
@@ -89,6 +89,7 @@ class Trainer(Stateful):
                 for transition in transitions:
                     self.agent.record(transition)
         self.after_real_stroke()
+        self.loop.rest(strokes)
 
     def _count(self, strokes: Strokes) -> None:
         self.episodes += len(strokes.scores)
