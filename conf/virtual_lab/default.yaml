@@ -1,6 +1,6 @@
 # The virtual lab of mode=lab and experiment=virtual_lab; see docs/guides/virtual-lab.md.
 defaults:
-  - /robot@arm: sim  # or robot@virtual_lab.arm=mujoco
+  - /robot@arm: twin  # or any other simulated one: robot@virtual_lab.arm=mujoco
   - /throws@throws: default  # what the launcher fires; virtual_lab.throws.path takes recordings
   - _self_
 
@@ -9,6 +9,7 @@ throws:
     seed: 1000  # other throws than the built-in ones that a policy may have trained on
     count: 300
 
+arm_noise: false  # keep the twin's noise, which is made for strokes of a second and walks a resting arm about
 reversed_joints: []  # those whose two hoses are exchanged, such as [3]
 
 network:  # between computer and arm, in each direction

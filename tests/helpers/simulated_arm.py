@@ -4,7 +4,7 @@ import numpy as np
 
 import mtt
 
-ARMS = [["robot=sim", "robot.arm.delay_s=0.01"], ["robot=mujoco"]]
+ARMS = [["robot=twin", "robot.noise.amount=0"], ["robot=sim", "robot.arm.delay_s=0.01"], ["robot=mujoco"]]
 
 
 class HosedArm:

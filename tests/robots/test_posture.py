@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import mtt
-from mtt_plugins.robots.real.posture import Posture, return_to_start
+from mtt_plugins.robots.real.posture import Posture, PostureController
 from tests.helpers.simulated_arm import ARMS, HosedArm
 
 SETTINGS = mtt.load_config(["robot=pamy2"])["robot"]
@@ -23,21 +23,23 @@ def test_the_arm_returns_gently_from_wild_strokes_and_stays(arm):
         for desired in np.repeat(rng.integers(0, 2, (4, 8)).astype(float), 20, axis=0):
             arm.step(desired)
         del arm.commands[:-1]
-        held = return_to_start(POSTURE, GOAL, arm.state, arm.step, held).desired[0]
+        controller = PostureController(POSTURE, GOAL, arm.state, arm.step, held)
+        held = controller.return_to_start().desired[0]
         assert np.abs(np.diff(arm.commands, axis=0)).max() <= 0.03 + 1e-9
         np.testing.assert_allclose(np.degrees(arm.angles[-1] - GOAL), 0.0, atol=4.0)
         for _ in range(300):  # as long as a launcher takes
-            arm.step(held)
-        np.testing.assert_allclose(np.degrees(arm.angles[-1] - GOAL), 0.0, atol=8.0)
+            controller.keep()
+        np.testing.assert_allclose(np.degrees(arm.angles[-1] - GOAL), 0.0, atol=4.0)
 
 
 @pytest.mark.parametrize("joint", range(4))
 def test_a_joint_that_runs_away_stops_the_controller_at_once(arm, joint):
     arm.hang()
-    held = return_to_start(POSTURE, GOAL, arm.state, arm.step, np.full(8, 0.5)).desired[0]
-    pair = slice(2 * joint, 2 * joint + 2)
-    arm.hoses[pair], held[pair] = arm.hoses[pair][::-1].copy(), held[pair][::-1].copy()
-    before = arm.step(held)
+    controller = PostureController(POSTURE, GOAL, arm.state, arm.step, np.full(8, 0.5))
+    before = controller.return_to_start()
+    arm.hoses[[2 * joint, 2 * joint + 1]] = 2 * joint + 1, 2 * joint
+    controller._goal = GOAL + np.radians(5.0) * np.eye(4)[joint]  # or a sticking joint would stay where it is
     with pytest.raises(mtt.HardwareError, match=f"Joint {joint + 1} runs away"):
-        return_to_start(POSTURE, GOAL + np.radians(6.0) * np.eye(4)[joint], before, arm.step, held)
+        for _ in range(1000):
+            controller.keep()
     assert abs(np.degrees(arm.angles[-1] - before.angles[0])[joint]) < 25.0  # 10° if the others keep still

@@ -94,11 +94,14 @@ class BallStream:
         return time.monotonic() - self._offset + self._latency_s
 
     def wait_for_ball(self, duration: float, meanwhile: Callable[[], None]) -> bool:
-        """Return True once a ball comes from the far half towards the arm, or False after `duration` seconds."""
+        """Return True once a ball comes from the far half towards the arm, or False after `duration` seconds.
+
+        The stream is read between calls of `meanwhile`, which should take about a control step.
+        """
         end = time.monotonic() + duration
         while (now := time.monotonic()) < end:
             meanwhile()
-            self.read(0.05)
+            self.read()
             if now - self._heard_at > SILENCE_S:
                 raise self._silent("has fallen silent")
             if self.filter.detections >= FEWEST_DETECTIONS and self.now() - self.filter.time_s < 0.1:

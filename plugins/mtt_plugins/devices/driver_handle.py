@@ -13,8 +13,9 @@ import subprocess
 import sys
 import threading
 import time
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from contextlib import ExitStack, suppress
+from typing import NamedTuple
 
 import numpy as np
 
@@ -24,6 +25,13 @@ from mtt_plugins.devices.driver import FIRST_ANSWER_S, LOWEST, Driver, Link, Rul
 from mtt_plugins.devices.timing import BusyWait
 
 _PATIENCE_S = 10.0  # beyond the time that an answer or the ramp should take
+
+
+class WaitingArm(NamedTuple):
+    """What a connected arm leaves in `context.cache`, under this class, for a ball source that makes it wait."""
+
+    attend: Callable[[], None]  # keeps its posture for one step, and raises any fault that it has
+    virtual: bool  # it is the virtual lab's
 
 
 class Report:
@@ -88,11 +96,6 @@ class DriverHandle:
                 self._thread.start()
             self._resources = stack.pop_all()
 
-    @property
-    def virtual(self) -> bool:
-        """Whether the arm has said that it is the virtual lab's."""
-        return self._last.virtual
-
     def post(self, shares: Sequence[float] | None, answer_at: float = 0.0) -> None:
         """Have pressures sent at once, unless None, and ask for the arm's state at the monotonic time `answer_at`."""
         if shares is None:
@@ -116,11 +119,6 @@ class DriverHandle:
                 return
             self._fault = cause + (" The pressures are ramped down." if self._last.desired.any() else "")
         raise mtt.HardwareError(self._fault)
-
-    def check(self) -> None:
-        """Between orders, raise the fault that has stopped the driver, if there is one."""
-        if self._fault is not None or self._answered():
-            self.collect(Report())
 
     def close(self) -> None:
         """Return once the pressures are down. A further signal can end the waiting, but not the ramp."""

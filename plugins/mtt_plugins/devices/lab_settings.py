@@ -69,6 +69,7 @@ class LabSettings:
     tracker: TrackerSettings
     launcher: LauncherSettings
     fault: FaultSettings
+    arm_noise: bool = False
     reversed_joints: tuple[JointNumber, ...] = ()
 
 

@@ -62,7 +62,7 @@ def decode_state(datagram: bytes) -> State | None:
         angles=values[13:32:5],
         speeds=values[14:32:5],
         pressures=_interleaved(values[15:32:5], values[16:32:5]),
-        set_points=values[4:12],
+        set_points=[*values[4:12]],
         stop_button=values[3],
         joint_errors=values[12:32:5],
         system_errors=values[32],

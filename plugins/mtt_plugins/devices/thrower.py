@@ -2,6 +2,7 @@
 
 import math
 import time
+from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import dataclass
 from typing import Annotated, Literal
@@ -46,18 +47,18 @@ class Thrower:
         self.name = f"The launcher at {settings.host}:{port}"
         aimy.check(settings.host, port)
 
-    def spin_up(self) -> None:
-        """Return once the wheels are at speed. Call it before every `fire`."""
+    def spin_up(self, wait: Callable[[float], None] = time.sleep) -> None:
+        """Return once the wheels are at speed, and pass the time with `wait`. Call it before every `fire`."""
         settings = self._settings
         # The launcher switches its wheels off at the end of a cycle, whatever it was told in between.
-        time.sleep(self._left_of(settings.cycle_s))
+        wait(self._left_of(settings.cycle_s))
         kind, self._spun = aimy.SET_RPM if settings.unit == "rpm" else aimy.SET_STATE, True
         if not aimy.request(settings.host, self._port, kind, (settings.phi, settings.theta, *settings.wheels)):
             raise mtt.HardwareError(
                 f"{self.name} refuses wheel speeds of {list(settings.wheels)} ({settings.unit}). "
                 "Choose ball_source.aimy.wheels within its calibration."
             )
-        time.sleep(settings.spin_up_s * self._time_scale)
+        wait(settings.spin_up_s * self._time_scale)
 
     def fire(self) -> None:
         """Request a launch. The ball follows about a second later; only the tracker can tell if there is one."""

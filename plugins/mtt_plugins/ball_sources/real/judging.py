@@ -24,7 +24,7 @@ LEAST_DEFLECTION_MPS = 0.25
 LEAST_SIGNIFICANCE = 30.0  # of a kink: the squared error that it explains, in units of the noise's variance
 NOISE_M = 0.005
 CLEAR_OF_KINK_S = 0.005  # a detection this long before the kink belongs to the incoming flight
-SPIN_SPREAD = 100.0  # rad/s, expected of a struck ball
+SPIN_SPREAD = 200.0  # rad/s, expected of a struck ball
 
 
 class Verdict(NamedTuple):

@@ -14,12 +14,12 @@ import mtt
 from mtt import ArmState, Flags, Floats, Indices, Outcome
 from mtt_plugins.ball_sources.real import impacts, judging
 from mtt_plugins.devices.ball_stream import BallStream, TrackerSettings
-from mtt_plugins.devices.driver_handle import DriverHandle
+from mtt_plugins.devices.driver_handle import WaitingArm
 from mtt_plugins.devices.lab_lookup import virtual_lab
 from mtt_plugins.devices.lab_settings import lab_settings
 from mtt_plugins.devices.thrower import AimySettings, Thrower
 from mtt_plugins.physics.contact import closest_approach
-from mtt_plugins.physics.flight import ball_physics
+from mtt_plugins.physics.flight import ball_physics, landings
 
 LAUNCH_ATTEMPTS = 3
 LAUNCH_WAIT_S = 3.0  # the feeder pushes the ball out after 1 s
@@ -134,18 +134,18 @@ class LiveBalls(mtt.BallSource):
         if self._thrower is None:
             stream.subscribe()
             mtt.log.info("Throw a ball.")
-            if not stream.wait_for_ball(self._hand_wait_s, self._check_the_arm):
+            if not stream.wait_for_ball(self._hand_wait_s, self._attend):
                 raise mtt.HardwareError(
                     f"{stream.name} showed no ball coming towards the arm for {self._hand_wait_s:g} s. Throw sooner or "
                     "raise ball_source.hand_wait_s; if balls were thrown, check the frame in ball_source.tracker."
                 )
         else:
             for _ in range(LAUNCH_ATTEMPTS):
-                self._thrower.spin_up()
+                self._thrower.spin_up(self._wait)
                 stream.subscribe()
-                self._check_the_arm()
+                self._attend()
                 self._thrower.fire()
-                if stream.wait_for_ball(LAUNCH_WAIT_S, self._check_the_arm):
+                if stream.wait_for_ball(LAUNCH_WAIT_S, self._attend):
                     break
                 self._counts["misfires"] += 1
             else:
@@ -156,10 +156,17 @@ class LiveBalls(mtt.BallSource):
         self._counts["thrown"] += 1
         return stream
 
-    def _check_the_arm(self) -> None:
-        """After a fault someone may walk up to the arm, so no ball must be fired, nor waited for."""
-        if (driver := self._cache.get(DriverHandle)) is not None:
-            driver.check()
+    def _attend(self) -> None:
+        """Pass a step's time. It raises the arm's faults: someone may then walk up to it, so no ball must be fired."""
+        if (arm := self._cache.get(WaitingArm)) is None:
+            time.sleep(mtt.STEP_S)
+        else:
+            arm.attend()
+
+    def _wait(self, duration_s: float) -> None:
+        end = time.monotonic() + duration_s
+        while time.monotonic() < end:
+            self._attend()
 
     def _out_of_reach(self, ball: Floats) -> bool:
         _, y, z = self._scene.shoulder
@@ -175,9 +182,10 @@ class LiveBalls(mtt.BallSource):
         self._counts["lost"] += judged is None
         verdict = judged or judging.Verdict(False)
         if verdict.hit and not arm_was_late and self._folder is not None:
-            driver = self._cache.get(DriverHandle)
-            simulated = self._lab is not None or (driver is not None and driver.virtual)
+            arm = self._cache.get(WaitingArm)
+            simulated = self._lab is not None or (arm is not None and arm.virtual)
             impacts.append(self._folder, _name(stream), simulated, verdict, racket)
+        struck = None if verdict.struck is None else verdict.struck[None]
         return Outcome(
             np.zeros(1, dtype=np.int64),
             [_name(stream)],
@@ -186,8 +194,9 @@ class LiveBalls(mtt.BallSource):
             np.array([verdict.landing]),
             np.array([verdict.top_speed]),
             np.array([self._nearest]),
-            np.full((1, 9), np.nan) if verdict.struck is None else verdict.struck[None],
+            np.full((1, 9), np.nan) if struck is None else struck,
             spoiled=judged is None,
+            net_clearance=np.full(1, np.nan) if struck is None else landings(struck, self._physics).net_clearance,
         )
 
     def _watch(self, stream: BallStream) -> None:

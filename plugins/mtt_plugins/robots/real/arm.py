@@ -10,14 +10,14 @@ import numpy as np
 import mtt
 from mtt import JOINTS, MUSCLES, STEP_S, ArmState, Floats, Indices
 from mtt_plugins.devices.driver import Rules
-from mtt_plugins.devices.driver_handle import DriverHandle, Report
+from mtt_plugins.devices.driver_handle import DriverHandle, Report, WaitingArm
 from mtt_plugins.devices.limits import Limits
 from mtt_plugins.devices.timing import Timing, undisturbed
 from mtt_plugins.devices.wiring import Wiring
 from mtt_plugins.physics.kinematics import arm_geometry, link_points, place_rackets
 from mtt_plugins.recordings.arm_log import FILE_NAME, ArmLog, ArmLogWriter, arm_row
 from mtt_plugins.robots.real.directions import check_wiring, nudge_joints
-from mtt_plugins.robots.real.posture import Posture, return_to_start
+from mtt_plugins.robots.real.posture import Posture, PostureController
 from mtt_plugins.robots.real.settings import Angles, Safety
 
 JUST_RESTED_S = 0.5
@@ -66,6 +66,7 @@ class RealArm(mtt.Robot):
         self._first_posture: Floats | None = None  # deg
         self._held: Floats = np.full(MUSCLES, start.pressure)  # the pressures of the last rest
         self._rested_at = -np.inf
+        self._controller: PostureController | None = None  # from a rest to the next stroke
         self._rows: list[Floats] | None = None  # of the stroke under way, less its newest state; None between strokes
         self._in_stroke = ExitStack()
         self._due = 0.0  # when the step under way ends
@@ -78,7 +79,7 @@ class RealArm(mtt.Robot):
         self._report, (path, normals) = Report(), np.zeros((2, 1, 2, 3))
         self._state = _as_state(self._report, path, normals)
         place_rackets(self._report.angles, self._geometry, path[:, 1], normals[:, 1])  # compiles before the arm moves
-        self._rested_at = -np.inf
+        self._rested_at, self._controller = -np.inf, None
         self._driver = self._start_driver()
         try:
             self._look()
@@ -87,13 +88,13 @@ class RealArm(mtt.Robot):
             self._driver = None
             raise
         self.simulated = self._report.virtual
-        self._context.cache[DriverHandle] = self._driver  # a ball source that waits looks for the arm's faults here
+        self._context.cache[WaitingArm] = WaitingArm(self._attend, self.simulated)
 
     def disconnect(self) -> None:
         driver, self._driver = self._driver, None
         if driver is None:
             return
-        self._context.cache.pop(DriverHandle, None)
+        self._context.cache.pop(WaitingArm, None)
         with mtt.uninterrupted():
             try:
                 driver.close()
@@ -116,7 +117,7 @@ class RealArm(mtt.Robot):
     def begin_stroke(self) -> ArmState:
         self._end_stroke()
         self._in_stroke.enter_context(undisturbed())
-        state, self._rows = self._look(), []
+        state, self._rows, self._controller = self._look(), [], None
         return state
 
     def step(self, desired: Floats) -> ArmState:
@@ -136,7 +137,9 @@ class RealArm(mtt.Robot):
         self._end_stroke()
         if not self._nudged:
             self._check_directions()
-        return_to_start(self._posture, np.radians(self.start_deg), self._look(), self._advance, self._held)
+        goal = np.radians(self.start_deg)
+        self._controller = PostureController(self._posture, goal, self._look(), self._advance, self._held)
+        self._controller.return_to_start()
         state = self._look()  # which also tells the driver to hold these pressures
         self._held, self._rested_at = state.desired[0], time.monotonic()
         angles = np.degrees(state.angles[0])
@@ -158,6 +161,13 @@ class RealArm(mtt.Robot):
 
     def load_state_dict(self, state: mtt.State) -> None:
         self._timing.counts, self._timing.missed = state["counts"].tolist(), state["missed"]
+
+    def _attend(self) -> None:
+        if self._controller is None:
+            self._exchange(None, time.monotonic() + STEP_S)
+        else:
+            self._controller.keep()
+            self._look()  # so that these pressures stay on, however long the next call takes to come
 
     def _look(self) -> ArmState:
         """Read the arm without a command, and start the step clock from now."""

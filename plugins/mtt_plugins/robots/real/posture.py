@@ -1,4 +1,4 @@
-"""Bring a real arm back to its start posture, slowly and with pressures that change gently."""
+"""Bring a real arm back to its start posture and keep it there, slowly and with pressures that change gently."""
 
 from collections import deque
 from collections.abc import Callable
@@ -18,9 +18,10 @@ MOST_EFFORT = 0.5  # share of the range by which a muscle may differ from its st
 STILL_RAD_S = 0.1
 # Speeds are measured over so many steps, since the encoders' own are coarse: to tell rest, and for the damping.
 STILL_STEPS, SPEED_STEPS = 15, 2
-# Shares of `max_drift_deg`. A joint that loses the first has run away; or the second, while others throw it about.
-RUNAWAY_SHARES = np.array([[2 / 3], [4 / 3]])
-# After a stroke a joint swings on. It is watched once it is this slow, or has been on one side for so many steps.
+# Shares of `max_drift_deg`. A joint that loses the first has run away; or the second, while the arm throws it about:
+# in the first `SETTLING_STEPS` of a return, and whenever another joint is not calm.
+RUNAWAY_SHARES, SETTLING_STEPS = np.array([[2 / 3], [4 / 3]]), 100
+# After a stroke a joint swings on. It is watched once it is this calm, or has been on one side for so many steps.
 CALM_RAD_S, SWINGING_STEPS = 0.5, 60
 
 
@@ -42,41 +43,55 @@ class Posture:
     check_directions: bool = True
 
 
-def return_to_start(
-    posture: Posture, goal: Floats, state: ArmState, step: Callable[[Floats], ArmState], held: Floats
-) -> ArmState:
-    """Drive one arm by calling `step` with (8,) pressures, and return its state at rest.
-
-    The pressures that hold the arm there stay on. Under any others it would sag while it waits for the ball.
+class PostureController:
+    """Drives one arm from `state` by calling `step` with (8,) pressures.
 
     Args:
         goal: (4,) the start posture, rad.
         held: (8,) the pressures that held it there last time, as a first guess.
     """
-    tolerance, guard = np.radians(posture.tolerance_deg), _RunawayGuard(goal, posture.max_drift_deg)
-    reach, change = posture.speed * STEP_S, posture.pressure_rate * STEP_S
-    gain, integral_gain, damping = np.array([posture.gain, posture.integral_gain, posture.damping])
-    integral = (held[0::2] - held[1::2]) / 2
-    reference, trail = state.angles[0].copy(), deque([state.angles[0].copy()], maxlen=STILL_STEPS + 1)
-    for _ in range(round(posture.timeout_s / STEP_S)):
-        angles = trail[-1]
-        pace = np.ptp(trail, axis=0) / (STILL_STEPS * STEP_S) if len(trail) > STILL_STEPS else np.full(JOINTS, np.inf)
-        guard.watch(angles, pace)
-        if pace.max() < STILL_RAD_S and np.abs(goal - angles).max() <= tolerance:
-            break
+
+    def __init__(
+        self, posture: Posture, goal: Floats, state: ArmState, step: Callable[[Floats], ArmState], held: Floats
+    ) -> None:
+        self._posture, self._goal, self._state, self._step = posture, goal, state, step
+        self._tolerance, self._guard = np.radians(posture.tolerance_deg), _RunawayGuard(goal, posture.max_drift_deg)
+        self._gains = np.array([posture.gain, posture.integral_gain, posture.damping])
+        self._integral, self._reference = (held[0::2] - held[1::2]) / 2, state.angles[0].copy()
+        self._trail = deque([state.angles[0].copy()], maxlen=STILL_STEPS + 1)
+        self._pace: Floats = np.full(JOINTS, np.inf)  # rad/s, over the trail once that is full
+
+    def return_to_start(self) -> ArmState:
+        """Return the arm's state at rest. The pressures that hold it there stay on: under any others it would sag."""
+        for _ in range(round(self._posture.timeout_s / STEP_S)):
+            if self._pace.max() < STILL_RAD_S and np.abs(self._goal - self._trail[-1]).max() <= self._tolerance:
+                break
+            # Integrating near the goal too would hunt against the joints' dry friction.
+            self._advance(dead_band=self._tolerance / 2)
+        return self._state
+
+    def keep(self) -> None:
+        """Take one more step. Under fixed pressures, a joint may creep for degrees while a ball is awaited."""
+        self._advance(dead_band=self._tolerance)
+
+    def _advance(self, dead_band: float) -> None:
+        posture, goal, trail, (gain, integral_gain, damping) = self._posture, self._goal, self._trail, self._gains
+        angles, reach, change = trail[-1], posture.speed * STEP_S, posture.pressure_rate * STEP_S
         # A joint that is already nearer than its reference is not pulled back.
-        reference = np.where(np.abs(goal - angles) < np.abs(goal - reference), angles, reference)
-        reference += np.clip(goal - reference, -reach, reach)
-        error = reference - angles
-        # Integrating near the goal too would hunt against the joints' dry friction.
-        integral += STEP_S * integral_gain * error * (np.abs(goal - angles) > tolerance / 2)
-        integral = np.clip(integral, -MOST_EFFORT, MOST_EFFORT)
+        reference = np.where(np.abs(goal - angles) < np.abs(goal - self._reference), angles, self._reference)
+        self._reference = reference + np.clip(goal - reference, -reach, reach)
+        error = self._reference - angles
+        growth = STEP_S * integral_gain * error * (np.abs(goal - angles) > dead_band)
+        self._integral = np.clip(self._integral + growth, -MOST_EFFORT, MOST_EFFORT)
         speeds = (angles - trail[max(len(trail) - 1 - SPEED_STEPS, 0)]) / (SPEED_STEPS * STEP_S)
-        effort = np.clip(gain * error + integral - damping * speeds, -MOST_EFFORT, MOST_EFFORT)
+        effort = np.clip(gain * error + self._integral - damping * speeds, -MOST_EFFORT, MOST_EFFORT)
         wanted = np.clip(posture.pressure + np.stack([effort, -effort], axis=1).reshape(MUSCLES), 0.0, 1.0)
-        state = step(state.desired[0] + np.clip(wanted - state.desired[0], -change, change))
-        trail.append(state.angles[0].copy())
-    return state
+        desired = self._state.desired[0]
+        self._state = self._step(desired + np.clip(wanted - desired, -change, change))
+        trail.append(self._state.angles[0].copy())
+        if len(trail) > STILL_STEPS:
+            self._pace = np.ptp(trail, axis=0) / (STILL_STEPS * STEP_S)
+        self._guard.watch(trail[-1], self._pace)
 
 
 class _RunawayGuard:
@@ -85,7 +100,8 @@ class _RunawayGuard:
     def __init__(self, goal: Floats, max_drift_deg: float) -> None:
         self._goal, self._allowed = goal, np.radians(max_drift_deg * RUNAWAY_SHARES)
         self._side, self._steps_on_side = np.zeros((2, JOINTS))
-        self._nearest = np.full((2, JOINTS), np.inf)  # since the other joints became calm; and at all
+        self._nearest = np.full((2, JOINTS), np.inf)  # since it was last thrown about; and at all
+        self._steps = 0
 
     def watch(self, angles: Floats, pace: Floats) -> None:
         """Take the (4,) angles, rad, and how fast each has lately moved, rad/s."""
@@ -94,7 +110,8 @@ class _RunawayGuard:
         self._steps_on_side = (self._steps_on_side + 1) * stayed
         nearest, calm = np.where(stayed, self._nearest, np.inf), pace < CALM_RAD_S
         watched = calm | (self._steps_on_side > SWINGING_STEPS) | np.isfinite(nearest[1])
-        left_alone = calm.sum() - calm == JOINTS - 1
+        self._steps += 1
+        left_alone = (calm.sum() - calm == JOINTS - 1) & (self._steps > SETTLING_STEPS)
         self._nearest = np.where([watched & left_alone, watched], np.minimum(nearest, distance), np.inf)
         for joint in np.flatnonzero((distance - self._nearest > self._allowed).any(axis=0)):
             goal, began, now = np.degrees([self._goal, self._goal + side * self._nearest[1], angles])[:, joint]

@@ -30,7 +30,7 @@ class World:
         self, context: mtt.Context, settings: LabSettings, incoming: Physics, note: Callable[[dict[str, Any]], None]
     ) -> None:
         context = replace(context, purpose="eval", folder=None)
-        self._robot = _simulated_arm(context, settings.arm)
+        self._robot = _simulated_arm(context, settings.arm, settings.arm_noise)
         self._hoses = swapped(range(MUSCLES), [joint + 1 in settings.reversed_joints for joint in range(JOINTS)])
         self._rebound: mtt.ReboundModel = context.build("rebound")
         self._scene, self._physics, self._note = context.scene, ball_physics(context), note
@@ -133,8 +133,10 @@ class World:
         return [*arm.angles[0].tolist(), *arm.speeds[0].tolist(), *(pressures[muscle] for muscle in self._hoses)]
 
 
-def _simulated_arm(context: mtt.Context, settings: dict[str, Any]) -> mtt.Robot:
+def _simulated_arm(context: mtt.Context, settings: dict[str, Any], noisy: bool) -> mtt.Robot:
     name = settings["name"]
+    if not noisy and isinstance(noise := settings.get("noise"), dict) and "amount" in noise:
+        settings = settings | {"noise": noise | {"amount": 0.0}}
     robot: mtt.Robot | None = None
     if name not in ("pamy2", "o80"):  # which would first ask for their limits
         robot = context.build("robot", settings | {"num_arms": 1} if "num_arms" in settings else settings)
