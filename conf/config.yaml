@@ -17,7 +17,7 @@ defaults:
 format: 1  # of the config.yaml that a run saves
 seed: 0
 steps: ${oc.select:robot.default_steps,4_500_000}  # control steps of training, summed over all arms; fewer on a real arm
-threads: 1  # for matrix products; the networks are too small to gain from more
+threads: ${mtt_cores:}  # the cores that the job has; results do not depend on it
 device: cpu  # where the learner's updates run; cuda and mps are untested
 
 run: null  # a saved run to evaluate, report, render or export

@@ -23,10 +23,13 @@ from hydra.types import RunMode
 from omegaconf import DictConfig, OmegaConf
 from omegaconf.errors import OmegaConfBaseException
 
+from mtt.config.cores import cores
 from mtt.config.settings import closest, suggest
 from mtt.errors import ConfigError, PluginError
 from mtt.plugging.registry import CONFIGURED_KINDS, Lazy, Registry, installed
 from mtt.runs.files import plain
+
+OmegaConf.register_new_resolver("mtt_cores", cores, replace=True)
 
 CONFIG_PACKAGE = "mtt_conf"
 

@@ -32,7 +32,8 @@ def execute(
 ) -> dict[str, Any] | None:
     """Run the configured mode and return its summary, which is None for a mode that writes nothing."""
     run = Run(config, folder, registry or installed(), sweep)
-    with _claimed(run), _messages_to_console(), stop_on_signals(), threadpool_limits(run.settings.threads):
+    # Libraries' threads spin while idle, and their number changes sums. Plugins spread their own work over `threads`.
+    with _claimed(run), _messages_to_console(), stop_on_signals(), threadpool_limits(1):
         earlier = read_config(folder) if run.resuming else None
         try:
             with naming_a_full_disk(folder):

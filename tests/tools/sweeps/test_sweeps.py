@@ -151,11 +151,25 @@ def test_a_sweeps_folder_is_neither_overwritten_nor_changed(tmp_path, capsys):
         assert message in capsys.readouterr().err
 
 
-@pytest.mark.parametrize(("threads", "jobs"), [(1, 8), (3, 2), (16, 1)])
-def test_parallel_jobs_have_no_more_threads_than_there_are_cores(threads, jobs, monkeypatch):
+@pytest.mark.parametrize(
+    ("threads", "launcher", "jobs", "each"),
+    [
+        ("${mtt_cores:}", {"_target_": "a.JoblibLauncher", "n_jobs": -1}, 8, 1),
+        ("${mtt_cores:}", {"_target_": "a.JoblibLauncher", "n_jobs": 4}, 4, 2),
+        ("${mtt_cores:}", {"_target_": "a.BasicLauncher"}, None, 8),
+        ("${mtt_cores:}", {"_target_": "a.SlurmLauncher", "cpus_per_task": "${threads}"}, None, 1),
+        ("${mtt_cores:}", {"_target_": "a.SlurmLauncher", "cpus_per_task": 3}, None, 3),
+        (3, {"_target_": "a.JoblibLauncher", "n_jobs": -1}, 2, 3),
+        (16, {"_target_": "a.JoblibLauncher", "n_jobs": -1}, 1, 16),
+    ],
+)
+def test_parallel_jobs_have_no_more_threads_than_there_are_cores(threads, launcher, jobs, each, monkeypatch, tmp_path):
     monkeypatch.setattr("joblib.cpu_count", lambda: 8)
+    monkeypatch.setattr(os, "sched_getaffinity", lambda _: range(8), raising=False)
+    monkeypatch.setattr("mtt.config.cores.CGROUP", tmp_path)
     monkeypatch.setattr(os, "environ", {})
-    launcher = {"_target_": "hydra_plugins.JoblibLauncher", "n_jobs": -1}
     config = OmegaConf.create({"threads": threads, "hydra": {"launcher": launcher}})
-    cores.share_the_cores(config)
-    assert (config.hydra.launcher.n_jobs, os.environ["OMP_NUM_THREADS"]) == (jobs, str(threads))
+    with cores.sharing_the_cores(config):
+        assert (config.hydra.launcher.get("n_jobs"), config.threads) == (jobs, each)
+        assert os.environ["OMP_NUM_THREADS"] == str(each)
+    assert not os.environ

@@ -13,7 +13,7 @@ from omegaconf import DictConfig, OmegaConf
 
 import mtt
 from mtt_plugins.tools.sweeps.checks import check_jobs, check_sweep, is_search
-from mtt_plugins.tools.sweeps.cores import jobs_at_once, share_the_cores
+from mtt_plugins.tools.sweeps.cores import jobs_at_once, sharing_the_cores
 from mtt_plugins.tools.sweeps.folder import claimed, nothing_began
 from mtt_plugins.tools.sweeps.jobs import Record, locked, record_path
 from mtt_plugins.tools.sweeps.outcomes import Outcomes
@@ -31,7 +31,7 @@ def leading(flags: list[str], overrides: list[str], resuming: bool) -> Iterator[
     def make_leader(hydra_context: HydraContext, task_function: TaskFunction, config: DictConfig) -> Launcher:
         check_sweep(hydra_context.config_loader, config)
         stack.enter_context(claimed(mtt.absolute_path(config.hydra.sweep.dir), flags, overrides, resuming))
-        share_the_cores(config)
+        stack.enter_context(sharing_the_cores(config))
         leader = Leader(make_launcher(hydra_context=hydra_context, task_function=task_function, config=config))
         leader.setup(hydra_context=hydra_context, task_function=task_function, config=config)
         stack.enter_context(leader.concluded())
