@@ -8,7 +8,7 @@ from typing import Any
 from omegaconf import DictConfig
 
 from mtt.config.composition import parse
-from mtt.config.overrides import understood
+from mtt.config.overrides import Overrides, understood
 from mtt.config.saved import final_config, implied_overrides
 from mtt.config.settings import checked
 from mtt.runs.execution import execute
@@ -23,9 +23,9 @@ class Command:
     flags: list[str] = field(default_factory=list)  # Hydra's own, such as -m
 
     @classmethod
-    def of(cls, settings: dict[str, Any]) -> "Command":
-        """Return the command that sets these keys, such as `{"resume": folder}`."""
-        return cls(understood(settings))
+    def of(cls, overrides: Overrides) -> "Command":
+        """Return the command for overrides as `run_experiment` takes them, such as `{"resume": folder}`."""
+        return cls(understood(overrides))
 
     def __str__(self) -> str:
         return shlex.join(["python", "-m", "mtt", *self.flags, *self.overrides])

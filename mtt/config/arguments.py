@@ -36,8 +36,10 @@ def split(arguments: list[str]) -> tuple[list[str], list[str]]:
             flags.append(flag := _flag(argument, waiting[:1]))
             if flag in _WITH_VALUE and waiting and not (flag in ("-i", "--info") and "=" in waiting[0]):
                 flags.append(waiting.pop(0))
-        elif equals or argument.startswith("~") or {"-h", "--help"} & set(arguments):
+        elif equals or argument.startswith("~"):
             overrides.append(argument)
+        elif {"-h", "--help"} & set(arguments):
+            overrides.append(f"mode={argument}")  # as in `mtt render --help`; any other word gets the overview
         else:
             raise ConfigError(f"The argument {argument!r} cannot be read. {_meant_by(argument, waiting[:2], flags)}")
     if {"-c", "--cfg"} & set(flags):

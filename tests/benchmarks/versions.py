@@ -61,7 +61,7 @@ def main():
     pins = (ROOT / "constraints.txt").read_text().splitlines() if arguments.pinned else lower_bounds()
     with tempfile.TemporaryDirectory() as scratch:
         python = install(arguments.keep or Path(scratch), arguments.python, pins)
-        print(run(python, "--version").strip(), "with", "constraints.txt" if arguments.pinned else " ".join(pins), flush=True)
+        print(run(python, "--version"), "constraints.txt" if arguments.pinned else " ".join(pins), sep="", flush=True)
         return subprocess.run([python, "-m", "pytest", "--quiet", *arguments.tests], cwd=ROOT).returncode
 
 

@@ -7,7 +7,7 @@ from gymnasium.vector import AutoresetMode
 import mtt
 from tests.helpers.own_plugins import Mine
 
-FEW = {"ball_source.launcher.count": 20}
+FEW = ["ball_source.launcher.count=20"]
 
 
 @pytest.mark.parametrize("name", ["mtt/Return-v0", "mtt/Smash-v0"])
@@ -37,13 +37,12 @@ def test_make_vec_gives_the_native_batch_which_resets_in_the_same_step():
     np.testing.assert_allclose(info["episode"]["r"][ended], reward[ended])
 
 
-def batch(count, **arguments):
-    overrides = FEW | arguments.pop("overrides", {})
-    return gymnasium.make_vec("mtt/Return-v0", num_envs=count, overrides=overrides, render_mode=None, **arguments)
+def batch(count, overrides=FEW, **arguments):
+    return gymnasium.make_vec("mtt/Return-v0", num_envs=count, overrides=overrides, **arguments)
 
 
 def test_make_takes_plugins_and_no_render_mode():
-    overrides = FEW | {"reward.name": "mine", "reward.bonus": 7}
+    overrides = [*FEW, "reward.name=mine", "reward.bonus=7"]
     env = gymnasium.make("mtt/Return-v0", overrides=overrides, plugins=[Mine()], render_mode=None)
     env.reset(seed=0)
     rewards = [env.step(np.zeros(8))[1] for _ in range(150)]
@@ -89,7 +88,7 @@ def test_other_autoreset_modes_keep_the_beat_of_gymnasiums_own_batch(mode):
             if mode == "Disabled" and truncated.any():
                 envs.reset(options={"reset_mask": truncated})
 
-    overrides = FEW | {"task.max_steps": 3}
+    overrides = [*FEW, "task.max_steps=3"]
     ours = batch(2, overrides=overrides, autoreset_mode=mode)
     first = ours.reset(seed=0)[0]
     theirs = gymnasium.make_vec("mtt/Return-v0", 2, "sync", {"autoreset_mode": mode}, overrides=overrides)
@@ -98,7 +97,9 @@ def test_other_autoreset_modes_keep_the_beat_of_gymnasiums_own_batch(mode):
 
 def test_next_step_mode_takes_gymnasiums_vector_wrappers():
     wrappers = gymnasium.wrappers.vector
-    envs = wrappers.RecordEpisodeStatistics(wrappers.NormalizeObservation(batch(4, autoreset_mode="NextStep")))
+    envs = wrappers.RecordEpisodeStatistics(
+        wrappers.NormalizeObservation(batch(4, autoreset_mode="NextStep", render_mode=None))
+    )
     envs.reset(seed=0)
     observations = np.array([envs.step(np.zeros((4, 8)))[0] for _ in range(400)])
     assert abs(observations[200:, :, 1].std() - 1) < 0.2

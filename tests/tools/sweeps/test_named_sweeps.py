@@ -43,6 +43,14 @@ def test_rebound(tmp_path):
     assert [(config["rebound"]["restitution"], config["steps"]) for config in evaluated] == [(0.6, 256), (0.9, 256)]
 
 
+def test_a_sweep_file_of_your_own_may_sweep_over_names(tmp_path):
+    (tmp_path / "sweep").mkdir()
+    sweeper = {"mode": "MULTIRUN", "sweeper": {"params": {"task.name": "smash"}}}
+    (tmp_path / "sweep" / "mine.yaml").write_text("# @package _global_\n" + yaml.safe_dump({"hydra": sweeper}))
+    (config,) = configs_of("mine", tmp_path / "out", "--config-dir", tmp_path)
+    assert config["task"]["name"] == config["reward"]["name"] == "smash"
+
+
 def test_search(tmp_path, capsys):
     assert command(*SEARCH, "hydra.sweeper.n_trials=3", "eval.every=null", f"hydra.sweep.dir={tmp_path}") == 0
     results = yaml.safe_load((tmp_path / "optimization_results.yaml").read_text())

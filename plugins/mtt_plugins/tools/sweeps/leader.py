@@ -63,10 +63,11 @@ class Leader(Launcher):
         self._objective = str(OmegaConf.select(config, "sweep.objective", default=DEFAULT_OBJECTIVE))
 
     def launch(self, job_overrides: Sequence[Sequence[str]], initial_job_idx: int) -> Sequence[JobReturn]:
-        jobs = {initial_job_idx + at: mtt.Command(list(job)).for_hydra() for at, job in enumerate(job_overrides)}
+        given = dict(enumerate(map(list, job_overrides), initial_job_idx))
+        jobs = {number: mtt.Command.of(job).for_hydra() for number, job in given.items()}
         check_jobs(self._loader, self._config, jobs, parallel=self._supervisor.kind != "BasicLauncher")
         for number, overrides in jobs.items():
-            self._enrol(number, overrides, own=len(job_overrides[number - initial_job_idx]))
+            self._enrol(number, overrides, given[number])
         numbers = list(jobs)
         self._launched += len(numbers)
         with self._outcomes.reported(numbers):
@@ -104,15 +105,16 @@ class Leader(Launcher):
             print(f"Warning: {count}, and the search left them out.")
         print(f"{self._launched - len(failed)} of {self._launched} jobs finished. Results are in {self._folder}")
 
-    def _enrol(self, number: int, overrides: list[str], own: int) -> None:
-        """The last `own` overrides are the job's. Those before, implied by `run=`, may differ between releases."""
+    def _enrol(self, number: int, overrides: list[str], given: list[str]) -> None:
+        """`overrides` are what mtt makes of the sweeper's `given` ones; an earlier release may have made others."""
         leader = os.getpid() if self._supervisor.on_this_machine else None
         if not record_path(self._folder, number).exists():
             Record(number, overrides, leader).save(self._folder)
             return
         with locked(self._folder, number, wait=False) as busy:
             record = Record.load(self._folder, number)
-            if record.overrides[len(record.overrides) - own :] != overrides[len(overrides) - own :]:
+            own = record.overrides[len(record.overrides) - len(given) :]  # after those that `run=` implies
+            if own not in (given, mtt.Command.of(given).overrides):
                 raise mtt.ConfigError(
                     f"Job {number} was {shlex.join(record.overrides)}, but would now be {shlex.join(overrides)}, so "
                     "the sweep cannot be continued. Continue its runs one by one, with resume=RUN."

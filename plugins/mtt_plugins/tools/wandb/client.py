@@ -58,6 +58,8 @@ def serve(conversation: Conversation) -> None:
         return conversation.answer(finished=True)
     run, logged_in = _open(wandb, _settings(own, chosen, wish), wish["config"])
     place = {key: getattr(run.settings, key) for key in ("run_id", "project", "entity", "sweep_id", "run_name")}
+    # From here, so that it is on the disk even if mtt is killed before it hears of it.
+    Path(wish["place_file"]).write_text(json.dumps({"format": wish["place_format"], **place}))
     url = None if run.offline else run.url
     conversation.answer(opened={"place": place, "url": url, "log": str(Path(run.dir).parent), "logged_in": logged_in})
 

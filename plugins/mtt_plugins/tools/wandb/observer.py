@@ -126,6 +126,8 @@ class WandbRun:
             "proposed": {"run_id": self._new_id, "run_name": name, "run_group": group, "run_job_type": job_type},
             "fixed": {"root_dir": run.folder, "init_timeout": self._settings.timeout_s},
             "tags": ["simulated"] if run.simulated else [],
+            "place_file": self._place_file,
+            "place_format": PLACE_FORMAT,
             "config": run.config,
             "history": [json.loads(line) for line in history],
         }
@@ -161,7 +163,8 @@ class WandbRun:
 
     def _start(self) -> ClientProcess:
         environment, chosen = dict(os.environ), self._settings.for_the_client()
-        if self._place or self._run.sweep is not None:  # an id from outside would be another run's, or every job's
+        # An id from outside would be another run's, or every job's.
+        if (self._place and self._run.resuming) or self._run.sweep is not None:
             environment = {key: value for key, value in environment.items() if key not in SWEEP_VARIABLES}
         environment |= {PLACE[key]: str(value) for key, value in self._place.items() if value}
         client = ClientProcess(environment)
@@ -200,7 +203,6 @@ class WandbRun:
         if self._announced or (opened := self._client.answers.get("opened")) is None:
             return
         self._announced, self._place = True, opened["place"]
-        mtt.write_json(self._place_file, {"format": PLACE_FORMAT, **self._place})
         if self._settings.mode == "online" and not opened["logged_in"]:
             mtt.log.warning("wandb.mode is online, but you are not logged in. Run: wandb login")
         if opened["url"]:
