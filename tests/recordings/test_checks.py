@@ -106,7 +106,7 @@ def test_a_rally_gives_both_players_balls_in_order(tmp_path):
     throws = load(tmp_path, both_ends=True).throws
     assert [throw.name for throw in throws] == ["0#1", "0#2", "0#3", "0#4"]
     for throw, stroke in zip(throws, strokes, strict=True):
-        assert throw.bounce[:2] == pytest.approx(stroke[stroke[:, 2].argmin(), :2], abs=0.04)
+        assert throw.bounce[:2] == pytest.approx(stroke[stroke[stroke[:, 1] > -1.3, 2].argmin(), :2], abs=0.04)
 
 
 def test_real_short_flights_of_two_other_labs_are_kept(lab_data):

@@ -2,6 +2,7 @@
 
 import dataclasses
 import fnmatch
+import gc
 import itertools
 from collections import Counter
 from collections.abc import Iterator, Sequence
@@ -104,7 +105,14 @@ def collect(context: mtt.Context, reading: Reading, strict: bool) -> Collection:
         return Collection(True, generate(reading.launcher, context.scene, ball_physics(context)))
     if reading.path == []:
         raise mtt.ConfigError("ball_source.path is an empty list. Name a file or folder, or use null.")
-    return _Loader(context, reading, strict).load(reading.path if isinstance(reading.path, list) else [reading.path])
+    paths = reading.path if isinstance(reading.path, list) else [reading.path]
+    collecting = gc.isenabled()
+    gc.disable()  # it would search the growing heap of rows and messages again and again, to find nothing
+    try:
+        return _Loader(context, reading, strict).load(paths)
+    finally:
+        if collecting:
+            gc.enable()
 
 
 def describe(found: Collection) -> str:

@@ -91,7 +91,8 @@ class ViconReader:
     def read(self, path: Path) -> Iterator[Track]:
         lines = read_lines(path)
         filled = [index for index, line in enumerate(lines) if line.lstrip("\t;,|\"' ")]
-        places = [place for place, index in enumerate(filled) if _VICON_HEADER.match(lines[index])]
+        places = [place for place, at in enumerate(filled) if not lines[at][0].isdigit()]
+        places = [place for place in places if _VICON_HEADER.match(lines[filled[place]])]
         limits.check(len(places), limits.CANDIDATES, "sections", path)
         titles = []
         for place, following in zip(places, [*places[1:], None], strict=True):

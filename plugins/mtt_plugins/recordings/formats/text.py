@@ -5,6 +5,7 @@ import csv
 import functools
 import itertools
 import math
+import operator
 import re
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
@@ -131,7 +132,11 @@ class Table:
 
     def labels(self, column: int) -> list[str]:
         """Return a column's cells as text."""
-        cells = [cell for _, columns in self._chunks() for cell in columns[column]]
+        separator = self._separator
+        if self._is_even and separator != " ":
+            cells = [row.split(separator, column + 1)[column] for row in self._rows]
+        else:
+            cells = [cell for _, columns in self._chunks() for cell in columns[column]]
         tidy = {cell: " ".join(cell.split()) for cell in set(cells)}
         return [tidy[cell] for cell in cells]
 
@@ -144,16 +149,23 @@ class Table:
         self._refuse_thousands(columns, values)
         return values
 
+    @functools.cached_property
+    def _is_even(self) -> bool:
+        """Whether every row has just the cells that are due, and none is quoted."""
+        counts = set(map(str.count, self._rows, itertools.repeat(self._separator)))
+        return counts == {self.width - 1} and not any(map(operator.contains, self._rows, itertools.repeat('"')))
+
     def _plain_numbers(self, columns: Sequence[int]) -> Floats | None:
         """Read a table that has nothing odd about it with numpy's parser, which is several times faster."""
+        if not self._is_even or self._separator == " ":
+            return None
         values, separator, marks = np.empty((len(self._rows), len(columns))), self._separator, set()
         step = max(_PLAIN_CELLS // self.width, 1)
         for start in range(0, len(self._rows), step):
             rows = self._rows[start : start + step]
             text = "\n" + "\n".join(rows) + "\n"
             marks |= {mark for mark in ".," if mark != separator and mark in text}
-            uneven = set(map(str.count, rows, itertools.repeat(separator))) != {self.width - 1}
-            if uneven or len(marks) == 2 or separator == " " or '"' in text:
+            if len(marks) == 2:
                 return None
             tidy = text.replace(",", ".") if "," in marks else text
             for gap in (separator * 2, separator * 2, separator + "\n", "\n" + separator):
@@ -196,15 +208,18 @@ class Table:
         """Refuse a column that holds hundreds without a mark, beside marks that could all separate thousands."""
         sizes = np.abs(values)
         whole = np.floor(sizes) == sizes
-        hundreds = (whole & (sizes >= 100) & (sizes < 1000)).any(axis=0)
+        hundreds = whole & (sizes >= 100) & (sizes < 1000)
         if not hundreds.any():
             return
         with np.errstate(invalid="ignore", over="ignore"):
             marked = ~whole & np.isfinite(sizes)
             other = marked & ((sizes < 1) | (sizes > 1000) | (np.abs(1000 * sizes - np.round(1000 * sizes)) > 1e-6))
-        doubted = {columns[place] for place in np.flatnonzero(hundreds & marked.any(axis=0) & ~other.any(axis=0))}
+        doubted = set()
+        for place in np.flatnonzero(hundreds.any(axis=0) & marked.any(axis=0) & ~other.any(axis=0)):
+            rows = split_rows([self._rows[row] for row in np.flatnonzero(hundreds[:, place])[:100]], self._separator)
+            if any(len(cells[columns[place]].strip(" -")) == 3 for cells in rows):
+                doubted.add(columns[place])
         examples: dict[int, tuple[int, str]] = {}
-        bare: set[int] = set()
         for start, cells in self._chunks() if doubted else ():
             for column in list(doubted):
                 for row, cell in enumerate(cells[column]):
@@ -213,9 +228,7 @@ class Table:
                     elif "." in cell or "," in cell:
                         doubted.remove(column)
                         break
-                    elif len(cell.strip(" -")) == 3:
-                        bare.add(column)
-        for line, cell in sorted(examples[column] for column in doubted & bare & set(examples)):
+        for line, cell in sorted(examples[column] for column in doubted & set(examples)):
             raise mtt.DataError(
                 f"{self.path} has {cell!r} on line {line}, which may be a decimal or a number of thousands. "
                 "Save it without thousands separators."
@@ -263,9 +276,11 @@ def read_table(path: Path) -> Table:
 def table_below(lines: list[str], rows: range, separator: str, width: int, path: Path) -> Table:
     """Return the table in some of a file's lines, for a format with a header of its own. Rows may stop short."""
     body = [number for number in rows if lines[number].lstrip(_BLANK)]
-    padded = []
-    for line in (lines[number].rstrip(separator + " ") for number in body):
-        padded.append(line + separator * (width - 1 - (0 if '"' in line else line.count(separator))))
+    padded = [lines[number] for number in body]
+    for row, count in enumerate(map(str.count, padded, itertools.repeat(separator))):
+        if count != width - 1:
+            line = padded[row].rstrip(separator + " ")
+            padded[row] = line + separator * (width - 1 - (0 if '"' in line else line.count(separator)))
     if not body:
         raise mtt.DataError(f"{path} has no rows below its header. Export it again.")
     return Table(path, (), (), width, np.array(body) + 1, padded, separator)
@@ -337,7 +352,7 @@ def number_in(cell: str) -> float | None:
 
 
 def _count_numbers(cells: list[str]) -> int:
-    return sum(number_in(cell) is not None for cell in cells)
+    return len(cells) - list(map(number_in, cells)).count(None)
 
 
 def _filled(cells: list[str]) -> list[str]:
