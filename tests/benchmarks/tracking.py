@@ -1,6 +1,6 @@
-"""Detection rate, error and speed of the camera tracker on rendered footage; docs/guides/vision.md gives the method.
+"""Detection rate, error and speed of the camera tracker on rendered footage; docs/results.md gives the method.
 
-python -m tests.benchmarks.tracking [--seeds 100 101 ...] [--throws N]
+python -m tests.benchmarks.tracking [--seeds 100 101 ...] [--throws N] [--cameras N] [--players]
 """
 
 import argparse
@@ -10,7 +10,8 @@ import cv2
 import numpy as np
 
 import mtt
-from mtt_plugins.tools.track.calibration import Marks, calibrate
+from mtt_plugins.physics.flight import ball_physics
+from mtt_plugins.tools.track.calibration import Marks, calibrate, likely_error
 from mtt_plugins.tools.track.tracker import Detection, Tracker
 from tests.helpers.rendering import FPS, Room
 
@@ -20,15 +21,18 @@ CALIBRATIONS = {
     "corners, net posts, intrinsics": {"net_posts": True, "intrinsics": True},
     "corners, net posts": {"net_posts": True, "intrinsics": False},
     "corners alone": {"net_posts": False, "intrinsics": False},
+    "corners, net posts, 2 px off": {"net_posts": True, "intrinsics": False, "off_px": 2.0},
 }
 
 
-def tracker_for(calibration):
+def tracker_for(calibration, **changes):
     """The tracker that mode=track builds, with its default settings."""
     context = mtt.Context(mtt.load_config(["mode=track"]))
-    cameras = [calibrate(mtt.configure(Marks, entry, ""), context.scene)[0] for entry in calibration["cameras"]]
-    detection = Detection(**context.config["mode"]["detection"])
-    return Tracker(cameras, detection, context.scene.ball_radius, context.config["ball"]["drag"])
+    marks = [mtt.configure(Marks, entry, "") for entry in calibration["cameras"]]
+    cameras, misfits = zip(*(calibrate(entry, context.scene) for entry in marks), strict=True)
+    detection = Detection(**context.config["mode"]["detection"] | changes)
+    detection = detection.for_calibration(cameras, list(map(likely_error, marks, misfits)))
+    return Tracker(cameras, detection, context.scene.ball_radius, float(ball_physics(context).drag))
 
 
 def follow(room, trackers):
@@ -72,12 +76,14 @@ def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--seeds", type=int, nargs="+", default=TEST_SEEDS, help="one room each")
     parser.add_argument("--throws", type=int, default=3, help="per room")
+    parser.add_argument("--cameras", type=int, default=4, choices=(2, 3, 4))
+    parser.add_argument("--players", action="store_true", help="add moving skin at both ends of the table")
     arguments = parser.parse_args()
     cv2.setNumThreads(1)
-    print("Rendered footage, four cameras, 640 x 480, one thread. Rendering is not timed.")
+    print(f"Rendered footage, {arguments.cameras} cameras, 640 x 480, one thread. Rendering is not timed.")
     rooms = []
     for seed in arguments.seeds:
-        room = Room(seed, arguments.throws)
+        room = Room(seed, arguments.throws, arguments.cameras, arguments.players)
         rooms.append(follow(room, [tracker_for(room.calibration(**given)) for given in CALIBRATIONS.values()]))
         show(f"room {seed}", rooms[-1][0])
     print("All rooms, by what the calibration file gives:")

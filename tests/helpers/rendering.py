@@ -82,11 +82,12 @@ class Room:
 
     Beside the throws it holds an orange ball of the same size that is waved about, a larger orange object that
     swings, a still orange box, a person who walks through the view of camera 0, and a sheet that covers the last
-    camera every other second (given four cameras).
+    camera every other second (given four cameras). With `players`, bare arms and legs move at both ends of the table.
     """
 
-    def __init__(self, seed, throws=6, cameras=4):
+    def __init__(self, seed, throws=6, cameras=4, players=False):
         rng = self.rng = np.random.default_rng(seed)
+        self.limbs = np.random.default_rng([seed, 1]).uniform(-1, 1, (36 * players, 10))
         self.lenses = [
             Lens(
                 position=np.array([x, y, 1]) * rng.uniform([1.5, 2.2, 1.6], [2.2, 2.9, 2.3]),
@@ -112,13 +113,13 @@ class Room:
         # Drawing fresh noise would take most of the time, so each frame takes a window of this at a random place.
         self.noise = np.rint(rng.normal(0, rng.uniform(3, 6), 2 * HEIGHT * WIDTH * 3)).astype(np.int8)
 
-    def calibration(self, net_posts=True, intrinsics=True):
-        """A calibration file's content: marks 0.5 px off and rounded, and intrinsics as good as a checkerboard's."""
+    def calibration(self, net_posts=True, intrinsics=True, off_px=0.5):
+        """A calibration file's content: marks a little off and rounded, and intrinsics as good as a checkerboard's."""
         rng, entries = np.random.default_rng(int(1e6 * self.phases[0])), []
         for lens in self.lenses:
             entry = {"size": [WIDTH, HEIGHT]}
             for name in list(LANDMARKS)[: 6 if net_posts else 4]:
-                entry[name] = np.rint(rng.normal(lens.project(LANDMARKS[name]), 0.5)).tolist()
+                entry[name] = np.rint(rng.normal(lens.project(LANDMARKS[name]), off_px)).tolist()
             if intrinsics:
                 entry["focal"] = lens.focal * rng.normal(1, 0.003)
                 entry["centre"] = rng.normal(lens.centre, 1.5).tolist()
@@ -159,6 +160,7 @@ class Room:
         lens, frame = self.lenses[camera], self.backgrounds[camera].copy()
         moments = time + self.delays[camera] + self.exposure * np.linspace(-0.5, 0.5, 9)
         ball = self.ball(time)
+        self._players(frame, lens, time)
         if (abs(ball[:2]) < [HALF_WIDTH, HALF_LENGTH]).all():
             self._sphere(frame, lens, np.array([ball * [1, 1, 0]]), 1.3 * RADIUS, np.zeros(3), 0.5 / (1 + 8 * ball[2]))
         spheres = [(self.ball, RADIUS), (self._waved, RADIUS), (self._swung, 0.06)]
@@ -195,6 +197,17 @@ class Room:
             cv2.transform(rows, np.diag(shade * gains), dst=rows)
         start = self.rng.integers(frame.size)
         return cv2.add(frame, self.noise[start : start + frame.size].reshape(frame.shape), dtype=cv2.CV_8U), clear
+
+    def _players(self, frame, lens, time):
+        """Skin and patches of clothing, behind the ball. Each part sways about its own place."""
+        for number, limb in enumerate(self.limbs):
+            sway = np.sin((5 + 2 * limb[3:6]) * time + 3 * limb[6:9])
+            start = (0.0, 2.0 * (-1) ** number, 0.15) + limb[:3] * (0.9, 0.25, 0.6) + 0.12 * sway
+            ends = lens.project(np.array([start, start + 0.2 * unit(limb[3:6] + 0.4 * sway)]))
+            thickness = lens.focal * (0.06 + 0.025 * limb[9]) / np.linalg.norm(start - lens.position)
+            colour = np.array((110, 150, 220) if number % 6 < 5 else (90, 50, 40)) * (0.85 + 0.15 * limb[0])
+            first, last = np.rint(16 * np.clip(ends, -2000, 2000)).astype(int).tolist()
+            cv2.line(frame, first, last, colour.tolist(), max(round(thickness), 1), cv2.LINE_AA, 4)
 
     @staticmethod
     def _sphere(frame, lens, places, radius, colour, opacity):

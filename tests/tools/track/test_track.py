@@ -44,6 +44,9 @@ def play_as_devices(room, monkeypatch, failures):
         def set(self, key, value):
             return False
 
+        def get(self, key):
+            return 0.0
+
         def grab(self):
             self.left -= 1
             if self.left < 0 and self.failure is not None:
@@ -54,7 +57,7 @@ def play_as_devices(room, monkeypatch, failures):
     # Their frames are stamped when read, so the clock must follow the footage and not this computer's speed.
     ticks = iter(range(0, 10**12, 10**9 // FPS))
     clock = type("Clock", (), {"time_ns": lambda: 0, "monotonic_ns": lambda: next(ticks)})
-    monkeypatch.setattr("mtt_plugins.tools.track.footage.time", clock)
+    monkeypatch.setattr("mtt_plugins.tools.track.live.time", clock)
 
 
 def test_videos_become_a_stream_and_a_recording_that_ball_sources_read(room, tmp_path):
@@ -129,16 +132,16 @@ def test_losing_all_but_one_camera_is_an_error_that_keeps_the_recording(room, tm
         ("mode.cameras=[camera_0.avi,camera_1.avi,absent.avi]", "absent.avi. is not a file"),
         ("mode.cameras=[camera_0.avi,camera_1.avi,calibration.yaml]", "not a video"),
         ("mode.cameras=[camera_0.avi,camera_1.avi,small.avi]", "320 x 240 px, but its calibration is for 640 x 480"),
-        ("mode.cameras=[camera_0.avi,camera_1.avi,slow.avi]", "180, 180, 30 frames per second"),
+        ("mode.starts_s=[0,0.1]", "one time for each video"),
+        ("mode.size=[320,240]", "another size than mode.size"),
         ("mode.detection.colour=[250,250,240]", "white and grey cannot be tracked"),
     ],
 )
 def test_a_mistake_is_named_and_leaves_the_folder_free(room, tmp_path, monkeypatch, override, message):
     monkeypatch.chdir(room.folder)
-    for name, fps, (width, height) in [("small.avi", FPS, (320, 240)), ("slow.avi", 30, (640, 480))]:
-        writer = cv2.VideoWriter(name, cv2.VideoWriter.fourcc(*"MJPG"), fps, (width, height))
-        writer.write(np.zeros((height, width, 3), dtype=np.uint8))
-        writer.release()
+    writer = cv2.VideoWriter("small.avi", cv2.VideoWriter.fourcc(*"MJPG"), FPS, (320, 240))
+    writer.write(np.zeros((240, 320, 3), dtype=np.uint8))
+    writer.release()
     with pytest.raises(mtt.MttError, match=message):
         track(room, tmp_path, override)
     assert not list(tmp_path.iterdir())

@@ -1,4 +1,5 @@
 import re
+from dataclasses import replace
 
 import cv2
 import numpy as np
@@ -6,10 +7,11 @@ import pytest
 import yaml
 
 import mtt
-from mtt_plugins.tools.track.calibration import CORNERS, Marks, calibrate
+from mtt_plugins.tools.track.calibration import CORNERS, Marks, calibrate, likely_error
 from mtt_plugins.tools.track.calibration_file import read_marks, write_template
-from mtt_plugins.tools.track.segmentation import Segmenter, _blur
+from mtt_plugins.tools.track.segmentation import MAX_SPOTS, Segmenter, _blur
 from mtt_plugins.tools.track.selection import BallSelector
+from mtt_plugins.tools.track.tracker import Detection
 from mtt_plugins.tools.track.triangulation import Sighting, triangulate
 from tests.benchmarks.tracking import follow, score, tracker_for
 from tests.helpers.rendering import Lens, Room
@@ -43,7 +45,7 @@ def cameras():
 
 def spots(*points, size=0.04):
     return [
-        np.array([[*lens.project(p), size * lens.focal / np.linalg.norm(p - lens.position)] for p in points])
+        np.array([[*lens.project(p), size * lens.focal / np.linalg.norm(p - lens.position), 1.0] for p in points])
         for lens in LENSES
     ]
 
@@ -151,7 +153,7 @@ def test_a_wrong_camera_is_left_out(cameras, wrong, offset):
 
 
 def test_one_view_a_wrong_size_or_a_point_behind_the_cameras_is_no_ball(cameras):
-    point, nothing = np.array([0.2, 0.5, 0.3]), np.empty((0, 3))
+    point, nothing = np.array([0.2, 0.5, 0.3]), np.empty((0, 4))
     assert triangulate(cameras, [spots(point)[0], nothing, nothing, nothing], 0.02, 3.0) == []
     assert triangulate(cameras, spots(point, size=0.12), 0.02, 3.0) == []
     behind = spots(np.array([0.0, -9.0, 6.0]))[:2]
@@ -169,7 +171,7 @@ def test_only_a_new_spot_of_the_balls_colour_is_found(background):
     frame[50:58, 100:108], frame[50:58, 150:158] = (40, 200, 40), (200, 30, 220)
     frame[150:158, 50:58] //= 2  # a shadow
     for light in (1.0, 0.5):
-        ((u, v, width),) = segment((light * frame).astype(np.uint8))
+        ((u, v, width, _),) = segment((light * frame).astype(np.uint8))
         assert (u, v, width) == pytest.approx((205.5, 102.5, 6.0), abs=0.5)
 
 
@@ -191,6 +193,29 @@ def test_a_throw_is_followed_through_a_hard_room():
     result = score(follow(room, [tracker_for(room.calibration())])[0])
     assert result["visible"] > 100 and result["found"] >= 0.98
     assert result["median_mm"] < 10 and result["wrong"] < 0.02
+
+
+def test_a_faint_ball_is_kept_among_more_patches_of_skin_than_there_is_room_for():
+    wall = np.full((480, 640, 3), (140, 70, 25), dtype=np.uint8)
+    segment = Segmenter((640, 480), ORANGE[::-1], np.radians(15), 7.0)
+    segment(wall)
+    for step in range(3):
+        frame = wall.copy()
+        for limb in range(30):
+            u, v = 20 + 60 * (limb % 10) + step, 30 + 70 * (limb // 10)
+            cv2.line(frame, (u, v), (u + 15, v + 30), (110, 150, 220), 7)
+        frame[400:406, 100 + 30 * step : 118 + 30 * step] = 0.3 * np.array(ORANGE) + 0.7 * wall[0, 0]
+        found = segment(frame)
+    assert len(found) == MAX_SPOTS and found[0, :2] == pytest.approx((168.5, 402.5), abs=0.5)
+    assert found[0, 3] > 0.7 > found[1:, 3].max()
+
+
+def test_the_agreement_follows_the_calibrations_error(cameras):
+    detection = Detection((255, 130, 20), 15.0, 7.0, None)
+    marks = mtt.configure(Marks, PLAIN.marks(), "")
+    assert detection.for_calibration(cameras, [0.1] * 4).agreement_px == 3.0
+    assert detection.for_calibration(cameras, [likely_error(marks, 2.6)] * 4).agreement_px == pytest.approx(20, abs=1)
+    assert replace(detection, agreement_px=4.0).for_calibration(cameras, [9.0] * 4).agreement_px == 4.0
 
 
 def test_the_compiled_blur_equals_opencvs():

@@ -84,6 +84,12 @@ def calibrate(marks: Marks, scene: mtt.Scene) -> tuple[Camera, float]:
     return camera, misfit
 
 
+def likely_error(marks: Marks, misfit: float) -> float:
+    """Return how far off the marks probably are, px. The fit has hidden a part of that, most so with few marks."""
+    given, fitted = 2 * len(marks.pixels), 7 if marks.focal is None else 6
+    return misfit * (given / (given - fitted)) ** 0.5
+
+
 def _check_order(corners: Floats, diagonal: float) -> None:
     sides = np.roll(corners, -1, axis=0) - corners
     following = np.roll(sides, -1, axis=0)

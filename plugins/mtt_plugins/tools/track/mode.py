@@ -1,5 +1,6 @@
 """`mode=track`: find the ball with colour cameras, and serve or record its positions."""
 
+import itertools
 import os
 import time
 from array import array
@@ -16,12 +17,14 @@ import mtt
 from mtt_plugins.devices.tennicam import Publisher
 from mtt_plugins.physics.flight import ball_physics
 from mtt_plugins.recordings.formats.store import write_tracks
-from mtt_plugins.tools.track.calibration import Marks, calibrate
+from mtt_plugins.tools.track.calibration import Marks, Side, calibrate, likely_error
 from mtt_plugins.tools.track.calibration_file import read_marks, write_template
 from mtt_plugins.tools.track.camera import Camera
 from mtt_plugins.tools.track.footage import Footage
+from mtt_plugins.tools.track.live import RATE_FRAMES, LiveCameras
 from mtt_plugins.tools.track.pictures import draw_table, save_picture
 from mtt_plugins.tools.track.tracker import Detection, Tracker
+from mtt_plugins.tools.track.videos import Videos
 
 MAX_CAMERAS = 16
 RECORDING = "throws.h5"
@@ -52,6 +55,9 @@ class Track:
         fps: Annotated[float, Field(ge=1, le=2000)] | None,
         seconds: PositiveFloat | None,
         detection: dict[str, Any],
+        size: tuple[Side, Side] | None = None,
+        pixel_format: Annotated[str, Field(pattern=r"^[ -~]{4}$")] | None = None,
+        starts_s: list[Annotated[float, Field(ge=-3600, le=3600)]] | None = None,
     ) -> None:
         if not 2 <= len(cameras) <= MAX_CAMERAS:
             raise mtt.ConfigError(
@@ -62,6 +68,9 @@ class Track:
             raise mtt.ConfigError("mode.cameras mixes devices and videos, which share no clock. Give one kind.")
         if len(set(cameras)) < len(cameras):
             raise mtt.ConfigError("mode.cameras lists one source twice. Give each camera once.")
+        if starts_s is not None and (len(starts_s) != len(cameras) or isinstance(cameras[0], int)):
+            raise mtt.ConfigError("mode.starts_s needs one time for each video in mode.cameras. Give those, or null.")
+        self._size, self._pixel_format, self._starts = size, pixel_format, starts_s
         self._sources, self._calibration, self._output = cameras, calibration, output
         self._host, self._port, self._fps, self._seconds = host, port, fps, seconds
         self._detection = mtt.configure(Detection, detection, "mode.detection")
@@ -73,9 +82,18 @@ class Track:
                 return self._prepare_calibration(run)
             return self._track(run, self._calibration)
 
+    def _footage(self, sizes: list[tuple[int, int]] | None) -> Footage:
+        if isinstance(self._sources[0], Path):
+            return Videos(self._sources, sizes, self._fps, self._starts)
+        sizes = sizes or (self._size and [self._size] * len(self._sources))
+        return LiveCameras(self._sources, sizes, self._fps, self._pixel_format)
+
     def _prepare_calibration(self, run: mtt.Run) -> dict[str, Any]:
-        with Footage(self._sources, None, self._fps) as footage:
-            frames = footage.first
+        with self._footage(None) as footage:
+            frames = list(footage.first)
+            # A camera needs a moment to set its exposure, and meanwhile shows its true rate.
+            for frame_set in itertools.islice(footage, RATE_FRAMES + 1 if footage.live else 0):
+                frames = [old if new is None else new for old, new in zip(frames, frame_set.frames, strict=True)]
         template = run.folder / "calibration.yaml"
         if template.exists():
             raise mtt.ConfigError(f"{template} exists already. Give it as mode.calibration, or choose another folder.")
@@ -93,9 +111,12 @@ class Track:
         scene = run.context.scene
         marks = read_marks(calibration)
         cameras, misfits = self._calibrate(calibration, marks, scene)
-        tracker = Tracker(cameras, self._detection, scene.ball_radius, float(ball_physics(run.context).drag))
+        if self._size is not None and any(camera.size != self._size for camera in cameras):
+            raise mtt.ConfigError(f"{calibration} is for another size than mode.size. Use null, or calibrate again.")
+        detection = self._detection.for_calibration(cameras, list(map(likely_error, marks, misfits)))
+        tracker = Tracker(cameras, detection, scene.ball_radius, float(ball_physics(run.context).drag))
         with ExitStack() as stack:
-            footage = stack.enter_context(Footage(self._sources, [camera.size for camera in cameras], self._fps))
+            footage = stack.enter_context(self._footage([camera.size for camera in cameras]))
             publisher = None if self._output == "recording" else stack.enter_context(Publisher(self._host, self._port))
             run.begin()
             for index, camera in enumerate(cameras):
@@ -106,6 +127,7 @@ class Track:
                     f"Camera {index} is at ({x:.2f}, {y:.2f}, {z:.2f}) m, with focal length {camera.focal:.0f} px; "
                     f"its marks fit to {misfits[index]:.1f} px. Check {picture}"
                 )
+            mtt.log.info(f"Cameras must agree on the ball to within {detection.agreement_px:g} px.")
             if publisher is not None:
                 mtt.log.info(f"Serving the ball's position, in the world frame, on {publisher.address}")
             started = time.monotonic()
@@ -120,15 +142,18 @@ class Track:
                     recording = self._save(run.folder / RECORDING)
         mtt.log.info(f"Found the ball in {tracker.detections} of {tracker.frame_sets} frame sets, {rate:.0f} a second.")
         _warn_of_suspects(tracker, footage.names)
-        views = zip(cameras, misfits, tracker.agreed, strict=True)
+        footage.warn_of_gaps()
+        views = zip(cameras, misfits, tracker.agreed, footage.timings, strict=True)
         return {
             "frame_sets": tracker.frame_sets,
             "frame_sets_per_s": round(rate, 1),
             "detections": tracker.detections,
+            "agreement_px": detection.agreement_px,
             **recording,
             "cameras": [
                 {"position_m": camera.position, "focal_px": camera.focal, "misfit_px": misfit, "detections": agreed}
-                for camera, misfit, agreed in views
+                | timing.summary()
+                for camera, misfit, agreed, timing in views
             ],
         }
 
@@ -151,7 +176,7 @@ class Track:
         replay = publisher is not None and not footage.live
         due, epoch_ns = time.monotonic() + _JOIN_S, time.time_ns() + round(1e9 * _JOIN_S) if replay else 0
         first_ns = None
-        for stamp_ns, frames in footage:
+        for stamp_ns, frames, lags in footage:
             first_ns = stamp_ns if first_ns is None else first_ns
             seconds = (stamp_ns - first_ns) / 1e9
             if self._seconds is not None and seconds >= self._seconds:
@@ -159,7 +184,7 @@ class Track:
             if replay:
                 time.sleep(max(due + seconds - time.monotonic(), 0.0))
             started = time.perf_counter()
-            position = tracker(seconds, frames)
+            position = tracker(seconds, frames, lags)
             if publisher is not None:
                 publisher.publish(epoch_ns + stamp_ns, position, 1e3 * (time.perf_counter() - started))
             if position is not None and self._output != "stream":
@@ -185,7 +210,7 @@ class Track:
 def _warn_of_suspects(tracker: Tracker, names: list[str]) -> None:
     causes = (
         "Check in the pictures that robot_left is the same corner for every camera, that the cameras are in the "
-        "calibration file's order, and that their frames are synchronous."
+        "calibration file's order, and that their clocks agree (mode.starts_s)."
     )
     if tracker.detections == 0:
         if np.count_nonzero(tracker.spotted) < 2:

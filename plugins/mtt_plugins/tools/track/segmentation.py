@@ -16,7 +16,9 @@ from mtt import Floats
 from mtt_plugins.compiling import compiled
 from mtt_plugins.tools.track.camera import Image
 
-MAX_SPOTS = 12  # per frame; the strongest are kept
+MAX_SPOTS = 12  # per frame; those most like a flying ball are kept
+
+NOWHERE = (math.inf, math.inf)
 
 _ZERO = 64  # the 8-bit level that stands for no change, which leaves room for negative noise
 _NOISE_MARGIN = 5.5  # standard deviations
@@ -25,6 +27,9 @@ _WIDEST_SPOT = 0.1  # share of the picture's height
 _MAX_OUTLINES = 200
 _LEARN_EVERY = 16  # frames between updates of one row of the background
 _LEARN_RATE, _LEARN_LIMIT = 0.3, 6.0  # the limit, in levels, keeps a passing object out of the background
+_DUE_WITHIN = 0.03  # share of the picture's height; a spot this near to where the ball is due comes first
+_RING_POINTS, _CLEAR_POINTS = 16, 15  # round a spot, and how many of them show the background round a ball
+_ROUND = 1.2  # the length of a spot that is still round, in widths
 _DARK = 6.0  # levels, below which a background's hue is noise
 _ALIKE = 0.2  # sine of the angle between background and ball colour, below which the response fades
 
@@ -46,11 +51,16 @@ class Segmenter:
         self._background = np.zeros((3, height, width), dtype=np.float32)
         self._axes = np.zeros((4, height, width), dtype=np.int8)  # each pixel's direction x 127, and its offset
         self._response = np.zeros((height, width), dtype=np.uint8)
-        self._smooth, self._mask = self._response.copy(), self._response.copy()
+        self._smooth, self._earlier, self._mask = self._response.copy(), self._response.copy(), self._response.copy()
         self._frames = 0
 
-    def __call__(self, frame: Image) -> Floats:
-        """Return up to `MAX_SPOTS` rows of u, v and width across the direction of blur, all in px."""
+    def __call__(self, frame: Image, due: tuple[float, float] = NOWHERE) -> Floats:
+        """Return up to `MAX_SPOTS` rows of u, v and width across the direction of blur, px, and likeness.
+
+        Likeness is 1 for a spot that behaves like a flying ball, and falls to 0 for skin. `due` is the pixel at which
+        the ball is expected, if it is being followed.
+        """
+        self._smooth, self._earlier = self._earlier, self._smooth
         rows = np.ascontiguousarray(frame).reshape(len(frame), -1)
         if self._frames == 0:
             self._background[:] = frame.transpose(2, 0, 1)
@@ -58,8 +68,8 @@ class Segmenter:
         balance = _white_balance(rows, self._background)
         _respond(rows, self._axes, balance, self._response)
         _blur(self._response, self._smooth)
-        self._remove_broad_changes()
         threshold = max(self._contrast, _NOISE_MARGIN * _noise(self._smooth))
+        _remove_broad_changes(self._smooth, min(int(_ZERO + threshold), 255))
         kept = _mask_rows(self._smooth, min(int(_ZERO + threshold), 255), self._mask)
         outlines, _ = cv2.findContours(self._mask[: len(kept)], cv2.RETR_EXTERNAL, cv2.CHAIN_APPROX_SIMPLE)
         if len(outlines) > _MAX_OUTLINES:
@@ -67,17 +77,68 @@ class Segmenter:
         boxes = np.array([cv2.boundingRect(outline) for outline in outlines], dtype=np.int64).reshape(-1, 4)
         boxes[:, 1] = kept[boxes[:, 1]]
         spots = _measure(boxes, self._smooth, threshold, rows, self._background, self._colour, balance, self._tolerance)
+        ranks = _rate(spots, due, self._smooth, self._earlier, 2 * threshold, rows, self._background, balance)
         _learn(rows, self._background, self._axes, self._colour, self._frames % _LEARN_EVERY, _LEARN_EVERY)
         self._frames += 1
-        return spots[np.argsort(-spots[:, 3])[:MAX_SPOTS], :3]
+        return spots[np.argsort(-ranks)[:MAX_SPOTS], :4]
 
-    def _remove_broad_changes(self) -> None:
-        """Subtract the local mean. A person, and the trace that one leaves in the background, then hardly respond."""
-        step = max(len(self._smooth) // 120, 1)
-        coarse = cv2.blur(self._smooth[step // 2 :: step, step // 2 :: step], (7, 7))
-        excess = np.maximum(coarse, _ZERO) - np.uint8(_ZERO)
-        cv2.resize(excess, self._smooth.shape[::-1], dst=self._response)
-        cv2.subtract(self._smooth, self._response, dst=self._smooth)
+
+@compiled
+def _remove_broad_changes(smooth: Image, threshold: int) -> None:
+    """Subtract the local mean. A person, and the trace that one leaves in the background, then hardly respond.
+
+    That only lowers the response, so it is done only at and beside the pixels above `threshold`.
+    """
+    height, width = smooth.shape
+    step = max(height // 120, 1)
+    marked = np.zeros(height + 2, dtype=np.bool_)
+    for v in range(height):
+        row, top = smooth[v], np.uint8(0)
+        for u in range(width):
+            top = max(top, row[u])
+        marked[v + 1] = top > threshold
+    if not marked.any():
+        return
+    excess = _local_excess(smooth, step)
+    between = np.empty(excess.shape[1] + 1, dtype=np.float32)
+    for v in range(height):
+        if not (marked[v] or marked[v + 1] or marked[v + 2]):
+            continue
+        place = min(max((v + 0.5) / step - 0.5, 0.0), len(excess) - 1.0)
+        above, below, share = excess[int(place)], excess[min(int(place) + 1, len(excess) - 1)], np.float32(place % 1.0)
+        for cell in range(len(above)):
+            between[cell] = above[cell] + share * (below[cell] - above[cell])
+        between[-1], row = between[-2], smooth[v]
+        for cell in range(len(above)):
+            left, slope = between[cell], (between[cell + 1] - between[cell]) / step
+            if max(left, between[cell + 1]) >= 0.5:
+                start = cell * step + step // 2
+                for u in range(start if cell else 0, min(start + step, width)):
+                    row[u] = max(int(row[u]) - int(left + slope * (max(u - start, 0) + 0.5) + 0.5), 0)
+
+
+@compiled
+def _local_excess(smooth: Image, step: int) -> NDArray[Any]:
+    """Return by how much the mean of the 7 x 7 nearest points of a grid is above zero, for each point of the grid."""
+    height, width = (smooth.shape[0] - step // 2 - 1) // step + 1, (smooth.shape[1] - step // 2 - 1) // step + 1
+    grid, sums = np.empty((height, width), dtype=np.int16), np.empty(width + 6, dtype=np.int16)
+    for v in range(height):
+        row, out = smooth[v * step + step // 2, step // 2 :], grid[v]
+        for u in range(width):
+            out[u] = row[u * step]
+    excess, column = np.empty((height, width), dtype=np.float32), sums[3:-3]
+    for v in range(height):
+        column[:] = 0
+        for other in range(v - 3, v + 4):
+            row16 = grid[min(max(other, 0), height - 1)]
+            for u in range(width):
+                column[u] += row16[u]
+        sums[:3], sums[-3:], line = column[0], column[-1], excess[v]
+        a, b, c, d, e, f, g = sums[0:], sums[1:], sums[2:], sums[3:], sums[4:], sums[5:], sums[6:]
+        for u in range(width):
+            total = np.int32(a[u] + b[u] + c[u] + d[u] + e[u] + f[u] + g[u])
+            line[u] = max(np.float32(total) * np.float32(1 / 49) - np.float32(_ZERO), np.float32(0))
+    return excess
 
 
 @compiled
@@ -117,7 +178,19 @@ def _white_balance(rows: Image, background: NDArray[Any]) -> NDArray[Any]:
         green = (rows[v, 3 * u + 1] + 1.0) / (background[1, v, u] + 1.0)
         ratios[0, index] = green * (background[0, v, u] + 1.0) / (rows[v, 3 * u] + 1.0)
         ratios[1, index] = green * (background[2, v, u] + 1.0) / (rows[v, 3 * u + 2] + 1.0)
-    return np.array([np.median(ratios[0]), 1.0, np.median(ratios[1])], dtype=np.float32)
+    return np.array([_middle(ratios[0]), 1.0, _middle(ratios[1])], dtype=np.float32)
+
+
+@compiled
+def _middle(values: Floats) -> float:
+    """Return the median of values near 1, to about 0.0002. Bisection by counting uses vector instructions."""
+    low, high = 0.25, 4.0
+    for _ in range(14):
+        middle, below = (low + high) / 2, 0
+        for index in range(len(values)):
+            below += values[index] < middle
+        low, high = (middle, high) if 2 * below < len(values) else (low, middle)
+    return (low + high) / 2
 
 
 @compiled
@@ -170,8 +243,15 @@ def _mask_rows(smooth: Image, threshold: int, mask: Image) -> NDArray[Any]:
 @compiled
 def _noise(smooth: Image) -> float:
     """Return the response's standard deviation from steps between nearby pixels, clipped to ignore edges."""
-    steps = np.abs(smooth[4::16, :-4:16].astype(np.float64) - smooth[4::16, 4::16]).ravel()
-    return math.sqrt(math.pi) / 2 * np.minimum(steps, 3.0 * steps.mean() + 1.0).mean()
+    most = mean = 255.0
+    for _ in range(2):
+        total = count = 0.0
+        for v in range(4, smooth.shape[0], 16):
+            for u in range(4, smooth.shape[1], 16):
+                total, count = total + min(abs(float(smooth[v, u]) - float(smooth[v, u - 4])), most), count + 1.0
+        mean = total / count
+        most = 3.0 * mean + 1.0
+    return math.sqrt(math.pi) / 2 * mean
 
 
 @compiled
@@ -185,8 +265,8 @@ def _measure(
     balance: NDArray[Any],
     tolerance: float,
 ) -> Floats:
-    """Return u, v, width and peak response for those (left, top, width, height) boxes that have the ball's colour."""
-    spots = np.empty((len(boxes), 4))
+    """Return u, v, width, peak response and length for those (left, top, width, height) boxes of the ball's colour."""
+    spots = np.empty((len(boxes), 5))
     seen, behind, count = np.zeros(3), np.zeros(3), 0
     for left, top, width, height in boxes:
         if width * height < _SMALLEST_SPOT_PX or min(width, height) > _WIDEST_SPOT * len(smooth):
@@ -211,8 +291,49 @@ def _measure(
         narrow = (uu + vv) / 2 - math.hypot((uu - vv) / 2, uv)  # the variance across the blur
         spots[count, 0], spots[count, 1] = mean_u, mean_v
         spots[count, 2], spots[count, 3] = 4.0 * math.sqrt(max(narrow, 0.0)), peak  # a disc's diameter is 4 sigma
+        spots[count, 4] = 4.0 * math.sqrt(max(uu + vv - narrow, 0.0))
         count += 1
     return spots[:count]
+
+
+@compiled
+def _rate(
+    spots: Floats,
+    due: tuple[float, float],
+    smooth: Image,
+    earlier: Image,
+    changed: float,
+    rows: Image,
+    background: NDArray[Any],
+    balance: NDArray[Any],
+) -> Floats:
+    """Replace each spot's peak by its likeness, and return how much each deserves to be kept.
+
+    Skin has the colour of a blurred ball, but a flying ball has the background all round it. It is round, or else
+    so fast that it was somewhere else in the `earlier` frame. A spot where the ball is `due` goes before all others.
+    """
+    height, width = smooth.shape
+    ranks = np.empty(len(spots))
+    for index, spot in enumerate(spots):
+        free = 0
+        for point in range(_RING_POINTS):
+            angle, reach = 2 * math.pi * point / _RING_POINTS, spot[2] + 3.0
+            u = min(max(round(spot[0] + reach * math.cos(angle)), 0), width - 1)
+            v = min(max(round(spot[1] + reach * math.sin(angle)), 0), height - 1)
+            squares = shared = behind = 0.0
+            for channel in range(3):
+                seen, usual = balance[channel] * rows[v, 3 * u + channel], background[channel, v, u] + 1.0
+                squares, shared, behind = squares + seen * seen, shared + seen * usual, behind + usual * usual
+            free += squares - shared * shared / behind < changed * changed  # what a change of brightness leaves over
+        u, v = round(spot[0]), round(spot[1])
+        stayed = (float(earlier[v, u]) - _ZERO) / max(float(smooth[v, u]) - _ZERO, 1.0)
+        stretch = spot[4] / (spot[2] + 0.5) - _ROUND
+        likeness = min(free / _CLEAR_POINTS, 1.0) ** 2 * (
+            1.0 - min(max(stayed, 0.0), 1.0) * min(max(stretch, 0.0), 0.9)
+        )
+        is_due = math.hypot(spot[0] - due[0], spot[1] - due[1]) < _DUE_WITHIN * height
+        ranks[index], spot[3] = spot[3] * (likeness + 0.01) + 255.0 * is_due, likeness
+    return ranks
 
 
 @compiled

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Annotated
 
 import numpy as np
@@ -10,11 +10,14 @@ from pydantic import AfterValidator, Field
 
 from mtt import Floats
 from mtt_plugins.tools.track.camera import Camera, Image
-from mtt_plugins.tools.track.segmentation import Segmenter
+from mtt_plugins.tools.track.segmentation import NOWHERE, Segmenter
 from mtt_plugins.tools.track.selection import BallSelector
 from mtt_plugins.tools.track.triangulation import triangulate
 
 Level = Annotated[float, Field(ge=0, le=255)]
+_LEAST_AGREEMENT = 0.00375  # share of the picture's diagonal: 3 px at 640 x 480
+_CROWD = 10  # spots in a frame
+_AGREEMENT_PER_ERROR = 5.0  # the ball flies well above the marks, where their errors have grown
 
 
 def _colourful(colour: tuple[float, float, float]) -> tuple[float, float, float]:
@@ -30,11 +33,17 @@ class Detection:
     colour: Annotated[tuple[Level, Level, Level], AfterValidator(_colourful)]
     colour_tolerance_deg: Annotated[float, Field(gt=0, le=60)]
     contrast: Annotated[float, Field(ge=1, le=150)]
-    agreement_px: Annotated[float, Field(gt=0, le=100)]
+    agreement_px: Annotated[float, Field(gt=0, le=100)] | None
+
+    def for_calibration(self, cameras: Sequence[Camera], errors_px: Sequence[float]) -> "Detection":
+        """Fill in an agreement that is not given: cameras cannot agree better than they are calibrated."""
+        least = _LEAST_AGREEMENT * max(math.hypot(*camera.size) for camera in cameras)
+        usual = math.sqrt(np.mean(np.square(errors_px)))
+        return replace(self, agreement_px=self.agreement_px or round(max(least, _AGREEMENT_PER_ERROR * usual), 1))
 
 
 class Tracker:
-    """Finds the ball in synchronised frames.
+    """Finds the ball in frames that were taken at about the same moment.
 
     Attributes:
         frame_sets: How many it was given.
@@ -45,22 +54,30 @@ class Tracker:
 
     def __init__(self, cameras: Sequence[Camera], detection: Detection, ball_radius: float, drag: float) -> None:
         self._cameras, self._detection, self._radius = cameras, detection, ball_radius
+        self._tolerance = float(detection.for_calibration(cameras, [0.0]).agreement_px or 0.0)
         self._warm_up()
         self._segmenters = [self._segmenter(camera.size) for camera in cameras]
         self._select = BallSelector(drag)
         self.frame_sets = self.detections = 0
         self.spotted, self.agreed = np.zeros(len(cameras), dtype=int), np.zeros(len(cameras), dtype=int)
 
-    def __call__(self, time: float, frames: Sequence[Image | None]) -> Floats | None:
-        """Return the ball's (3,) world position in m, or None. `time` is in s; a camera without a frame gives None."""
-        spots = [
-            np.empty((0, 3)) if frame is None else segment(frame)
-            for segment, frame in zip(self._segmenters, frames, strict=True)
-        ]
-        tolerance, expected = self._detection.agreement_px, self._select.expected(time)
-        ball = self._select(time, triangulate(self._cameras, spots, self._radius, tolerance, expected))
+    def __call__(self, time: float, frames: Sequence[Image | None], lags: Floats | None = None) -> Floats | None:
+        """Return the ball's (3,) world position in m at `time`, s, or None.
+
+        A camera without a frame gives None. `lags` says how long after `time` each frame was taken, s.
+        """
+        flying, spots = self._select.flying(time), []
+        for camera, segment, frame in zip(self._cameras, self._segmenters, frames, strict=True):
+            due = NOWHERE if flying is None else camera.roughly_project(flying[0])
+            spots.append(np.empty((0, 4)) if frame is None else segment(frame, due))
         self.frame_sets += 1
         self.spotted += [len(found) > 0 for found in spots]
+        if sum(frame is not None for frame in frames) < 2:
+            return None
+        moved = None if lags is None or flying is None else lags[:, None] * flying[1]
+        expected = self._select.expected(time)
+        sightings = triangulate(self._cameras, spots, self._radius, self._tolerance, expected, moved)
+        ball = self._select(time, sightings, crowded=sum(len(found) >= _CROWD for found in spots) >= 2)
         if ball is None:
             return None
         self.detections += 1
@@ -74,4 +91,4 @@ class Tracker:
     def _warm_up(self) -> None:
         """Compile the kernels now, not while the first ball flies."""
         self._segmenter((32, 32))(np.zeros((32, 32, 3), dtype=np.uint8))
-        triangulate(self._cameras, [np.ones((1, 3))] * len(self._cameras), self._radius, 1.0)
+        triangulate(self._cameras, [np.ones((1, 4))] * len(self._cameras), self._radius, 1.0)

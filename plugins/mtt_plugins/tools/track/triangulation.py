@@ -20,52 +20,63 @@ _NARROWEST, _WIDEST, _BLUR_PX = 0.4, 1.4, 2.0
 class Sighting(NamedTuple):
     position: Floats  # (3,) m, world frame
     views: Flags  # (cameras,) which of them agree on it
+    likeness: float = 1.0  # the mean of its spots'
 
 
 def triangulate(
-    cameras: Sequence[Camera], spots: Sequence[Floats], radius: float, tolerance: float, expected: Sequence[Floats] = ()
+    cameras: Sequence[Camera],
+    spots: Sequence[Floats],
+    radius: float,
+    tolerance: float,
+    expected: Sequence[Floats] = (),
+    moved: Floats | None = None,
 ) -> list[Sighting]:
     """Return the objects that at least two cameras agree on, the best supported first. No spot serves twice.
 
     Args:
-        spots: For each camera, (N, 3) rows of u, v and width in px.
+        spots: For each camera, (N, 4) rows of u, v and width in px, and likeness to a flying ball.
         radius: The ball's, m. A spot supports only a point at which it would have about this size.
         tolerance: How far a spot may be from the point's image, px.
         expected: (3,) places where objects are due. They settle which spots belong together, but move no point.
+        moved: (cameras, 3) how far the ball had flown on by the time of each camera's frame, m.
     """
     counts = np.array([len(found) for found in spots])
     if np.count_nonzero(counts) < 2:
         return []
-    rays, widths = np.zeros((len(cameras), counts.max(), 3)), np.zeros((len(cameras), counts.max()))
+    rays, looks = np.zeros((len(cameras), counts.max(), 3)), np.zeros((len(cameras), counts.max(), 2))
     for index, (camera, found) in enumerate(zip(cameras, spots, strict=True)):
         if len(found):
-            rays[index, : len(found)], widths[index, : len(found)] = camera.rays(found[:, :2]), found[:, 2]
+            rays[index, : len(found)], looks[index, : len(found)] = camera.rays(found[:, :2]), found[:, 2:]
     origins, focals = np.array([c.position for c in cameras]), np.array([c.focal for c in cameras])
+    if moved is not None:
+        origins = origins - moved  # seeing the ball further on is the same as seeing it from further back
     free = np.arange(counts.max()) < counts[:, None]
     due = np.array(expected, dtype=np.float64).reshape(-1, 3)
     sightings: list[Sighting] = []
     while len(sightings) < _MAX_OBJECTS:
-        point, chosen = _best_object(origins, focals, rays, widths, free, due, radius, tolerance)
-        views = chosen >= 0
-        if not views.any():
+        point, chosen, likeness = _take_best_object(origins, focals, rays, looks, free, due, radius, tolerance)
+        if likeness < 0.0:
             break
-        free[views, chosen[views]] = False
-        sightings.append(Sighting(point, views))
+        sightings.append(Sighting(point, chosen >= 0, likeness))
     return sightings
 
 
 @compiled
-def _best_object(
+def _take_best_object(
     origins: Floats,
     focals: Floats,
     rays: Floats,
-    widths: Floats,
+    looks: Floats,
     free: Flags,
     due: Floats,
     radius: float,
     tolerance: float,
-) -> tuple[Floats, Indices]:
-    """Try every pair of free spots as a seed. Return the best point and its spot in each camera, -1 for none."""
+) -> tuple[Floats, Indices, float]:
+    """Try every pair of free spots as a seed, and mark the best point's spots as taken.
+
+    Returns:
+        The point; its spot in each camera, -1 for none; and their mean likeness, -1 if there is no point.
+    """
     cameras, places = free.shape
     best_point, best_chosen, best_score = np.zeros(3), np.full(cameras, -1), 0.0
     point, chosen = np.zeros(3), np.full(cameras, -1)
@@ -89,7 +100,7 @@ def _best_object(
             score = 0.0
             for allowed in (2.0 * tolerance, tolerance, tolerance):  # the pair's point is rough, so start wide
                 if _intersect(origins, focals, rays, chosen, point):
-                    score = _gather(point, origins, focals, rays, widths, free, radius, allowed, chosen)
+                    score = _gather(point, origins, focals, rays, looks, free, radius, allowed, chosen)
             if not _intersect(origins, focals, rays, chosen, point):
                 continue
             bonus = 0.0
@@ -97,7 +108,11 @@ def _best_object(
                 bonus = max(bonus, 1.0 - math.sqrt(_squared_distance(point, place)) / _EXPECTED_WITHIN_M)
             if score + bonus > best_score:
                 best_point[:], best_chosen[:], best_score = point, chosen, score + bonus
-    return best_point, best_chosen
+    likeness, views = 0.0, 0
+    for camera, spot in enumerate(best_chosen):
+        if spot >= 0:
+            free[camera, spot], likeness, views = False, likeness + looks[camera, spot, 1], views + 1
+    return best_point, best_chosen, likeness / views if views else -1.0
 
 
 @compiled
@@ -113,23 +128,23 @@ def _gather(
     origins: Floats,
     focals: Floats,
     rays: Floats,
-    widths: Floats,
+    looks: Floats,
     free: Flags,
     radius: float,
     allowed: float,
     chosen: Indices,
 ) -> float:
-    """Set `chosen` to each camera's nearest spot within `allowed` px. Return the support: 0.5 to 1 per camera."""
+    """Set `chosen` to each camera's nearest spot within `allowed` px. Return the support: up to 1 per camera."""
     support = 0.0
     for camera in range(len(free)):
         chosen[camera], nearest = -1, allowed
         for spot in range(free.shape[1]):
             if free[camera, spot]:
-                miss = _miss(point, origins[camera], focals[camera], rays[camera, spot], widths[camera, spot], radius)
+                miss = _miss(point, origins[camera], focals[camera], rays[camera, spot], looks[camera, spot, 0], radius)
                 if miss < nearest:
                     chosen[camera], nearest = spot, miss
         if chosen[camera] >= 0:
-            support += 1.0 - 0.5 * (nearest / allowed) ** 2
+            support += (1.0 - 0.5 * (nearest / allowed) ** 2) * (0.5 + 0.5 * looks[camera, chosen[camera], 1])
     return support
 
 
