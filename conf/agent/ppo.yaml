@@ -3,10 +3,11 @@ name: ppo
 hidden: [64, 64]  # policy and value each have a network of these layers
 activation: relu  # or tanh
 batch_steps: 16384  # steps, summed over all arms, between updates
-minibatches: 16
-epochs: 3
-learning_rate: 2.0e-3  # falls linearly to zero at the end of the run
-log_std_rate_factor: 5.0  # the action noise learns this many times faster
+minibatches: 8
+epochs: 2
+optimiser: muon  # for the hidden layers' weights, with Adam for the rest; or adam, which wants a third of the rate
+learning_rate: 6.0e-3  # falls linearly to zero at the end of the run
+log_std_rate_factor: 3.0  # the action noise learns this many times faster
 initial_log_std: 0.0
 final_log_std: -1.2  # the noise stays under a ceiling that falls linearly from initial_log_std to this; null: no ceiling
 discount: 0.9999
@@ -18,5 +19,4 @@ entropy_weight: 0.0
 max_grad_norm: 0.5
 reward_scale: ${task.reward_scale}
 gradients: fast  # hand-derived, on the CPU; or autograd, the reference, which a GPU always uses
-optimiser: adam  # or muon, for the hidden layers' weights
-overlap: false  # with several arms, update on one core while a policy that is one update older plays on the other
+overlap: true  # with several arms, play the next batch while the update runs, by the policy from before it

@@ -16,6 +16,7 @@ agent:
   batch_steps: 4096
   minibatches: 8
   epochs: 32
+  optimiser: adam
   learning_rate: 1.0e-3
   log_std_rate_factor: 1.0
   initial_log_std: 0.0
@@ -28,3 +29,4 @@ agent:
   entropy_weight: 0.001
   max_grad_norm: 0.05
   reward_scale: 1.0
+  overlap: false

@@ -14,7 +14,10 @@ ball_source:
 
 agent:
   batch_steps: 32768
+  minibatches: 16
   epochs: 4
+  optimiser: adam
   learning_rate: 1.3e-3
+  log_std_rate_factor: 5.0
   gae_lambda: 0.9
   final_log_std: -1.6

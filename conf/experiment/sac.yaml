@@ -1,6 +1,7 @@
 # @package _global_
 # agent=sac on one simulated arm, evaluated as it learns: the run that docs/guides/sample-efficiency.md measures.
 defaults:
+  - override /robot: sim
   - override /agent: sac
 
 eval:

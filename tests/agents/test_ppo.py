@@ -69,7 +69,7 @@ def test_experiment_paper_holds_the_papers_table():
     table = {"hidden": [512], "activation": "tanh", "batch_steps": 4096, "entropy_weight": 0.001, "clip": 0.4}
     table |= {"learning_rate": 1e-3, "value_weight": 0.66023, "max_grad_norm": 0.05, "discount": 0.9999}
     table |= {"gae_lambda": 0.98438, "minibatches": 8, "epochs": 32, "clip_value": True, "reward_scale": 1.0}
-    table |= {"log_std_rate_factor": 1.0, "final_log_std": None}  # PPO2 has neither
+    table |= {"log_std_rate_factor": 1.0, "final_log_std": None, "optimiser": "adam", "overlap": False}  # as in PPO2
     assert {key: config["agent"][key] for key in table} == table
     assert (config["steps"], config["robot"]["num_arms"], mtt.Context(config).observation_size) == (1_500_000, 1, 22)
     assert config["ball_source"]["augment"]["amount"] == 0

@@ -1,6 +1,5 @@
 """One update of PPO, from a batch of recorded steps to new weights. The loss is in `reference.py`."""
 
-import os
 from collections.abc import Callable
 from typing import NamedTuple
 
@@ -11,7 +10,7 @@ from mtt_plugins.agents.ppo.model import FIGURES, Actor, Minibatches, Model, Sam
 from mtt_plugins.agents.ppo.settings import PpoSettings
 from mtt_plugins.compiling import compiled
 
-LARGEST_WEIGHT = float(os.environ.get("XW", 2.0))  # of a step that an older policy played
+LARGEST_WEIGHT = 2.0  # of a step that an older policy played
 
 Descent = Callable[[Samples, Minibatches, float, int], Floats]
 
@@ -66,7 +65,7 @@ class Update:
         advantages = estimate_advantages(rewards, values, next_values, *ends, config.discount, config.gae_lambda)
         values, advantages, returns = values.ravel(), advantages.ravel(), (advantages + values).ravel()
 
-        if batch.played_by is not None and LARGEST_WEIGHT:
+        if batch.played_by is not None:
             # The clip stays centred on the present policy, and importance weights make up for the older one that
             # played: the decoupled objective of Hilton et al., arXiv 2110.00641.
             played = batch.played_by.log_probs(batch.played_by.mean(raw), actions)
