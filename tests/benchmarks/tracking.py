@@ -1,6 +1,6 @@
 """Detection rate, error and speed of the camera tracker on rendered footage; docs/results.md gives the method.
 
-python -m tests.benchmarks.tracking [--seeds 100 101 ...] [--throws N] [--cameras N] [--players]
+python -m tests.benchmarks.tracking [--seeds 100 101 ...] [--throws N] [--cameras N] [--players] [--best-only]
 """
 
 import argparse
@@ -21,7 +21,6 @@ CALIBRATIONS = {
     "corners, net posts, intrinsics": {"net_posts": True, "intrinsics": True},
     "corners, net posts": {"net_posts": True, "intrinsics": False},
     "corners alone": {"net_posts": False, "intrinsics": False},
-    "corners, net posts, 2 px off": {"net_posts": True, "intrinsics": False, "off_px": 2.0},
 }
 
 
@@ -78,16 +77,17 @@ def main():
     parser.add_argument("--throws", type=int, default=3, help="per room")
     parser.add_argument("--cameras", type=int, default=4, choices=(2, 3, 4))
     parser.add_argument("--players", action="store_true", help="add moving skin at both ends of the table")
+    parser.add_argument("--best-only", action="store_true", help="only the fullest calibration, as for timing")
     arguments = parser.parse_args()
     cv2.setNumThreads(1)
     print(f"Rendered footage, {arguments.cameras} cameras, 640 x 480, one thread. Rendering is not timed.")
-    rooms = []
+    rooms, calibrations = [], dict(list(CALIBRATIONS.items())[: 1 if arguments.best_only else None])
     for seed in arguments.seeds:
         room = Room(seed, arguments.throws, arguments.cameras, arguments.players)
-        rooms.append(follow(room, [tracker_for(room.calibration(**given)) for given in CALIBRATIONS.values()]))
+        rooms.append(follow(room, [tracker_for(room.calibration(**given)) for given in calibrations.values()]))
         show(f"room {seed}", rooms[-1][0])
     print("All rooms, by what the calibration file gives:")
-    for label, rows in zip(CALIBRATIONS, np.concatenate(rooms, axis=1), strict=True):
+    for label, rows in zip(calibrations, np.concatenate(rooms, axis=1), strict=True):
         show(label, rows)
 
 

@@ -113,13 +113,13 @@ class Room:
         # Drawing fresh noise would take most of the time, so each frame takes a window of this at a random place.
         self.noise = np.rint(rng.normal(0, rng.uniform(3, 6), 2 * HEIGHT * WIDTH * 3)).astype(np.int8)
 
-    def calibration(self, net_posts=True, intrinsics=True, off_px=0.5):
-        """A calibration file's content: marks a little off and rounded, and intrinsics as good as a checkerboard's."""
+    def calibration(self, net_posts=True, intrinsics=True):
+        """A calibration file's content: marks 0.5 px off and rounded, and intrinsics as good as a checkerboard's."""
         rng, entries = np.random.default_rng(int(1e6 * self.phases[0])), []
         for lens in self.lenses:
             entry = {"size": [WIDTH, HEIGHT]}
             for name in list(LANDMARKS)[: 6 if net_posts else 4]:
-                entry[name] = np.rint(rng.normal(lens.project(LANDMARKS[name]), off_px)).tolist()
+                entry[name] = np.rint(rng.normal(lens.project(LANDMARKS[name]), 0.5)).tolist()
             if intrinsics:
                 entry["focal"] = lens.focal * rng.normal(1, 0.003)
                 entry["centre"] = rng.normal(lens.centre, 1.5).tolist()

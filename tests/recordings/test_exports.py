@@ -212,9 +212,13 @@ def test_launch_states_keep_their_names_and_may_have_other_units_or_no_spin(tmp_
 
 @pytest.mark.parametrize(
     ("old", "new", "message"),
-    [(",wz", ",w", "no column for wz"), (r"\n(serve 1,)[^,]*", r"\n\1", "line 3: a number of the launch state")],
+    [
+        ("serve 1", "Total", "'Total' seems to sum up"),
+        (",wz", ",w", "no column for wz"),
+        (r"\n(serve 1,)[^,]*", r"\n\1", "line 3: a number of the launch state"),
+    ],
 )
-def test_a_launch_state_with_a_part_missing_is_refused(old, new, message, tmp_path):
+def test_a_row_that_is_no_whole_launch_state_is_refused(old, new, message, tmp_path):
     with pytest.raises(mtt.DataError, match=message):
         load(saved(tmp_path, re.sub(old, new, exports.launch_text(THROWS))))
 

@@ -60,9 +60,9 @@ def choose(tracks: list[Track], placer: Placer, file: Path, chosen: bool, named_
         first, note = chain[0].track, f"taken for the ball: {_listed([flier.track.group for flier in chain])}"
         rows = np.concatenate([np.c_[each.track.times, each.track.positions][_near_flight(each)] for each in chain])
         notes = (*first.notes, note) if len(names) > 1 else first.notes
-        samples = {"times": rows[:, 0].copy(), "positions": rows[:, 1:].copy()}
+        times, positions = rows[:, 0].copy(), rows[:, 1:].copy()
         name = _name(first, len({chain[0].track.group for chain in chains}))
-        joined.append(replace(first, name=name, group="", notes=notes, **samples))
+        joined.append(replace(first, name=name, group="", notes=notes, times=times, positions=positions))
     return joined
 
 

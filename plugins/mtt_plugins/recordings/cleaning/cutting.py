@@ -54,12 +54,13 @@ def clean(track: Track, scene: mtt.Scene, physics: Physics, both_ends: bool = Fa
             if span.struck and followed.smoothed[span.last, 1] > -FAR_HALF_M:
                 reasons.append(f"the ball is stopped at {view.times[span.last]:.2f} s, at or before the net")
             elif view.times[span.last] - view.times[span.first] >= SHORTEST_THROW_S:
-                found.append((view, followed, span, scene, expected))
+                found.append((view, followed, span, expected))
     if not found and not reasons:
         reasons.append(f"it shows no ball that flies freely towards the arm for {SHORTEST_THROW_S} s")
     throws = []
-    for number, (view, *rest) in enumerate(sorted(found, key=lambda each: each[2].first), start=1):
-        throws.append(_throw(view if len(found) == 1 else replace(view, name=f"{track.name}#{number}"), *rest))
+    for number, (view, followed, span, expected) in enumerate(sorted(found, key=lambda each: each[2].first), start=1):
+        named = view if len(found) == 1 else replace(view, name=f"{track.name}#{number}")
+        throws.append(_throw(named, followed, span, scene, expected))
     return throws, reasons
 
 

@@ -65,8 +65,8 @@ _known: dict[object, Columns] = {}
 
 def _usual_names(table: Table, guide: Guide) -> tuple[str, ...]:
     """Name the columns of a table without a header, if its shape is a known one."""
-    cells = [cell.strip() for cell in table.first_row[: table.width]]
-    shape = "".join("t" if number_in(cell) is None else "n" for cell in cells)
+    shapes = ["".join("t" if number_in(cell) is None else "n" for cell in row) for row in table.first_rows(5)]
+    shape = min(shapes, key=lambda shape: shape.count("t") - len(shape))  # that of a row with nothing missing
     if stamped := re.match(r"nn(t{1,2})nnn", shape):  # as `ros2 topic echo --csv` prints a stamped message
         return (*_ROS2_NAMES[: 2 + len(stamped[1])], *"xyz")
     if table.width in (4, 7) and "t" not in shape[:4] and not _INDEX_FILE.fullmatch(table.path.stem):
@@ -100,7 +100,7 @@ class _Search:
         if not places or not (timed or (ball and velocity)):
             roles = [] if timed or velocity else ["time"]
             roles += [] if places else [axis for axis, found in zip("xyz", axes, strict=True) if found is None]
-            listing = not timed and not velocity and any(number_in(cell) is None for cell in table.first_row)
+            listing = not timed and not velocity and any(number_in(cell) is None for cell in table.first_rows(1)[0])
             raise _missing(table, roles or ["time"], len(roles) == 1 and not listing and any(axes))
         spins = self._axes("w", SPIN_NAMES, SPIN_UNITS)
         if not timed and any(spins) and not all(spins):

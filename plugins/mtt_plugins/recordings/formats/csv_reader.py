@@ -4,6 +4,7 @@ import itertools
 import re
 from collections.abc import Iterator
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
@@ -14,6 +15,8 @@ from mtt_plugins.recordings.formats.columns import Columns, find_columns
 from mtt_plugins.recordings.formats.guide import GuidedReader, NoRecording
 from mtt_plugins.recordings.formats.samples import velocity_notes
 from mtt_plugins.recordings.formats.text import Table, head_text, parse_table, read_lines
+
+_SUMMARY_ROW = re.compile(r"((grand )?totals?|sum|mean|average|median|std):?", re.IGNORECASE)
 
 
 class CsvReader(GuidedReader):
@@ -52,7 +55,7 @@ def _samples(table: Table, columns: Columns, rate_hz: float | None) -> Iterator[
     parts = _parts(table, columns.throw if columns.child is None else columns.child, columns.throw_is_loose)
     for number, (thing, vector) in enumerate(columns.places.items()):
         positions = values[:, 3 * number : 3 * number + 3]
-        missed = np.isnan(positions).all(axis=1)
+        missed: Any = np.isnan(positions).all(axis=1)
         broken = ~(missed | np.isfinite(positions).all(axis=1) & np.isfinite(times))
         if broken.any():
             row = broken.argmax()
@@ -108,13 +111,19 @@ def _launch_states(table: Table, columns: Columns) -> Iterator[Track]:
     place, velocity, spin = columns.places[""], columns.velocity, columns.spin
     assert velocity is not None
     values = table.numbers([*place.columns, *velocity.columns, *(spin.columns if spin else ())])
+    names = [""] * len(values) if columns.throw is None else table.labels(columns.throw)
+    if _SUMMARY_ROW.fullmatch(names[-1]):
+        raise mtt.DataError(
+            f"{table.path}, line {table.line_numbers[-1]}: {names[-1]!r} seems to sum up the other rows, and to be no "
+            "throw. Remove that line, or rename it."
+        )
     if _is_one_path(values[:, :3], values[:, 3:6]):
         raise mtt.DataError(
             f"{table.path} has no column for time, yet its rows follow a ball through its flight, so they are no "
             "launch states. Set ball_source.rate_hz to the rows in a second."
         )
     limits.check(len(values), limits.THROWS, "throws", table.path)
-    spinless = np.isnan(values[:, 6:]).all(axis=1)
+    spinless: Any = np.isnan(values[:, 6:]).all(axis=1)
     broken = ~np.isfinite(values[:, :6]).all(axis=1) | ~(spinless | np.isfinite(values[:, 6:]).all(axis=1))
     if broken.any():
         raise mtt.DataError(
@@ -124,7 +133,6 @@ def _launch_states(table: Table, columns: Columns) -> Iterator[Track]:
     unit = place.unit or (1.0 if velocity.unit else None)
     values[:, 3:6] *= velocity.unit / unit if velocity.unit and unit else 1.0
     values[:, 6:] *= (spin and spin.unit) or 1.0
-    names = [""] * len(values) if columns.throw is None else table.labels(columns.throw)
     for number, (name, state) in enumerate(zip(names, values, strict=True)):
         launch = state[3:6], None if spinless[number] else state[6:]
         yield Track(name[:100] or str(number), np.zeros(1), state[None, :3], "world", 1.0, unit, "", *launch)

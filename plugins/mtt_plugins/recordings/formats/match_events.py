@@ -23,7 +23,7 @@ class MatchEventsReader(GuidedReader):
 
     def recognises(self, path: Path, head: bytes) -> bool:
         text = head_text(head).lower()
-        return "_out" in text and _find_header(text.split("\n")) is not None
+        return "out" in text and _find_header(text.split("\n")) is not None
 
     def read(self, path: Path) -> Iterator[Track]:
         lines = read_lines(path)

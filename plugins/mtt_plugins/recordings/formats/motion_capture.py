@@ -19,12 +19,13 @@ from mtt_plugins.recordings.formats.guide import NoRecording
 from mtt_plugins.recordings.formats.samples import STATED_LENGTH_UNITS
 from mtt_plugins.recordings.formats.text import Table, head_text, number_in, read_lines, split_rows, table_below
 
-_MOTIVE = re.compile(r"""format version["' ]*([\t;,|])""")
+_MOTIVE = re.compile(r"""(?:format version|export frame rate|length units)["' ]*([\t;,|])""")
 _MOTIVE_HEADER = re.compile(r"""["' ]*frame["' ]*[\t;,|]""", re.IGNORECASE)
 _MOTIVE_UNITS = {"meters": 1.0, "centimeters": 0.01, "millimeters": 0.001}
 _MOTIVE_TYPES = {"marker", "rigid body", "rigid body marker", "bone", "bone marker"}
 _VICON_HEADER = re.compile(r"""["' ]*frame["' ]*([\t;,|])["' ]*sub ?frame""", re.IGNORECASE)
-_VICON_SECTIONS = ("trajectories", "objects", "segments")
+_VICON_SECTIONS = ("trajectories", "objects", "segments", "devices", "joints", "model outputs")
+_VICON_POSITIONS = _VICON_SECTIONS[:3]
 _QUALISYS = re.compile(r"""(?:marker|body)_names["' ]*([\t;,|])""")
 _QUALISYS_BODY_COLUMNS = 16  # position, angles, residual and rotation matrix
 _TOP_LINES = 10_000  # a header is looked for this far down; Qualisys lists its events above it
@@ -40,7 +41,7 @@ class _Thing:
 class MotiveReader:
     def recognises(self, path: Path, head: bytes) -> bool:
         text = head_text(head)[:2048].lower()
-        return "format version" in text and _MOTIVE.search(text) is not None and "frame rate" in text
+        return "frame rate" in text and len(_MOTIVE.findall(text)) >= 2
 
     def read(self, path: Path) -> Iterator[Track]:
         lines = read_lines(path)
@@ -94,33 +95,43 @@ class ViconReader:
         places = [place for place, at in enumerate(filled) if not lines[at][0].isdigit()]
         places = [place for place in places if _VICON_HEADER.match(lines[filled[place]])]
         limits.check(len(places), limits.CANDIDATES, "sections", path)
-        titles = []
-        for place, following in zip(places, [*places[1:], None], strict=True):
-            separator = _find(_VICON_HEADER, [lines[filled[place]]], path)[1]
-            if place < 3 or place + 1 == len(filled):
-                raise mtt.DataError(
-                    f"{path}, line {filled[place] + 1}: a Vicon header needs a title, a rate and names above it, and "
-                    "units below it. Export the file again."
-                )
-            title, rate, names, header, units = (_cells(lines[at], separator) for at in filled[place - 3 : place + 2])
-            titles.append(title[0])
-            if title[0].lower() in _VICON_SECTIONS:
-                has_units = number_in(units[0]) is None
-                things = list(_vicon_things(names, [cell.lower() for cell in header], units if has_units else []))
-                rows = range(filled[place + has_units] + 1, len(lines) if following is None else filled[following - 3])
-                table = table_below(lines, rows, separator, len(header), path)
-                yield from _tracks(table, things, 0, 1 / _rate(rate[0], path), "world")
-        if not {title.lower() for title in titles} & set(_VICON_SECTIONS):
+        separators = [_find(_VICON_HEADER, [lines[filled[place]]], path)[1] for place in places]
+        tops = [
+            _vicon_top(lines, filled[max(at - 30, 0) : at], mark) for at, mark in zip(places, separators, strict=True)
+        ]
+        ends = [*(filled[place - len(top)] for place, top in zip(places[1:], tops[1:], strict=True)), len(lines)]
+        titles = [next((row[0] for row in top if row[0].lower() in _VICON_SECTIONS), "") for top in tops]
+        if all(title and title.lower() not in _VICON_POSITIONS for title in titles):
             raise NoRecording(f"{path} holds only {', '.join(titles)[:200]}. Export Trajectories or Objects too.")
+        for place, separator, top, title, end in zip(places, separators, tops, titles, ends, strict=True):
+            if title and title.lower() not in _VICON_POSITIONS:
+                continue
+            rate = next((row[0] for row in top if len(row) == 1 and number_in(row[0]) is not None), None)
+            if rate is None or place + 1 == len(filled):
+                raise mtt.DataError(
+                    f"{path}, line {filled[place] + 1}: a Vicon header needs its rate on a line above it, and rows "
+                    "below it. Export the file again."
+                )
+            header, units = (_cells(lines[at].lower(), separator) for at in filled[place : place + 2])
+            has_units, names = number_in(units[0]) is None, next((row for row in top if not row[0]), [])
+            table = table_below(lines, range(filled[place + has_units] + 1, end), separator, len(header), path)
+            things = list(_vicon_things(names, header, units if has_units else []))
+            yield from _tracks(table, things, 0, 1 / _rate(rate, path), "world")
+
+
+def _vicon_top(lines: list[str], above: list[int], separator: str) -> list[list[str]]:
+    """Return the rows between a header and the numbers of the section before it, the nearest first."""
+    rows = (_cells(lines[at], separator) or [""] for at in reversed(above))
+    return list(itertools.takewhile(lambda row: len(row) == 1 or number_in(row[0]) is None, rows))
 
 
 def _vicon_things(names: list[str], header: list[str], units: list[str]) -> Iterator[_Thing]:
     name, starts = "", {*_triples(header, ""), *_triples(header, "t")}
     for at in range(len(header)):
         name = names[at] if at < len(names) and names[at] else name  # it stands above a thing's first column only
-        unit = units[at].lower() if at < len(units) else "mm"
-        if at in starts and unit in STATED_LENGTH_UNITS:
-            yield _Thing(name or f"column {at + 1}", (at, at + 1, at + 2), STATED_LENGTH_UNITS[unit])
+        stated = [unit for unit in units[at : at + 3] if unit in STATED_LENGTH_UNITS]
+        if at in starts and (stated or not any(units[at : at + 3])):  # speeds and angles have other units
+            yield _Thing(name or f"column {at + 1}", (at, at + 1, at + 2), STATED_LENGTH_UNITS[(*stated, "mm")[0]])
 
 
 class QualisysReader:
@@ -187,9 +198,8 @@ def _tracks(table: Table, things: list[_Thing], clock: int | None, unit_s: float
     limits.check(len(things), limits.CANDIDATES, "markers", table.path)
     if not things:
         raise NoRecording(f"{table.path} has no columns X, Y and Z of a position. Export markers or rigid bodies.")
-    values = table.numbers(
-        [*(column for thing in things for column in thing.columns), *([clock] * (clock is not None))]
-    )
+    columns = [column for thing in things for column in thing.columns]
+    values = table.numbers(columns if clock is None else [*columns, clock])
     times = np.arange(float(len(values))) if clock is None else values[:, -1]
     any_seen = False
     for number, thing in enumerate(things):

@@ -110,9 +110,8 @@ class Table:
     header: tuple[str, ...] = ()  # the names as they are written
     title: str = ""  # the last line above the numbers, if there is any
 
-    @property
-    def first_row(self) -> list[str]:
-        return split_rows(self._rows[:1], self._separator)[0]
+    def first_rows(self, count: int) -> list[list[str]]:
+        return [cells[: self.width] for cells in split_rows(self._rows[:count], self._separator)]
 
     def describe_header(self) -> str:
         if self.names:
@@ -215,7 +214,7 @@ class Table:
             marked = ~whole & np.isfinite(sizes)
             other = marked & ((sizes < 1) | (sizes > 1000) | (np.abs(1000 * sizes - np.round(1000 * sizes)) > 1e-6))
         doubted = set()
-        for place in np.flatnonzero(hundreds.any(axis=0) & marked.any(axis=0) & ~other.any(axis=0)):
+        for place in np.flatnonzero(hundreds.any(axis=0) & marked.any(axis=0) & ~other.any(axis=0)).tolist():
             rows = split_rows([self._rows[row] for row in np.flatnonzero(hundreds[:, place])[:100]], self._separator)
             if any(len(cells[columns[place]].strip(" -")) == 3 for cells in rows):
                 doubted.add(columns[place])

@@ -113,7 +113,8 @@ def _in_periods(stamp_ms: float, period_s: float) -> float:
 
 def _usual_step(path: Path) -> float | None:
     """Return the seconds between the stamps of a video's first frames, gaps aside; None if they do not rise."""
-    capture, stamps = cv2.VideoCapture(str(path)), []
+    capture = cv2.VideoCapture(str(path))
+    stamps: list[float] = []
     while len(stamps) < _SURVEYED_FRAMES and capture.grab():
         stamps.append(capture.get(cv2.CAP_PROP_POS_MSEC) / 1e3)
     capture.release()
