@@ -22,6 +22,7 @@ TESTS = [
     "tests/test_compiling.py",
     "tests/core/test_environments.py",
     "tests/core/test_typed.py",
+    "tests/recordings/test_exports.py",
     "tests/tools/export",
     "tests/tools/track/test_track.py",
     "tests/tools/wandb",

@@ -153,20 +153,18 @@ def test_what_wandb_would_refuse_is_refused_at_the_start(override, variables, me
 
 
 @pytest.mark.parametrize("when", ["from the start", "in mid-run"])
-def test_with_the_server_down_the_results_come_first_and_the_run_can_be_uploaded_later(when, online, capsys):
+def test_with_the_server_down_the_run_ends_and_can_be_uploaded_later(when, online, capsys):
     online.down, online.down_once_a_run_exists = when == "from the start", True
     result = mtt.run_experiment([*LOGGED, "++wandb.timeout_s=2"])
-    output = capsys.readouterr().out
-    assert output.index("Results are in") < output.rindex("wandb sync")
 
     online.down = online.down_once_a_run_exists = False
-    sync_as_told(output)
+    sync_as_told(capsys.readouterr().out)
     (stored,) = online.runs.values()
     assert (stored.steps, stored.exit_code) == ([2048, 4096], 0)
     assert stored.files["checkpoint.pt"] == (result.folder / "checkpoint.pt").read_bytes()
 
 
-def test_sigterm_ends_the_wait_for_a_server_that_is_down(online):
+def test_with_the_server_down_the_results_come_first_and_sigterm_ends_the_wait(online):
     online.down_once_a_run_exists = True
     command = [sys.executable, "-m", "mtt", *LOGGED, "++wandb.timeout_s=10000"]  # beyond this test's own time limit
     with subprocess.Popen(command, stdout=subprocess.PIPE, stderr=subprocess.STDOUT, text=True) as process:

@@ -228,8 +228,8 @@ def _warn_of_suspects(tracker: Tracker, names: list[str]) -> None:
 def _quiet_opencv(threads: int) -> Iterator[None]:
     """Hold OpenCV to the run's threads, and keep its log from burying mtt's message about the same fault."""
     os.environ.setdefault("OPENCV_FFMPEG_LOGLEVEL", "8")  # fatal errors only
-    logging = cv2.utils.logging
-    threads_before, level_before = cv2.getNumThreads(), logging.setLogLevel(logging.LOG_LEVEL_SILENT)
+    logging: Any = getattr(cv2.utils, "logging", cv2)  # its place before OpenCV 4.13
+    threads_before, level_before = cv2.getNumThreads(), logging.setLogLevel(0)  # silent
     cv2.setNumThreads(threads)
     try:
         yield
