@@ -2,7 +2,7 @@ defaults:
   - _self_
   - scene: default
   - ball: default
-  - robot: sim
+  - robot: twin
   - ball_source: hysr
   - rebound: normal
   - reward: return
@@ -27,11 +27,13 @@ init: null  # a saved run whose policy a new run starts from
 observation: [ball_position, ball_velocity, joint_angles, joint_speeds, pressures, desired_pressures]
 
 action:
-  gain: 1.0  # an action moves its desired pressure by sigmoid(gain * action) - 0.5 of the range
+  # An action moves its desired pressure by sigmoid(gain * action) - 0.5 of the range. A policy keeps its gain on any arm.
+  gain: ${oc.select:robot.default_gain,1.0}
 
 task:  # every task has these keys
   max_steps: 400  # an episode that lasts longer is cut off; most returns end after about 90
   reward_scale: 3.0  # brings the task's rewards to the size that learners work best with
+  caution: 0.02  # training loses this much reward for a step in which a fitted arm is far from its logs
 
 eval:
   episodes: null  # null: 500 (100 in real time), rounded up so that all throws are used equally often

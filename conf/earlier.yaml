@@ -9,3 +9,5 @@ agent:
   overlap: false
 rebound:
   twist_kept: 1.0
+task:
+  caution: 0.0

@@ -49,12 +49,13 @@ from mtt.scene import JOINTS, MUSCLES, STEP_S, Scene
 log = logging.getLogger("mtt")
 
 for _task in ("return", "smash"):
-    gymnasium.register(
-        f"mtt/{_task.title()}-v0",
-        entry_point="mtt.environments:StrokeEnv",
-        vector_entry_point="mtt.environments:StrokeVectorEnv",
-        kwargs={"task": _task},
-    )
+    for _version, _kind in enumerate(("first_environments:Sim", "environments:Stroke")):
+        gymnasium.register(
+            f"mtt/{_task.title()}-v{_version}",
+            entry_point=f"mtt.{_kind}Env",
+            vector_entry_point=f"mtt.{_kind}VectorEnv",
+            kwargs={"task": _task},
+        )
 
 __all__ = [
     "JOINTS",

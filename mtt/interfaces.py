@@ -169,6 +169,14 @@ class Robot(Device, ABC):
         """For drawing: map (T, joints) angles to (T, P, 3) points, m, along the arm from its base to the racket."""
         return None
 
+    def doubt(self) -> Floats | None:
+        """For a model of an arm: say how little it knows of the N present states, 0 to 1. See `task.caution`."""
+        return None
+
+    def place(self, angles: Floats, speeds: Floats, pressures: Floats, desired: Floats) -> None:
+        """For `mode=validate`: put all N simulated arms into these states, as if `desired` had long been in force."""
+        raise NotImplementedError
+
     def rest(self) -> None:
         """Called on a real-time robot after each stroke, before any learning. Return with the arm at rest."""
 

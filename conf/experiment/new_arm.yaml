@@ -3,4 +3,7 @@
 defaults:
   - override /mode: new_arm
 
+action:
+  gain: ${oc.select:mode.simulator.default_gain,1.0}
+
 steps: 18_000_000  # in the fitted simulator, over all rounds; the summary's steps are those of the arm

@@ -1,7 +1,16 @@
 # @package _global_
 # The paper's experiment: its table of PPO2 settings, its 22 observed values, one arm, and throws as recorded.
+defaults:
+  - override /robot: sim
+
 steps: 1_500_000
 observation: [ball_position, ball_velocity, joint_angles, joint_speeds, pressures]
+
+action:
+  gain: 1.0
+
+task:
+  caution: 0.0
 
 robot:
   num_arms: 1

@@ -1,8 +1,12 @@
-# How identify and new_arm fit the simulator.
+# How identify, from_logs and new_arm fit the simulator.
 defaults:
-  - /robot@simulator: sim_residual  # where the fit starts, and what it keeps where the logs say nothing
+  # Where the fit starts, and what it keeps where the logs say nothing. With mode.simulator.name=sim_residual, or any
+  # of that robot's `residual` terms set, it fits those few terms and no networks.
+  - /robot@simulator: _unfitted
 
 fit:
   residual: auto  # learn corrections beyond the physical parameters: true, false, or auto to keep them if they help
-  iterations: 6  # at most, for each phase of the fit
-  max_pieces: 96  # of about a second each; more logs are thinned out evenly, which bounds the time
+  iterations: 6  # at most, for each phase of the physical fit
+  max_pieces: 96  # of about a second each, for the physical fit; the networks learn from all
+  members: 8  # networks in the ensemble
+  updates: null  # of each network; null: 35 times the square root of the number of pieces, from 100 to 4000

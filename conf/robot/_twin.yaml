@@ -3,7 +3,7 @@ defaults:
   - sim
 
 name: twin
-default_gain: 0.4  # action.gain for a policy that is trained on this arm
+default_gain: 0.3  # action.gain for a policy that is trained on this arm
 # A real arm may start with the pressures that hold its posture: this much added to each agonist, taken from its antagonist.
 start_imbalance: [0.0, 0.0, 0.0, 0.0]
 start_imbalance_spread: [0.0, 0.0, 0.0, 0.0]  # standard deviation
@@ -33,4 +33,4 @@ noise:  # what makes one stroke differ from the next, in evaluation too; standar
   torque: [0.0, 0.0, 0.0, 0.0]  # N m; drifts within 0.5 s
 
 randomise:
-  disturbance: 0.0  # standard deviation of an error on each command, which drifts within 0.3 s
+  disturbance: 0.06  # standard deviation of an error on each command, which drifts within 0.3 s

@@ -9,6 +9,7 @@ from typing import Any
 import yaml
 from omegaconf import DictConfig
 
+from mtt.config.belongings import hand_over
 from mtt.config.composition import CONFIG_PACKAGE, compose, parse, registry, resolved
 from mtt.config.overrides import key_of, quoted
 from mtt.config.settings import checked
@@ -81,6 +82,9 @@ def final_config(composed: DictConfig, overrides: Sequence[str]) -> dict[str, An
         config = _on_top_of(read_config(folder), config, overrides)
     for key in ("run", "resume", "init"):
         config[key] = plain(checked(config[key], UserPath | None, key))
+    policy = folder or (config["init"] and Path(config["init"]))
+    if policy and (policy / "config.yaml").is_file():  # the mode says what is wrong with any other folder
+        hand_over(read_config(policy), config, overrides)
     if "path" in config["ball_source"]:
         path = config["ball_source"]["path"]
         kind = list[UserPath] if isinstance(path, list) else UserPath | None

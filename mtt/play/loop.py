@@ -9,7 +9,7 @@ from dataclasses import dataclass, field, replace
 from typing import Annotated, Any, Self
 
 import numpy as np
-from pydantic import Field, PositiveFloat, PositiveInt
+from pydantic import Field, NonNegativeFloat, PositiveFloat, PositiveInt
 
 from mtt.config.settings import checked, configure
 from mtt.errors import ConfigError, HardwareError, PluginError
@@ -75,6 +75,8 @@ class StrokeLoop(Stateful):
         self.balls: BallSource = self.task.ball_source(self.robot) or self.context.build("ball_source")
         self.reward: Reward = self.context.build("reward")
         self._check_the_combination()
+        caution = checked(context.config["task"].get("caution", 0.0), NonNegativeFloat, "task.caution")
+        self._caution = caution if context.purpose == "train" else 0.0
 
         self.targets = np.zeros((self.num_arms, 2))
         self.serials = np.zeros(self.num_arms, dtype=np.int64)
@@ -151,6 +153,10 @@ class StrokeLoop(Stateful):
         if (earned := self.task.step_reward(self.arm, self.ball)) is not None:
             reward += self.context.checked("task", "rewards", np.asarray(earned), reward.shape)
             self._earned += earned
+        if (
+            self._caution and (doubts := self.robot.doubt()) is not None
+        ):  # steers the learner, and is no part of a score
+            reward -= self._caution * self.context.checked("robot", "doubts", np.asarray(doubts), reward.shape)
         terminated, truncated = np.zeros((2, self.num_arms), dtype=np.bool_)
         strokes = None
         if outcome is not None:

@@ -18,6 +18,7 @@ from mtt.config.saved import read_config
 from mtt.errors import ConfigError, HardwareError, MttError
 from mtt.plugging.registry import Registry, installed
 from mtt.runs.files import naming_a_full_disk, plain, write_json
+from mtt.runs.mismatches import name_mismatches
 from mtt.runs.results import SUMMARY_FORMAT
 from mtt.runs.run import FINISHED_FILES, Run
 from mtt.runs.stopping import stop_on_signals, uninterrupted
@@ -76,6 +77,7 @@ def resume_command(folder: Path) -> str:
 
 
 def _run_mode(run: Run) -> dict[str, Any] | None:
+    name_mismatches(run)
     with ExitStack() as services:
         for service in run.context.registry.manager.hook.mtt_run_services(run=run):
             services.enter_context(service)

@@ -18,6 +18,7 @@ def mtt_run_services(run: mtt.Run) -> AbstractContextManager[None] | None:
 def mtt_modes() -> mtt.Factories:
     return {
         "export": mtt.Lazy("mtt_plugins.tools.export.mode:Export", 'Install mtt with its "export" extra.'),
+        "from_logs": mtt.Lazy("mtt_plugins.tools.identify.from_logs:FromLogs"),
         "identify": mtt.Lazy("mtt_plugins.tools.identify.mode:Identify"),
         "inspect": mtt.Lazy("mtt_plugins.tools.inspect.mode:Inspect"),
         "lab": mtt.Lazy("mtt_plugins.tools.virtual_lab.mode:Lab"),
@@ -27,4 +28,5 @@ def mtt_modes() -> mtt.Factories:
         "render": mtt.Lazy("mtt_plugins.tools.render.mode:Render"),
         "report": mtt.Lazy("mtt_plugins.tools.report.mode:Report"),
         "track": mtt.Lazy("mtt_plugins.tools.track.mode:Track"),
+        "validate": mtt.Lazy("mtt_plugins.tools.validate.mode:Validate"),
     }

@@ -10,9 +10,16 @@ import yaml
 import mtt
 from mtt_plugins.recordings.arm_log import ArmLogWriter, read_arm_logs
 from tests.conftest import QUICK, QUIET
-from tests.tools.identify.test_stroke_tables import CLEAN
+from tests.recordings.test_stroke_tables import CLEAN
 
-IDENTIFY = ["mode=identify", "mode.fit.iterations=2", "mode.fit.max_pieces=12", *QUIET]
+IDENTIFY = [
+    "mode=identify",
+    "mode.fit.iterations=2",
+    "mode.fit.max_pieces=12",
+    "mode.fit.members=2",
+    "mode.fit.updates=60",
+    *QUIET,
+]
 
 
 @pytest.fixture(scope="module")
@@ -34,7 +41,7 @@ def test_the_fit_predicts_unseen_motion_of_the_mujoco_arm_and_runs_can_use_it(re
     subprocess.run(command, cwd=tmp_path, check=True, capture_output=True)
     used = yaml.safe_load((tmp_path / "train" / "config.yaml").read_text())["robot"]
     written = yaml.safe_load((result.folder / "conf" / "robot" / "fitted.yaml").read_text())
-    assert all(used[key] == written[key] for key in ("name", "joints", "arm", "residual", "start_deg"))
+    assert all(used[key] == written[key] for key in ("name", "joints", "arm", "corrections", "noise", "start_deg"))
 
 
 def test_too_little_data_is_fitted_with_a_warning(recording, tmp_path, capsys):
@@ -51,7 +58,22 @@ def test_an_arm_with_swapped_muscles_is_pointed_out(recording, tmp_path):
         for log in read_arm_logs(recording)[-5:]:
             writer.append(replace(log, angles=log.angles * [-1, 1, 1, 1], speeds=log.speeds * [-1, 1, 1, 1]))
     result = mtt.run_experiment([*IDENTIFY, f"mode.logs={tmp_path}", f"hydra.run.dir={tmp_path / 'fit'}"])
-    assert "first muscle of each pair" in result.summary["arm"]["warnings"][-1]
+    assert "Joint 1 turns against its muscles" in result.summary["arm"]["warnings"][-1]
+
+
+def test_the_older_kind_of_simulator_can_still_be_fitted(recording, tmp_path):
+    older = ["mode.simulator.residual.arm.speed_lag=0.5", "mode.fit.iterations=1", "mode.fit.max_pieces=4"]
+    mtt.run_experiment([*IDENTIFY, *older, f"mode.logs={recording}", f"hydra.run.dir={tmp_path}"])
+    assert yaml.safe_load((tmp_path / "conf" / "robot" / "fitted.yaml").read_text())["name"] == "sim_residual"
+
+
+def test_one_command_goes_from_logs_to_a_policy_that_resumes_like_any_other(recording, tmp_path):
+    overrides = ["experiment=from_logs", *IDENTIFY[1:], "mode.fit.residual=true", f"mode.logs={recording}", *QUICK]
+    result = mtt.run_experiment([*overrides, "mode.fit.updates=10", f"hydra.run.dir={tmp_path}"])
+    assert result.summary["steps"] == 4096 and result.summary["arm"]["held_out_seconds"] > 0
+    robot = mtt.read_config(tmp_path)["robot"]
+    assert robot["corrections"] == str(tmp_path / "conf" / "robot" / "fitted.npz") and robot["num_arms"] == 16
+    assert mtt.run_experiment([f"resume={tmp_path}", "steps=6144"]).summary["steps"] == 6144
 
 
 def test_the_end_of_a_single_csv_stroke_is_set_aside(tmp_path):
@@ -64,7 +86,7 @@ def test_the_end_of_a_single_csv_stroke_is_set_aside(tmp_path):
     ("name", "content", "message"),
     [
         ("missing.csv", None, "does not exist"),
-        ("", None, "holds no arm log and no CSV file"),
+        ("", None, "holds no arm log, no CSV file"),
         ("log.h5", "text", "cannot be read as an arm log"),
         ("short.csv", "\n".join(CLEAN.splitlines()[:12]), "at least 20 rows long"),
     ],

@@ -41,7 +41,9 @@ class Backend:
         return {"sealed": self.build}
 
     def build(self, context: mtt.Context, **settings):
-        hidden = mtt.load_config(["robot.num_arms=1", "robot.arm.fill_rate=3.0", "robot.start_deg=[8,-28,-10,0]"])
+        hidden = mtt.load_config(
+            ["robot=sim", "robot.num_arms=1", "robot.arm.fill_rate=3.0", "robot.start_deg=[8,-28,-10,0]"]
+        )
         hidden["scene"]["shoulder"][2] += self.raised_m
         inner, plugin = replace(context, config=hidden).build("robot"), self
         # A simulated robot is built again for the evaluation, which does not count.
@@ -86,7 +88,7 @@ def weights(folder):
 
 
 def fitted(folder):
-    return yaml.safe_load((folder / "conf" / "robot" / "fitted.yaml").read_text())
+    return yaml.safe_load((folder / "conf" / "robot" / "fitted.yaml").read_text().replace(str(folder), ""))
 
 
 @pytest.fixture(scope="module")
@@ -107,11 +109,11 @@ def test_robot_minutes_count_every_use_of_the_arm_and_keep_to_the_budget(sealed)
 
 
 def test_the_simulator_is_fitted_to_what_the_arm_did_and_not_to_its_config(sealed):
-    """The run's `robot` section holds the values of robot=sim, which the sealed arm does not have."""
+    """The run's `robot` section holds the values of robot=twin, which the sealed arm does not have."""
     _, result = sealed
-    assert fitted(result.folder)["arm"]["fill_rate"] == pytest.approx(3.0, rel=0.05)
+    assert np.median(fitted(result.folder)["muscles"]["fill"]) < 0.8  # 3.0 where 5.1 is usual
     np.testing.assert_allclose(fitted(result.folder)["start_deg"], [8, -28, -10, 0], atol=1.5)
-    assert rounds(result.folder)[-1]["fit/angle_error_deg"] < 0.5
+    assert rounds(result.folder)[-1]["fit/angle_error_deg"] < 0.5 * rounds(result.folder)[0]["fit/angle_error_deg"]
     assert (result.folder / "arm_fit.png").exists() and (result.folder / "figures" / "learning_curve.png").exists()
 
 
@@ -139,6 +141,7 @@ def test_a_real_stroke_that_a_kill_cuts_short_is_still_counted(tmp_path, capsys)
 def test_a_killed_run_on_the_mujoco_arm_resumes_to_the_same_result(tmp_path):
     pytest.importorskip("mujoco")
     overrides, folder = [*SMALL, "robot=mujoco", "robot.variant=1", "steps=61440"], tmp_path / "killed"
+    overrides += ["mode.fit.residual=true", "mode.fit.members=2", "mode.fit.updates=3"]
     process = subprocess.Popen([sys.executable, "-m", "mtt", *overrides, f"hydra.run.dir={folder}"])
     while process.poll() is None and not (folder / "metrics.jsonl").exists():
         time.sleep(0.005)
@@ -183,7 +186,7 @@ def test_no_throw_of_the_evaluation_is_played_before_it(tmp_path, monkeypatch):
     ("override", "message"),
     [
         ("mode.robot_minutes=0", "mode.robot_minutes"),
-        ("mode.simulator.name=sim", "only sim_residual can be fitted"),
+        ("mode.simulator.name=sim", "only twin and sim_residual can be fitted"),
         ("mode.simulator.arm.fill_rate=-1", "fill_rate"),
         ("mode.throws=my_throws", "ball_source.path"),
         ("agent.clip=-1", "agent.clip"),

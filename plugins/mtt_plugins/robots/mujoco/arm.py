@@ -5,12 +5,15 @@ from typing import Annotated
 
 import mujoco
 import numpy as np
+from numpy.typing import ArrayLike
 from pydantic import Field, NonNegativeInt
 
 import mtt
 from mtt import JOINTS, MUSCLES, STEP_S, ArmState, Floats, Indices
+from mtt_plugins.physics.kinematics import link_points
 from mtt_plugins.robots.mujoco.design import TIMESTEP_S, draw_individual
 from mtt_plugins.robots.mujoco.muscles import LOWEST_BAR, PRESSURE, RANGE_BAR, pull
+from mtt_plugins.robots.sim.settings import PerJoint
 
 SUBSTEPS = round(STEP_S / TIMESTEP_S)
 ENCODER_STEP = math.radians(0.075)  # as in the strokes that the paper plots
@@ -25,11 +28,16 @@ class MujocoArm(mtt.Robot):
     _SAVED = ("_angles", "_speeds", "_friction", "_muscles", "_commands")
 
     def __init__(
-        self, context: mtt.Context, num_arms: Annotated[int, Field(ge=1, le=4096)], variant: NonNegativeInt
+        self,
+        context: mtt.Context,
+        num_arms: Annotated[int, Field(ge=1, le=4096)],
+        variant: NonNegativeInt,
+        start_deg: PerJoint[float] | None = None,
     ) -> None:
         self.num_arms = num_arms
-        self._rng = context.rng
+        self._rng, self._scene = context.rng, context.scene
         self._build = draw_individual(variant, context.scene)
+        self._start = self._build.start if start_deg is None else np.radians(start_deg)
         self._model = mujoco.MjModel.from_xml_string(self._build.xml)
         # All arms take turns in one MjData. Without warm starts, it carries nothing over but angles and speeds.
         self._data = mujoco.MjData(self._model)
@@ -49,10 +57,20 @@ class MujocoArm(mtt.Robot):
         self.reset(np.arange(num_arms))
 
     def reset(self, arms: Indices) -> ArmState:
-        self._angles[arms] = self._build.start + START_SPREAD * self._rng.standard_normal((len(arms), JOINTS))
-        self._speeds[arms] = self._muscles[arms] = 0.0
-        self._muscles[arms, PRESSURE] = LOWEST_BAR + RANGE_BAR * START_PRESSURE
-        self._commands[arms] = START_PRESSURE
+        angles = self._start + START_SPREAD * self._rng.standard_normal((len(arms), JOINTS))
+        self._put(arms, angles, 0.0, START_PRESSURE, START_PRESSURE)
+        return self._sensed
+
+    def place(self, angles: Floats, speeds: Floats, pressures: Floats, desired: Floats) -> None:
+        self._put(np.arange(self.num_arms), angles, speeds, pressures, desired[:, None])
+
+    def links(self, angles: Floats) -> Floats:
+        return link_points(angles, self._scene)
+
+    def _put(self, arms: Indices, angles: Floats, speeds: ArrayLike, pressures: ArrayLike, desired: ArrayLike) -> None:
+        self._angles[arms], self._speeds[arms], self._muscles[arms] = angles, speeds, 0.0
+        self._muscles[arms, PRESSURE] = np.maximum(LOWEST_BAR + RANGE_BAR * np.asarray(pressures), 0.0)
+        self._commands[arms] = desired
         self._friction[arms] = self._build.joints["friction"]
         for arm in arms:
             self._data.qpos[:] = self._angles[arm]
@@ -60,8 +78,7 @@ class MujocoArm(mtt.Robot):
             self._sensed.racket_path[arm] = self._data.site_xpos[0]
             self._sensed.racket_normals[arm] = self._data.site_xmat[0, 1::3]
         self._sense(arms)
-        self._sensed.speeds[arms] = 0.0
-        return self._sensed
+        self._sensed.speeds[arms] = speeds
 
     def step(self, desired: Floats) -> ArmState:
         self._commands[:, 1:] = self._commands[:, :-1]

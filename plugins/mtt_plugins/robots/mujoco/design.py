@@ -81,12 +81,13 @@ def _bodies(scene: Scene, mass: Floats, rotor: Floats, shortening: Floats) -> st
         tendons += f'<fixed name="t{muscle}"><joint joint="q{joint}" coef="{radius}"/>{idler}</fixed>'
         motors += f'<motor tendon="t{muscle}"/>'
     handle = max(scene.forearm - scene.racket_radius, scene.forearm / 2)
+    shoulder, axes = (" ".join(map(str, values)) for values in (scene.shoulder, scene.mount.T[:2].flat))
     return f"""
     <mujoco model="muscle arm">
       <option timestep="{TIMESTEP_S}"><flag contact="disable" warmstart="disable"/></option>
       <default><joint solreffriction="0.004 1" solimpfriction="0.99 0.999 0.001"/></default>
       <worldbody>
-        <body name="turret" pos="{" ".join(map(str, scene.shoulder))}">
+        <body name="turret" pos="{shoulder}" xyaxes="{axes}">
           <joint name="q1" axis="0 0 -1" armature="{rotor[0]}" frictionloss="1"/>
           <geom type="cylinder" size="0.05 0.03" mass="0.5"/>
           <body name="upper arm">

@@ -7,23 +7,10 @@ import numpy as np
 from mtt import JOINTS, MUSCLES, STEP_S, Floats, Indices
 from mtt_plugins.compiling import compiled, inlined
 from mtt_plugins.physics.kinematics import FOREARM, UP, UPPER_ARM, find_sines, racket_at
+from mtt_plugins.robots.sim import columns, residual
+from mtt_plugins.robots.sim.columns import SUBSTEP_S, SUBSTEPS
 
-SUBSTEPS = 5  # 2 ms is stable because damping and friction are implicit
-SUBSTEP_S = STEP_S / SUBSTEPS
 GRAVITY = 9.81  # m/s²
-
-# Columns of the (N, 4, 9) joint parameters.
-JOINT_PARAMETERS = (
-    *("agonist_gain", "antagonist_gain", "bias", "stiffness", "pressure_stiffness"),
-    *("damping", "friction", "rotor_inertia", "stretch_angle"),
-)
-AGONIST, ANTAGONIST, BIAS, STIFFNESS, PRESSURE_STIFFNESS, DAMPING, FRICTION, ROTOR, STRETCH_ANGLE = range(9)
-# Columns of the (N, 9) parameters of each whole arm.
-ARM_PARAMETERS = (
-    *("valve_frequency", "valve_damping", "fill_rate", "vent_rate", "delay_s"),
-    *("elbow_mass", "racket_mass", "stretch_stiffness", "friction_speed"),
-)
-FREQUENCY, VALVE_DAMPING, FILL, VENT, DELAY, ELBOW_MASS, RACKET_MASS, STRETCH, FRICTION_SPEED = range(9)
 
 
 @compiled
@@ -39,6 +26,8 @@ def step_arms(
     geometry: Floats,
     path: Floats,
     normals: Floats,
+    hysteresis: Floats,
+    terms: tuple[np.ndarray, ...] | None,
 ) -> None:
     """Advance all arms in place by one control step.
 
@@ -47,24 +36,23 @@ def step_arms(
         pressures, rates: (N, 8) shares of the range, and their change per second.
         commands: (N, H, 8) the last H desired pressures, newest first, for the valves' delay.
         desired: (N, 8) the new command.
-        joints, arms: the parameters, as listed above.
+        joints, arms: the parameters, in the order of columns.py.
         geometry: see `arm_geometry`.
         path, normals: (N, SUBSTEPS + 1, 3) receive the racket's poses over the step.
+        hysteresis, terms: the (N, 4) state of the corrections, and their records for 4 joints, 8 muscles and 1 arm.
     """
-    sines = begin_step(angles, commands, desired, path, normals)
+    corrected = joints if terms is None else joints.copy()
+    sines = _begin_step(angles, commands, desired, path, normals)
     # Arms are the inner loop: they are independent, so the processor can overlap their long chains of arithmetic.
     for substep in range(SUBSTEPS):
         for arm in range(len(angles)):
-            age = max(math.ceil((arms[arm, DELAY] - (substep + 0.5) * SUBSTEP_S) / STEP_S), 0)
-            frequency = arms[arm, FREQUENCY]
-            for muscle in range(MUSCLES):
-                error = commands[arm, age, muscle] - pressures[arm, muscle]
-                rate = rates[arm, muscle]
-                rate += SUBSTEP_S * frequency * (frequency * error - 2.0 * arms[arm, VALVE_DAMPING] * rate)
-                rates[arm, muscle] = min(max(rate, -arms[arm, VENT]), arms[arm, FILL])
-                pressures[arm, muscle] += SUBSTEP_S * rates[arm, muscle]
-            move_body(arm, angles, sines, speeds, pressures, joints, arms, geometry)
-        end_substep(substep, angles, sines, geometry, path, normals)
+            if terms is None:  # numba compiles only the branch that is taken
+                _move_valves(arm, substep, pressures, rates, commands, arms)
+            else:
+                residual.move_valves(arm, substep, angles, speeds, pressures, rates, commands, arms, terms[1], terms[2])
+                residual.correct_joints(arm, angles, speeds, pressures, hysteresis, joints, terms[0], corrected)
+            _move_body(arm, angles, sines, speeds, pressures, corrected, arms, geometry)
+        _end_substep(substep, angles, sines, geometry, path, normals)
 
 
 @compiled
@@ -78,7 +66,7 @@ def stand_still(chosen: Indices, angles: Floats, geometry: Floats, path: Floats,
 
 
 @inlined
-def begin_step(angles: Floats, commands: Floats, desired: Floats, path: Floats, normals: Floats) -> Floats:
+def _begin_step(angles: Floats, commands: Floats, desired: Floats, path: Floats, normals: Floats) -> Floats:
     """Queue the new command, and start each racket's path where the last one ended. Return the arms' `find_sines`."""
     for arm in range(len(commands)):
         for muscle in range(MUSCLES):
@@ -94,7 +82,7 @@ def begin_step(angles: Floats, commands: Floats, desired: Floats, path: Floats, 
 
 
 @inlined
-def end_substep(substep: int, angles: Floats, sines: Floats, geometry: Floats, path: Floats, normals: Floats) -> None:
+def _end_substep(substep: int, angles: Floats, sines: Floats, geometry: Floats, path: Floats, normals: Floats) -> None:
     """Bring `sines` up to date with the new angles, and extend the rackets' paths."""
     find_sines(angles, sines)
     for arm in range(len(angles)):
@@ -109,27 +97,41 @@ def _place_racket(arm: int, sample: int, pose: tuple[float, ...], path: Floats, 
 
 
 @inlined
+def _move_valves(arm: int, substep: int, pressures: Floats, rates: Floats, commands: Floats, arms: Floats) -> None:
+    age = max(math.ceil((arms[arm, columns.DELAY] - (substep + 0.5) * SUBSTEP_S) / STEP_S), 0)
+    frequency = arms[arm, columns.FREQUENCY]
+    for muscle in range(MUSCLES):
+        error = commands[arm, age, muscle] - pressures[arm, muscle]
+        rate = rates[arm, muscle]
+        rate += SUBSTEP_S * frequency * (frequency * error - 2.0 * arms[arm, columns.VALVE_DAMPING] * rate)
+        rates[arm, muscle] = min(max(rate, -arms[arm, columns.VENT]), arms[arm, columns.FILL])
+        pressures[arm, muscle] += SUBSTEP_S * rates[arm, muscle]
+
+
+@inlined
 def _joint_forces(
     arm: int, joint: int, angles: Floats, speeds: Floats, pressures: Floats, joints: Floats, arms: Floats
 ) -> tuple[float, float]:
     """Return the muscles' torque, N·m, and the resistance to motion, N·m·s/rad, which is applied implicitly."""
     angle, speed = angles[arm, joint], speeds[arm, joint]
     agonist, antagonist = pressures[arm, 2 * joint], pressures[arm, 2 * joint + 1]
-    stiffness = joints[arm, joint, STIFFNESS] + joints[arm, joint, PRESSURE_STIFFNESS] * (agonist + antagonist)
-    overstretch = max(abs(angle) - joints[arm, joint, STRETCH_ANGLE], 0.0)
-    torque = (
-        joints[arm, joint, AGONIST] * agonist
-        - joints[arm, joint, ANTAGONIST] * antagonist
-        + joints[arm, joint, BIAS]
-        - stiffness * angle
-        - math.copysign(arms[arm, STRETCH] * overstretch**2, angle)
+    stiffness = joints[arm, joint, columns.STIFFNESS] + joints[arm, joint, columns.PRESSURE_STIFFNESS] * (
+        agonist + antagonist
     )
-    friction = joints[arm, joint, FRICTION] / math.sqrt(speed**2 + arms[arm, FRICTION_SPEED] ** 2)
-    return torque, joints[arm, joint, DAMPING] + friction
+    overstretch = max(abs(angle) - joints[arm, joint, columns.STRETCH_ANGLE], 0.0)
+    torque = (
+        joints[arm, joint, columns.AGONIST] * agonist
+        - joints[arm, joint, columns.ANTAGONIST] * antagonist
+        + joints[arm, joint, columns.BIAS]
+        - stiffness * angle
+        - math.copysign(arms[arm, columns.STRETCH] * overstretch**2, angle)
+    )
+    friction = joints[arm, joint, columns.FRICTION] / math.sqrt(speed**2 + arms[arm, columns.FRICTION_SPEED] ** 2)
+    return torque, joints[arm, joint, columns.DAMPING] + friction
 
 
 @inlined
-def move_body(
+def _move_body(
     arm: int,
     angles: Floats,
     sines: Floats,
@@ -141,7 +143,7 @@ def move_body(
 ) -> None:
     """One substep of Lagrange's equations for point masses at elbow and racket, in the links' tilts from vertical."""
     upper, fore = geometry[UPPER_ARM], geometry[FOREARM]
-    elbow_mass, racket_mass = arms[arm, ELBOW_MASS], arms[arm, RACKET_MASS]
+    elbow_mass, racket_mass = arms[arm, columns.ELBOW_MASS], arms[arm, columns.RACKET_MASS]
     v1, v2, v3, v4 = speeds[arm, 0], speeds[arm, 1], speeds[arm, 2], speeds[arm, 3]
     upper_rate, fore_rate = -v2, -v2 - v3
     sin_upper, cos_upper = sines[0, arm, 1], sines[1, arm, 1]
@@ -162,11 +164,11 @@ def move_body(
     on_fore = fore_lever * v1**2 + coupling * sin_bend * upper_rate**2
     on_fore += racket_mass * GRAVITY * fore * (up * sin_fore - up_outwards * cos_fore)
 
-    m11 = elbow_mass * elbow_radius**2 + racket_mass * racket_radius**2 + joints[arm, 0, ROTOR]
+    m11 = elbow_mass * elbow_radius**2 + racket_mass * racket_radius**2 + joints[arm, 0, columns.ROTOR]
     m23 = racket_mass * fore**2 + coupling * cos_bend
-    m22 = (elbow_mass + racket_mass) * upper**2 + coupling * cos_bend + m23 + joints[arm, 1, ROTOR]
-    m33 = racket_mass * fore**2 + joints[arm, 2, ROTOR]
-    m44 = joints[arm, 3, ROTOR]
+    m22 = (elbow_mass + racket_mass) * upper**2 + coupling * cos_bend + m23 + joints[arm, 1, columns.ROTOR]
+    m33 = racket_mass * fore**2 + joints[arm, 2, columns.ROTOR]
+    m44 = joints[arm, 3, columns.ROTOR]
 
     # Solve (M + h R) v' = M v + h torque. Only joints 2 and 3 share inertia.
     h = SUBSTEP_S

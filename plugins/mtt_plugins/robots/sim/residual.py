@@ -1,87 +1,102 @@
-"""`robot=sim_residual`: the simulated arm plus corrections that were learned from another arm's logs."""
+"""Optional corrections to the simulated arm, compiled. conf/robot/sim_residual.yaml lists the terms."""
 
-from dataclasses import dataclass
-from typing import Annotated, Any
+import math
 
 import numpy as np
-from pydantic import ConfigDict, Field, with_config
 
-import mtt
-from mtt import JOINTS, MUSCLES, ArmState, Floats, Indices
-from mtt_plugins.robots.sim import residual_dynamics as dynamics
-from mtt_plugins.robots.sim.arm import PerJoint, SimArm
+from mtt import JOINTS, MUSCLES, STEP_S, Floats
+from mtt_plugins.compiling import inlined
+from mtt_plugins.robots.sim import columns
+from mtt_plugins.robots.sim.columns import SUBSTEP_S
 
-LARGEST_TERM = 20.0
-Term = Annotated[float, Field(ge=-LARGEST_TERM, le=LARGEST_TERM)]
+JOINT_TERMS = (
+    *("drive_curve", "drive_by_angle", "drive_by_angle_squared", "angle_squared", "angle_cubed"),
+    *("neighbour_drive", "neighbour_angle", "hysteresis", "hysteresis_sharpness"),
+    *("damping_by_pressure", "damping_by_drive"),
+    *("friction_by_pressure", "friction_by_drive", "friction_by_stretch", "friction_by_angle", "breakaway"),
+)
+MUSCLE_TERMS = ("frequency", "damping", "fill", "vent", "volume", "squeeze")
+ARM_TERMS = ("fill_by_pressure", "vent_by_pressure", "speed_lag")
+
+HYSTERESIS_TRAVEL = 0.1  # rad
+BREAKAWAY_SPEED = 0.2  # rad/s
+FASTEST_VALVE = 250.0  # rad/s; beyond that, the substeps are unstable
+LEAST_SHARE = 0.1  # no correction shrinks a valve's value below this share
 
 
-@with_config(ConfigDict(extra="forbid"))
-@dataclass(frozen=True)
-class Residual:
-    joints: dict[str, PerJoint[Term]]
-    muscles: dict[str, Annotated[list[Term], Field(min_length=MUSCLES, max_length=MUSCLES)]]
-    arm: dict[str, Term]
+@inlined
+def move_valves(
+    arm: int,
+    substep: int,
+    angles: Floats,
+    speeds: Floats,
+    pressures: Floats,
+    rates: Floats,
+    commands: Floats,
+    arms: Floats,
+    muscle_terms: np.ndarray,
+    arm_terms: np.ndarray,
+) -> None:
+    # A command that arrives within a substep counts in part, so that a fit sees the delay's effect as smooth.
+    late = max(arms[arm, columns.DELAY] - substep * SUBSTEP_S, 0.0)
+    age = int(late / STEP_S)
+    older, older_share = min(age + 1, commands.shape[1] - 1), min((late - age * STEP_S) / SUBSTEP_S, 1.0)
+    whole = arm_terms[0]
+    for muscle in range(MUSCLES):
+        term, pressure, rate = muscle_terms[muscle], pressures[arm, muscle], rates[arm, muscle]
+        command = commands[arm, age, muscle]
+        command += older_share * (commands[arm, older, muscle] - command)
+        frequency = min(arms[arm, columns.FREQUENCY] * _share(term.frequency), FASTEST_VALVE)
+        braking = min(2.0 * arms[arm, columns.VALVE_DAMPING] * _share(term.damping) * frequency * SUBSTEP_S, 1.5)
+        rate += SUBSTEP_S * frequency**2 * (command - pressure) - braking * rate
+        fill = arms[arm, columns.FILL] * _share(term.fill) * _share(whole.fill_by_pressure * (pressure - 0.5))
+        vent = arms[arm, columns.VENT] * _share(term.vent) * _share(whole.vent_by_pressure * (pressure - 0.5))
+        rates[arm, muscle] = rate = min(max(rate, -vent), fill)
+        side = 1.0 - 2.0 * (muscle % 2)  # an agonist shortens as the angle grows
+        rate *= _share(-term.volume * side * angles[arm, muscle // 2])
+        rate -= term.squeeze * side * speeds[arm, muscle // 2] * (pressure + 0.5)
+        pressures[arm, muscle] += SUBSTEP_S * rate
 
 
-class ResidualArm(SimArm):
-    """See conf/robot/sim_residual.yaml for the settings."""
-
-    _SAVED = (*SimArm._SAVED, "_hysteresis", "_reported_speeds")  # type: ignore[assignment]
-
-    def __init__(
-        self,
-        context: mtt.Context,
-        start_imbalance: PerJoint[Annotated[float, Field(ge=-0.5, le=0.5)]],
-        start_imbalance_spread: PerJoint[mtt.Share],
-        residual: Residual,
-        **settings: Any,
-    ) -> None:
-        mtt.configure(super().__init__, settings, "robot", context=context)
-        self._imbalance, self._imbalance_spread = np.array(start_imbalance), np.array(start_imbalance_spread)
-        self._terms = (
-            _records("joints", residual.joints, dynamics.JOINT_TERMS, JOINTS),
-            _records("muscles", residual.muscles, dynamics.MUSCLE_TERMS, MUSCLES),
-            _records("arm", residual.arm, dynamics.ARM_TERMS, 1),
+@inlined
+def correct_joints(
+    arm: int,
+    angles: Floats,
+    speeds: Floats,
+    pressures: Floats,
+    hysteresis: Floats,
+    joints: Floats,
+    joint_terms: np.ndarray,
+    corrected: Floats,
+) -> None:
+    """Fold the terms into this moment's bias, damping and friction, which the plain rigid body then takes."""
+    for joint in range(JOINTS):
+        term, other, speed = joint_terms[joint], JOINTS - 1 - joint, speeds[arm, joint]
+        # Polynomials run away outside the range that they were fitted on.
+        reach = joints[arm, joint, columns.STRETCH_ANGLE] + 0.2
+        angle = min(max(angles[arm, joint], -reach), reach)
+        drive = pressures[arm, 2 * joint] - pressures[arm, 2 * joint + 1]
+        tension = pressures[arm, 2 * joint] + pressures[arm, 2 * joint + 1] - 1.0
+        travel = SUBSTEP_S / HYSTERESIS_TRAVEL * math.exp(term.hysteresis_sharpness) * speed
+        hysteresis[arm, joint] = memory = (hysteresis[arm, joint] + travel) / (1.0 + abs(travel))
+        corrected[arm, joint, columns.BIAS] = (
+            joints[arm, joint, columns.BIAS]
+            + drive * (term.drive_curve * tension + angle * (term.drive_by_angle + angle * term.drive_by_angle_squared))
+            + angle**2 * (term.angle_squared + angle * term.angle_cubed)
+            + term.neighbour_drive * (pressures[arm, 2 * other] - pressures[arm, 2 * other + 1])
+            + term.neighbour_angle * angles[arm, other]
+            - term.hysteresis * (tension + 1.0) * memory
         )
-        self._hysteresis, self._reported_speeds = np.zeros((2, self.num_arms, JOINTS))
-        self._state.speeds = self._reported_speeds
-
-    def reset(self, arms: Indices) -> ArmState:
-        self._hysteresis[arms] = self._reported_speeds[arms] = 0.0
-        state = super().reset(arms)
-        if self._imbalance.any() or self._imbalance_spread.any():
-            imbalance = self._rng.normal(self._imbalance, self._imbalance_spread, (len(arms), JOINTS))
-            self._pressures[arms] = np.clip(self._start_pressure + np.kron(imbalance, [1.0, -1.0]), 0.0, 1.0)
-            self._commands[arms] = self._pressures[arms, None]
-        return state
-
-    def step(self, desired: Floats) -> ArmState:
-        dynamics.step_arms(
-            (self._angles, self._speeds, self._pressures, self._rates, self._commands, self._hysteresis),
-            np.ascontiguousarray(desired, dtype=np.float64).reshape(self.num_arms, MUSCLES),
-            (self._joints, self._arms, self._geometry),
-            self._terms,
-            (self._path, self._normals, self._reported_speeds),
+        damping = (
+            joints[arm, joint, columns.DAMPING] + term.damping_by_pressure * tension + term.damping_by_drive * drive
         )
-        np.maximum(self._widest, np.abs(self._angles), out=self._widest)
-        return self._state
-
-    def place(self, angles: Floats, speeds: Floats, pressures: Floats, desired: Floats) -> None:
-        """Put all arms into a logged state, as if `desired` had long been in force."""
-        self._angles[:], self._speeds[:], self._pressures[:] = angles, speeds, pressures
-        self._commands[:] = desired[:, None]
-        self._rates[:] = self._hysteresis[:] = 0.0
-
-    def shift(self, angles: Floats) -> None:
-        """Add (N, 4) rad to the angles, and change nothing else."""
-        self._angles += angles
+        friction = joints[arm, joint, columns.FRICTION] + term.friction_by_pressure * tension
+        friction += drive * (term.friction_by_drive + term.friction_by_stretch * angle) + term.friction_by_angle * angle
+        friction *= 1.0 + term.breakaway / (1.0 + (speed / BREAKAWAY_SPEED) ** 2)
+        corrected[arm, joint, columns.DAMPING] = max(damping, 0.0)
+        corrected[arm, joint, columns.FRICTION] = max(friction, 0.0)
 
 
-def _records(group: str, values: dict[str, Any], names: tuple[str, ...], count: int) -> np.ndarray:
-    """Return the terms as records. One that is left out is zero, so a config outlives the addition of terms."""
-    records = np.zeros(count, [(name, float) for name in names])
-    for name, value in values.items():
-        if name not in names:
-            raise mtt.ConfigError(f"robot.residual.{group}.{name} is not a setting. Choose from: {', '.join(names)}.")
-        records[name] = value
-    return records
+@inlined
+def _share(added: float) -> float:
+    return max(1.0 + added, LEAST_SHARE)

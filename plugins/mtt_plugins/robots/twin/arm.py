@@ -10,7 +10,7 @@ import mtt
 from mtt import JOINTS, MUSCLES, STEP_S, ArmState, Floats, Indices
 from mtt_plugins.physics.kinematics import arm_geometry, link_points
 from mtt_plugins.robots.sim.settings import ArmCount, ArmSettings, Imbalance, PerJoint
-from mtt_plugins.robots.twin import physics, stepping
+from mtt_plugins.robots.twin import familiarity, physics, stepping
 from mtt_plugins.robots.twin.corrections import SHIPPED, Corrections, load_corrections
 from mtt_plugins.robots.twin.reach import Reach
 from mtt_plugins.robots.twin.settings import Muscles, Noise, TwinJoints, TwinRandomisation, records
@@ -42,9 +42,8 @@ class TwinArm(mtt.Robot):
         self.num_arms, self._rng, self._scene = num_arms, context.rng, context.scene
         self._geometry, self._training = arm_geometry(context.scene), context.purpose == "train"
         randomise = randomise if self._training else TwinRandomisation(0.0, 0.0, 0.0)
-        self._start = np.radians(start_deg), np.radians(np.broadcast_to(start_spread_deg, JOINTS))
-        self._start_pressure, self._imbalance = start_pressure, np.array([start_imbalance, start_imbalance_spread])
-        self._unbalanced = bool(self._imbalance.any())
+        posture = np.radians(start_deg), np.radians(start_spread_deg)
+        self._starts = np.array(np.broadcast_arrays(*posture, start_pressure, start_imbalance, start_imbalance_spread))
         self._usual_sizes = np.concatenate(
             [
                 noise.amount * np.array(noise.command),
@@ -65,7 +64,8 @@ class TwinArm(mtt.Robot):
         self._history = np.zeros((num_arms, 2 + math.ceil((arm.delay_s + randomise.delay_s) / STEP_S), MUSCLES))
         self._drifts, self._sizes = np.zeros((2, num_arms, stepping.DRIFTS))
         self._draws = np.full((num_arms, stepping.DRIFTS), 0.5, np.float32)
-        self._members, self._trusts, self._widest = np.zeros(num_arms, np.int64), np.ones(num_arms), np.zeros(JOINTS)
+        self._members, self._widest = np.zeros(num_arms, np.int64), np.zeros(JOINTS)
+        self._stirs, self._doubts = np.zeros((2, num_arms))
         (angles, speeds), pressures = np.zeros((2, num_arms, JOINTS)), np.zeros((num_arms, MUSCLES))
         path, normals = np.zeros((2, num_arms, stepping.SAMPLES, 3))
         self._state = ArmState(angles, speeds, pressures, self._history[:, 0], path, normals)
@@ -83,18 +83,9 @@ class TwinArm(mtt.Robot):
 
     def reset(self, arms: Indices) -> ArmState:
         count, state, rng = len(arms), self._state, self._rng
-        posture, drifts, sizes = np.split(
-            rng.standard_normal((count, 2 * JOINTS + stepping.DRIFTS)), [JOINTS, -JOINTS], 1
-        )
-        state.angles[arms], state.speeds[arms] = self._start[0] + self._start[1] * posture, 0.0
-        pressures: Any = self._start_pressure
-        if self._unbalanced:
-            imbalance = rng.normal(self._imbalance[0], self._imbalance[1], (count, JOINTS))
-            pressures = np.clip(pressures + np.kron(imbalance, [1.0, -1.0]), 0.0, 1.0)[:, None]
-        self._history[arms] = pressures
-        state.pressures[arms] = self._history[arms, 0]
-        self._drifts[arms], self._sizes[arms] = drifts, self._usual_sizes
-        self._sizes[arms, stepping.TORQUE :] *= stepping.drift_size(sizes)
+        arms, draws = np.asarray(arms, np.int64), rng.standard_normal((count, stepping.START_DRAWS))
+        moving, noise = (state.angles, state.speeds, state.pressures), (self._drifts, self._sizes, self._stirs)
+        stepping.begin(arms, draws, self._starts, self._usual_sizes, *moving, self._history, *noise)
         self._members[arms] = rng.random(count) * self.members
         for usual, spreads, values in self._variations:
             stepping.scatter(arms, usual, spreads, rng.random((count, len(usual))), values)
@@ -120,17 +111,22 @@ class TwinArm(mtt.Robot):
         desired = np.ascontiguousarray(desired, dtype=np.float64).reshape(self.num_arms, MUSCLES)
         if self._noisy:
             self._rng.random(dtype=np.float32, out=self._draws)
-        stepping.command(desired, self._history, self.parameters[2], self._draws, self._drifts, self._sizes, muscles)
+        noise = self._drifts, self._sizes, self._stirs
+        stepping.command(desired, self._history, self.parameters[2], self._draws, *noise, muscles)
         if learned is not None:
-            stepping.consult(
-                joints, muscles, self._members, learned.weights, learned.scales, learned.bounds, self._trusts
-            )
-        stepping.add_noise(self._drifts, self._sizes, learned is not None, joints, muscles)
+            stepping.consult(joints, muscles, self._members, learned.weights, learned.scales, learned.bounds)
+        stepping.add_noise(*noise, learned is not None, joints, muscles)
         physics.advance(joints, muscles, *self.parameters, self._geometry)
         stepping.report(*self._outputs, self._widest)
         if self._reach is not None:
-            self._reach.note(self._state, self._trusts)
+            self._reach.note(self._state, self.doubt())
         return self._state
+
+    def doubt(self) -> Floats:
+        if self._corrections is not None:
+            state = self._state
+            familiarity.doubt(state.angles, state.speeds, state.pressures, self._corrections.mixture, self._doubts)
+        return self._doubts
 
     def links(self, angles: Floats) -> Floats:
         return link_points(angles, self._scene)
@@ -145,7 +141,13 @@ class TwinArm(mtt.Robot):
             name: getattr(state, name) for name in ("angles", "speeds", "pressures", "racket_path", "racket_normals")
         }
         arrays |= {"joints": self._joints.view(float), "muscles": self._muscles.view(float), "history": self._history}
-        arrays |= {"drifts": self._drifts, "sizes": self._sizes, "members": self._members, "widest": self._widest}
+        arrays |= {
+            "drifts": self._drifts,
+            "sizes": self._sizes,
+            "stirs": self._stirs,
+            "members": self._members,
+            "widest": self._widest,
+        }
         return arrays | {f"parameters_{index}": values.view(float) for index, values in enumerate(self.parameters)}
 
     def load_state_dict(self, state: mtt.State) -> None:
@@ -157,7 +159,7 @@ class TwinArm(mtt.Robot):
 def _variations(
     usual: tuple[np.ndarray, ...], parameters: tuple[np.ndarray, ...], randomise: TwinRandomisation
 ) -> list[tuple[Floats, Floats, Floats]]:
-    """Return, for each table of parameters that varies, its least values, their ranges, and its rows as plain numbers."""
+    """Return the least values, their ranges and the rows, as plain numbers, of each table that varies."""
     variations = []
     for values, table in zip(usual, parameters, strict=True):
         least, span = values.copy(), np.zeros_like(values)

@@ -11,7 +11,7 @@ import numpy as np
 
 import mtt
 from mtt import Floats
-from mtt_plugins.robots.twin import network
+from mtt_plugins.robots.twin import familiarity, network
 
 FORMAT = 1
 SHIPPED = {"pamy1_2019": Path(__file__).with_name("pamy1_2019.npz")}
@@ -26,6 +26,7 @@ class Corrections:
     weights: tuple[Floats, ...]  # three layers, each (members, inputs + 1, outputs) with the bias last
     scales: Floats  # (4, INPUTS): the inputs' means and gains, and their range in the logs
     bounds: Floats  # (OUTPUTS,) the size that no correction exceeds
+    mixture: Floats  # where the logs were; see familiarity.py
     racket_speed: float  # m/s, the greatest in the logs
 
     @property
@@ -36,7 +37,7 @@ class Corrections:
         layers = {f"layer_{index}": layer for index, layer in enumerate(self.weights)}
         facts = {"format": FORMAT, "racket_speed": self.racket_speed, "credit": credit}
         with mtt.atomic_write(path) as file:
-            np.savez(file, scales=self.scales, bounds=self.bounds, **layers, **facts)  # type: ignore[arg-type]
+            np.savez(file, scales=self.scales, bounds=self.bounds, mixture=self.mixture, **layers, **facts)  # type: ignore[arg-type]
 
 
 def load_corrections(name: str) -> Corrections:
@@ -58,14 +59,22 @@ def _load(path: Path) -> Corrections:
                 raise ValueError(f"it unpacks to more than {MAX_BYTES // 2**20} MiB")
         with np.load(path, allow_pickle=False) as file:
             mtt.check_format({"format": file["format"].item()}, FORMAT, path)
-            names = ("scales", "bounds", "racket_speed", "layer_0", "layer_1", "layer_2")
-            scales, bounds, speed, *weights = arrays = [np.ascontiguousarray(file[name], np.float32) for name in names]
+            names = ("scales", "bounds", "mixture", "racket_speed", "layer_0", "layer_1", "layer_2")
+            scales, bounds, mixture, speed, *weights = arrays = [
+                np.ascontiguousarray(file[name], np.float32) for name in names
+            ]
         widths = (network.INPUTS, weights[0].shape[-1], weights[1].shape[-1], network.OUTPUTS)
         layers = [(len(weights[0]), inputs + 1, outputs) for inputs, outputs in itertools.pairwise(widths)]
-        if [array.shape for array in arrays] != [(4, network.INPUTS), (network.OUTPUTS,), (1,), *layers]:
+        if [array.shape for array in arrays] != [
+            (4, network.INPUTS),
+            (network.OUTPUTS,),
+            familiarity.SHAPE,
+            (1,),
+            *layers,
+        ]:
             raise ValueError("its arrays do not fit each other")
         if not all(array.size and np.isfinite(array).all() for array in arrays):
             raise ValueError("an array is empty or not finite")
     except (OSError, KeyError, ValueError, TypeError, EOFError, MemoryError, zipfile.BadZipFile, zlib.error) as error:
         raise mtt.DataError(f"{path} cannot be read as a twin's corrections: {error}. {_REMEDY}") from None
-    return Corrections(tuple(weights), scales, bounds, speed.item())
+    return Corrections(tuple(weights), scales, bounds, mixture, speed.item())

@@ -15,6 +15,9 @@ FLUTTER, DISTURBANCE, TORQUE, DRIFTS = np.cumsum([0, MUSCLES, MUSCLES, JOINTS]).
 DRIFT_KEPT = np.exp(-STEP_S / np.repeat([0.02, 0.3, 0.5], [MUSCLES, MUSCLES, JOINTS]))
 # The filters turn even draws into nearly normal noise, and those cost a fifth as much.
 DRIFT_FRESH = np.sqrt(12.0 * (1.0 - DRIFT_KEPT**2))
+POSTURE, POSTURE_SPREAD, PRESSURE, IMBALANCE, IMBALANCE_SPREAD = range(5)  # rows of the starts
+START_DRAWS = 3 * JOINTS + DRIFTS
+FULL_STIR, STIR_KEPT = 0.05, 0.97  # the summed change of the commands in a step, and the share kept to the next
 
 
 @compiled
@@ -25,25 +28,29 @@ def command(
     draws: Floats,
     drifts: Floats,
     sizes: Floats,
+    stirs: Floats,
     muscles: np.ndarray,
 ) -> None:
     """Queue the (N, 8) `desired` pressures in the (N, H, 8) `history`, and pass on what reaches the valves now.
 
     `drifts`, (N, DRIFTS), have unit variance and move on by `draws` in [0, 1); `sizes` scale them.
+    `stirs`, (N,), scale the arm's own noise too: 1 while commands change, fading when they stand, as a real arm sticks.
     """
     for arm in range(len(history)):
         for index in range(DRIFTS):
             drifts[arm, index] = DRIFT_KEPT[index] * drifts[arm, index] + DRIFT_FRESH[index] * (draws[arm, index] - 0.5)
         late = bodies[arm].delay_s / STEP_S
-        age = int(late)
+        age, change = int(late), 0.0
         for index in range(MUSCLES):
             for older in range(history.shape[1] - 1, 0, -1):
                 history[arm, older, index] = history[arm, older - 1, index]
             history[arm, 0, index] = min(max(desired[arm, index], 0.0), 1.0)
+            change += abs(history[arm, 0, index] - history[arm, 1, index])
             due = history[arm, age, index] + (late - age) * (history[arm, age + 1, index] - history[arm, age, index])
             # A disturbance stands for another arm, whose commands cannot leave the range either.
             due = min(max(due + sizes[arm, DISTURBANCE + index] * drifts[arm, DISTURBANCE + index], 0.0), 1.0)
             muscles[arm, index].command = due
+        stirs[arm] = max(STIR_KEPT * stirs[arm], min(change / FULL_STIR, 1.0))
 
 
 @compiled
@@ -54,9 +61,8 @@ def consult(
     weights: tuple[Floats, ...],
     scales: Floats,
     bounds: Floats,
-    trusts: Floats,
 ) -> None:
-    """Give each arm the corrections of its member of the ensemble, and put how far they hold into `trusts`, (N,)."""
+    """Give each arm the corrections of its member of the ensemble."""
     count, first_weights, second_weights, last_weights = len(members), weights[0], weights[1], weights[2]
     ends, order = np.zeros(len(first_weights) + 1, np.int64), np.empty(count, np.int64)
     for member in members:  # a counting sort: each network then sees its arms as one block of rows
@@ -79,18 +85,18 @@ def consult(
             network.layer(first[start:stop], second_weights[member], second[start:stop], False)
             network.layer(second[start:stop], last_weights[member], outputs[start:stop], True)
     network.correct(outputs, trust, bounds, order, joints, muscles)
-    for row in range(count):
-        trusts[order[row]] = trust[row]
 
 
 @compiled
-def add_noise(drifts: Floats, sizes: Floats, corrected: bool, joints: np.ndarray, muscles: np.ndarray) -> None:
+def add_noise(
+    drifts: Floats, sizes: Floats, stirs: Floats, corrected: bool, joints: np.ndarray, muscles: np.ndarray
+) -> None:
     for arm in range(len(joints)):
         for index in range(JOINTS):
             joint = joints[arm, index]
-            joint.push = corrected * joint.push + sizes[arm, TORQUE + index] * drifts[arm, TORQUE + index]
+            joint.push = corrected * joint.push + stirs[arm] * sizes[arm, TORQUE + index] * drifts[arm, TORQUE + index]
         for index in range(MUSCLES):
-            muscles[arm, index].command += sizes[arm, FLUTTER + index] * drifts[arm, FLUTTER + index]
+            muscles[arm, index].command += stirs[arm] * sizes[arm, FLUTTER + index] * drifts[arm, FLUTTER + index]
 
 
 @compiled
@@ -163,6 +169,33 @@ def scatter(arms: Indices, usual: Floats, spreads: Floats, draws: Floats, values
             values[arm, index] = usual[index] + spreads[index] * draws[row, index]
 
 
-def drift_size(draws: Floats) -> Floats:
-    """Turn normal `draws` into factors with a mean square of 1. Real strokes mostly differ little, and a few by far."""
-    return np.exp(math.sqrt(0.5) * draws - 0.5)
+@compiled
+def begin(
+    arms: Indices,
+    draws: Floats,
+    starts: Floats,
+    usual_sizes: Floats,
+    angles: Floats,
+    speeds: Floats,
+    pressures: Floats,
+    history: Floats,
+    drifts: Floats,
+    sizes: Floats,
+    stirs: Floats,
+) -> None:
+    """Draw the start and the noise of `arms`, from rows of START_DRAWS normal `draws`. `starts` is (5, 4)."""
+    for row, arm in enumerate(arms):
+        stirs[arm] = 0.0
+        for index in range(DRIFTS):
+            drifts[arm, index], sizes[arm, index] = draws[row, 3 * JOINTS + index], usual_sizes[index]
+        for index in range(JOINTS):
+            angles[arm, index] = starts[POSTURE, index] + starts[POSTURE_SPREAD, index] * draws[row, index]
+            speeds[arm, index] = 0.0
+            # A factor with a mean square of 1: real strokes mostly differ little, and a few by far.
+            sizes[arm, TORQUE + index] *= math.exp(math.sqrt(0.5) * draws[row, JOINTS + index] - 0.5)
+            imbalance = starts[IMBALANCE, index] + starts[IMBALANCE_SPREAD, index] * draws[row, 2 * JOINTS + index]
+            for side in range(2):
+                pressure = min(max(starts[PRESSURE, index] + (1 - 2 * side) * imbalance, 0.0), 1.0)
+                pressures[arm, 2 * index + side] = pressure
+                for age in range(history.shape[1]):
+                    history[arm, age, 2 * index + side] = pressure

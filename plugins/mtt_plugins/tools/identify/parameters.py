@@ -3,14 +3,13 @@
 import copy
 import functools
 import operator
-from typing import Any, TypeAlias
+from typing import Any
 
 import numpy as np
 
 from mtt import Floats
-from mtt_plugins.robots.sim.residual import LARGEST_TERM
-
-Settings: TypeAlias = dict[str, Any]  # the `robot` section of a config, for robot=sim_residual
+from mtt_plugins.robots.sim.settings import LARGEST_TERM
+from mtt_plugins.tools.identify.prediction import Settings
 
 # The usual size of a change, the least value and the greatest. The bounds leave room for randomisation.
 _PHYSICAL = {
@@ -33,6 +32,26 @@ _PHYSICAL = {
     ("arm", "stretch_stiffness"): (100.0, 30.0, 1000.0),
     ("arm", "friction_speed"): (0.01, 0.002, 0.2),
 }
+# A twin has a valve for each muscle, so it keeps the arm's values and fits the factors on them.
+_TWIN_KEEPS = ("valve_frequency", "valve_damping", "fill_rate", "vent_rate", "stretch_stiffness")
+_TWIN = {key: bounds for key, bounds in _PHYSICAL.items() if key[1] not in _TWIN_KEEPS} | {
+    ("joints", "rotor_inertia"): (0.005, 0.001, 0.5),
+    ("arm", "friction_speed"): (0.01, 0.002, 0.03),  # any more, and a joint that should stick creeps
+    ("joints", "stretch_centre_deg"): (5.0, -60.0, 60.0),
+    ("joints", "stretch_share"): (0.3, 0.05, 5.0),
+    ("joints", "load_friction"): (0.3, -0.5, 1.5),
+    ("joints", "neighbour_friction"): (0.3, -0.5, 1.5),
+    ("joints", "breakaway"): (0.3, -0.3, 3.0),
+    ("joints", "hysteresis"): (0.3, 0.0, 10.0),
+    ("joints", "hose_share"): (0.2, 0.1, 1.0),
+    ("muscles", "frequency"): (0.35, 0.1, 4.0),
+    ("muscles", "damping"): (0.45, 0.2, 4.0),
+    ("muscles", "fill"): (0.4, 0.1, 10.0),
+    ("muscles", "vent"): (0.25, 0.05, 4.0),
+    ("muscles", "supply"): (0.3, 0.8, 4.0),
+    ("muscles", "sharing"): (0.02, 0.0, 0.25),
+    ("muscles", "squeeze"): (0.2, 0.0, 2.0),
+}
 _TERM = (0.5, -LARGEST_TERM, LARGEST_TERM)
 
 
@@ -41,7 +60,9 @@ class Parameters:
 
     def __init__(self, prior: Settings, residual: bool) -> None:
         self._prior = prior
-        table: dict[tuple[str, ...], tuple[float, float, float]] = dict(_PHYSICAL.items())
+        table: dict[tuple[str, ...], tuple[float, float, float]] = dict(
+            (_TWIN if prior["name"] == "twin" else _PHYSICAL).items()
+        )
         if residual:
             table |= {("residual", group, name): _TERM for group, terms in prior["residual"].items() for name in terms}
         self._keys = list(table)

@@ -9,31 +9,29 @@ from matplotlib.figure import Figure
 import mtt
 from mtt import JOINTS, STEP_S
 from mtt_plugins.recordings.arm_log import ArmLog
-from mtt_plugins.tools.identify.parameters import Settings
-from mtt_plugins.tools.identify.prediction import Replay
+from mtt_plugins.tools.identify.prediction import Replay, Simulator, evenly
 
 FILE_NAME = "arm_fit.png"
 MOST_COLUMNS = 4
 
 
 def draw_predictions(
-    folder: Path, pieces: Sequence[ArmLog], context: mtt.Context, unfitted: Settings, fitted: Settings
+    folder: Path, pieces: Sequence[ArmLog], context: mtt.Context, unfitted: Simulator, fitted: Simulator
 ) -> None:
     """Draw a few of `pieces`, evenly spaced and so not chosen for their looks."""
-    columns = min(len(pieces), MOST_COLUMNS)
-    shown = [pieces[index] for index in np.linspace(0, len(pieces) - 1, columns).astype(int)]
+    shown = evenly(pieces, MOST_COLUMNS)
     replay = Replay(shown, context)
     curves = (
         (replay.logged, {"label": "arm", "color": "#222222", "linewidth": 2.2}),
         (replay.predict(unfitted), {"label": "simulator, unfitted", "color": "#d9822b", "linestyle": ":"}),
         (replay.predict(fitted), {"label": "simulator, fitted", "color": "#1f8fd6"}),
     )
-    figure = Figure(figsize=(max(3.0 * columns, 7.0), 8.0), layout="constrained")
-    grid = figure.subplots(JOINTS, columns, sharex="col", sharey="row", squeeze=False)
+    figure = Figure(figsize=(max(3.0 * len(shown), 7.0), 8.0), layout="constrained")
+    grid = figure.subplots(JOINTS, len(shown), sharex="col", sharey="row", squeeze=False)
     for (joint, column), axes in np.ndenumerate(grid):
-        times = STEP_S * np.arange(1, len(shown[column]))
-        for values, style in curves:
-            axes.plot(times, np.degrees(values[: len(times), column, joint]), **style)
+        times = STEP_S * np.arange(len(shown[column]))
+        for motion, style in curves:
+            axes.plot(times, np.degrees(motion.angles[: len(times), column, joint]), **style)
         axes.set(xlabel="time, s", ylabel=f"joint {joint + 1}, °")
         axes.spines[["top", "right"]].set_visible(False)
         axes.label_outer()

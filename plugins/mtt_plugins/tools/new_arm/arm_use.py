@@ -11,7 +11,7 @@ import numpy as np
 import mtt
 from mtt_plugins.recordings.arm_log import FILE_NAME, ArmLog, ArmLogWriter, arm_row
 from mtt_plugins.tools.identify.doubts import warn_if_misplaced
-from mtt_plugins.tools.record.exploring import STROKE_STEPS, explore
+from mtt_plugins.tools.record.exploring import FASTEST, STROKE_STEPS, explore
 
 MAX_SPOILED_IN_A_ROW = 10
 Stroke: TypeAlias = tuple[ArmLog, int]  # and the steps that it took
@@ -42,6 +42,7 @@ class ArmUse:
         self._results: list[list[float]] = []  # hit, returned, landing error and reward of each stroke of this try
         self._rng = replace(context, kind="exploring").rng
         self._before_stroke = before_stroke
+        self._fastest = FASTEST * min(context.config["action"]["gain"], 1.0)  # about as fast as the policy will be
 
     @property
     def minutes(self) -> float:
@@ -49,7 +50,7 @@ class ArmUse:
 
     def explore(self, until_minutes: float) -> None:
         def stroke() -> Stroke:
-            log = next(explore(self.robot, self._rng, 1, first=len(self.logs)))
+            log = next(explore(self.robot, self._rng, 1, first=len(self.logs), fastest=self._fastest))
             return log, len(log) - 1
 
         self._repeat(stroke, STROKE_STEPS, until_minutes)

@@ -6,11 +6,11 @@ from typing import Annotated, Any
 from pydantic import Field
 
 import mtt
-from mtt_plugins.tools.identify.doubts import warn_if_poor, warn_if_too_little
-from mtt_plugins.tools.identify.fitting import FitSettings, Fitter
-from mtt_plugins.tools.identify.parameters import Settings
+from mtt_plugins.robots.twin.corrections import Corrections
+from mtt_plugins.tools.identify.doubts import warn_if_poor, warn_if_too_little, warn_of_faults
+from mtt_plugins.tools.identify.fitting import FitSettings, Fitter, check_shape
 from mtt_plugins.tools.identify.picture import draw_predictions
-from mtt_plugins.tools.identify.prediction import Replay, cut
+from mtt_plugins.tools.identify.prediction import Replay, Settings, Simulator, cut
 from mtt_plugins.tools.identify.robot_config import write_robot_config
 from mtt_plugins.tools.new_arm.arm_use import ArmUse
 from mtt_plugins.tools.record.exploring import STROKE_STEPS
@@ -64,9 +64,11 @@ class _Campaign:
         self._saved_at = -CHECKPOINT_INTERVAL_S
         # Everything is built before the arm moves, so that no mistake in the settings costs robot time.
         self._fitter = Fitter(run.context, plan.simulator, plan.fit)
-        self._simulator = plan.simulator
+        self._simulator = self._fitter.unfitted.settings
+        self._corrections: Corrections | None = None
         self._arm = ArmUse(run.context, lambda: self._save(now=self._arm.robot.realtime))
         robot = self._arm.robot
+        check_shape(robot.num_joints, robot.num_muscles, f"robot={run.config['robot']['name']}")
         self._held_out = mtt.StrokeLoop(replace(run.context, purpose="holdout"), robot if robot.realtime else None)
         if robot.realtime and self._held_out.evaluation.every is not None:
             raise mtt.ConfigError("eval.every needs a second arm, which a real-time robot lacks. Set eval.every=null.")
@@ -115,7 +117,8 @@ class _Campaign:
 
     def _fit(self, round_: int) -> None:
         logs, context = self._arm.logs, self._run.context
-        fresh, simulator, metrics = cut(logs[self._fitted_logs :]), self._simulator, {}
+        fresh, metrics = cut(logs[self._fitted_logs :]), {}
+        simulator = Simulator(self._simulator)
         if fresh:
             # Measured before the simulator sees these strokes.
             errors = Replay(fresh, context).open_loop_errors(simulator)
@@ -123,20 +126,25 @@ class _Campaign:
             self._say(round_, f"the simulator was {errors['angle_deg']:.1f}° off on these strokes; fitting it")
             if self._fitted_logs:
                 if round_ == self._plan.rounds:
-                    warn_if_poor(errors["angle_deg"], SPEND_MORE)
-                draw_predictions(self._run.folder, fresh, context, self._plan.simulator, simulator)
+                    warn_if_poor(errors, SPEND_MORE)
+                draw_predictions(self._run.folder, fresh, context, self._fitter.unfitted, simulator)
                 simulator = self._fitter.refit(logs, simulator)
             else:
+                warn_of_faults(logs, None)
                 simulator = self._fitter.fit(logs)
-            write_robot_config(self._run.folder, simulator)
         if round_ == self._plan.rounds:
             warn_if_too_little(cut(logs), SPEND_MORE)
         with mtt.uninterrupted():
             if fresh:
-                self._simulator, self._fitted_logs = simulator, len(logs)
+                self._adopt(simulator)
+                self._fitted_logs = len(logs)
                 self._trainer.loop = self._simulated_loop()
                 self._trainer.loop.keep_arm_states = self._trainer.agent.wants_arm_states
             self._end_stage(metrics)
+
+    def _adopt(self, simulator: Simulator) -> None:
+        """The config of the simulated loop names the file of corrections, so that is written first."""
+        self._simulator, self._corrections = write_robot_config(self._run.folder, simulator)[1], simulator.corrections
 
     def _train(self, round_: int) -> None:
         trainer, arm = self._trainer, self._arm
@@ -200,6 +208,7 @@ class _Campaign:
             state = {
                 "format": STATE_FORMAT,
                 "own": {name: getattr(self, name) for name in _SAVED},
+                "corrections": None if self._corrections is None else vars(self._corrections),
                 "arm": arm.state_dict(),
                 "trainer": self._trainer.state_dict(),
                 "logged": logged.read_text(encoding="utf-8") if logged.exists() else "",
@@ -220,6 +229,8 @@ class _Campaign:
         state = saved["new_arm"]
         mtt.check_format(state, STATE_FORMAT, path)
         vars(self).update(state["own"])
+        if state.get("corrections") is not None:  # the folder may have moved, or hold a later fit than the checkpoint
+            self._adopt(Simulator(self._simulator, Corrections(**state["corrections"])))
         agent.load_state_dict(saved["agent"])
         self._arm.load_state_dict(state["arm"])
         self._trainer = mtt.Trainer(self._simulated_loop(), agent, run.settings.steps)

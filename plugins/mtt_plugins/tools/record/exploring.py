@@ -5,18 +5,25 @@ from collections.abc import Iterator
 import numpy as np
 
 import mtt
-from mtt import JOINTS, MUSCLES, Flags, Floats
+from mtt import JOINTS, Flags, Floats
 from mtt_plugins.recordings.arm_log import ArmLog, arm_row
 
 STROKE_STEPS = 200  # a reset costs as much as 300 steps, so short strokes would waste the arm's time
 GENTLE_STROKES = 6  # the motions grow to their full size over this many strokes
 GUARD_ANGLES = np.radians([60.0, 72.0, 90.0, 50.0])  # a joint heading beyond these is let back
+OTHER_GUARD_ANGLE = np.radians(60.0)  # for an arm with another number of joints
+SLOWEST, FASTEST = 0.04, 0.5  # changes of a command in a step
 LOOK_AHEAD_S = 0.08  # about what the valves need to act
 HOLD_STEPS = (3, 60)  # a pair of muscles keeps its target for between these times
 
 
 def explore(
-    robot: mtt.Robot, rng: np.random.Generator, strokes: int, steps: int = STROKE_STEPS, first: int = 0
+    robot: mtt.Robot,
+    rng: np.random.Generator,
+    strokes: int,
+    steps: int = STROKE_STEPS,
+    first: int = 0,
+    fastest: float = FASTEST,
 ) -> Iterator[ArmLog]:
     """Move a connected robot through `strokes` exploring strokes of `steps` steps, and yield the log of each.
 
@@ -25,15 +32,16 @@ def explore(
 
     Args:
         first: How many strokes this arm has explored before. The earliest ones are gentle.
+        fastest: The largest change of a command in a step; the smallest is in proportion.
     """
     for done in range(0, strokes, robot.num_arms):
         size = min((first + done + 1) / GENTLE_STROKES, 1.0)
-        yield from _stroke(robot, rng, steps, size)[: strokes - done]
+        yield from _stroke(robot, rng, steps, size, fastest / FASTEST)[: strokes - done]
 
 
-def _stroke(robot: mtt.Robot, rng: np.random.Generator, steps: int, size: float) -> list[ArmLog]:
+def _stroke(robot: mtt.Robot, rng: np.random.Generator, steps: int, size: float, pace: float) -> list[ArmLog]:
     arms = range(robot.num_arms)
-    plan = [_draw_targets(rng, steps) for _ in arms]  # beforehand, to keep the control step short
+    plan = [_draw_targets(rng, steps, robot.num_muscles) for _ in arms]  # beforehand, to keep the control step short
     targets, rates = (np.stack(part, axis=1) for part in zip(*plan, strict=True))
     state = robot.reset(np.arange(robot.num_arms))
     if robot.realtime:
@@ -44,7 +52,7 @@ def _stroke(robot: mtt.Robot, rng: np.random.Generator, steps: int, size: float)
         # The start pressures pull towards the start posture, whichever way the muscles are plumbed.
         guarded = _heading_out(state)
         target = np.where(guarded, start, start + size * (targets[step] - start))
-        rate = np.where(guarded, 0.5, rates[step])
+        rate = np.where(guarded, FASTEST, pace * rates[step])
         state = robot.step(state.desired + np.clip(target - state.desired, -rate, rate))
         for arm in arms:
             rows[arm].append(arm_row(state, arm))
@@ -53,23 +61,30 @@ def _stroke(robot: mtt.Robot, rng: np.random.Generator, steps: int, size: float)
     spoiled = state.spoiled
     if robot.realtime:
         robot.rest()
-    return [ArmLog.from_rows(stroke, spoiled) for stroke in rows]
+    return [ArmLog.from_rows(stroke, spoiled, robot.num_joints) for stroke in rows]
 
 
 def _heading_out(state: mtt.ArmState) -> Flags:
-    """Return (N, 8): the muscles of the joints that are, or soon will be, beyond their guard angles."""
+    """Return (N, muscles): the muscles of the joints that are, or soon will be, beyond their guard angles."""
     farthest = np.maximum(np.abs(state.angles), np.abs(state.angles + LOOK_AHEAD_S * state.speeds))
-    return np.repeat(farthest > GUARD_ANGLES, 2, axis=1)
+    joints, muscles = state.angles.shape[1], state.desired.shape[1]
+    beyond = farthest > (GUARD_ANGLES if joints == JOINTS else OTHER_GUARD_ANGLE)
+    # Unless the muscles come in pairs, any of them may move any joint.
+    return (
+        np.repeat(beyond, 2, axis=1)
+        if muscles == 2 * joints
+        else np.repeat(beyond.any(axis=1)[:, None], muscles, axis=1)
+    )
 
 
-def _draw_targets(rng: np.random.Generator, steps: int) -> tuple[Floats, Floats]:
-    """Return (steps, 8) target pressures, and the largest change towards them in each step."""
-    targets, rates = np.empty((2, steps, MUSCLES))
-    for joint in range(JOINTS):
-        pair, step = slice(2 * joint, 2 * joint + 2), 0
+def _draw_targets(rng: np.random.Generator, steps: int, muscles: int) -> tuple[Floats, Floats]:
+    """Return (steps, muscles) target pressures, and the largest change towards them in each step."""
+    targets, rates = np.empty((2, steps, muscles))
+    for first in range(0, muscles, 2):
+        pair, step = slice(first, first + 2), 0
         while step < steps:
             # Policies spend much of a stroke at the ends of the range, so the targets do too.
-            targets[step:, pair] = np.clip(rng.uniform(-0.4, 1.4, 2), 0.0, 1.0)
-            rates[step:, pair] = np.exp(rng.uniform(np.log(0.04), np.log(0.5)))
+            targets[step:, pair] = np.clip(rng.uniform(-0.4, 1.4, min(muscles - first, 2)), 0.0, 1.0)
+            rates[step:, pair] = np.exp(rng.uniform(np.log(SLOWEST), np.log(FASTEST)))
             step += round(np.exp(rng.uniform(*np.log(HOLD_STEPS))))
     return targets, rates

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import mtt
-from mtt_plugins.tools.identify.reading import read_logs
+from mtt_plugins.recordings.arm_formats.loading import read_logs
 
 MUSCLES = [f"p{joint}{side}" for joint in "1234" for side in "ab"]
 NAMES = ["t_s", *(f"q{joint}_deg" for joint in "1234"), *(f"{name}_pct" for name in MUSCLES)]
@@ -39,7 +39,7 @@ SAVED = {
 def read(tmp_path, content):
     path = tmp_path / "stroke.CSV"
     path.write_bytes(content if isinstance(content, bytes) else content.encode())
-    return read_logs([tmp_path])
+    return read_logs([tmp_path]).strokes
 
 
 @pytest.mark.parametrize("form", SAVED)

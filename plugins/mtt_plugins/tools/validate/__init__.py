@@ -1,0 +1,1 @@
+"""`mode=validate`: any simulated arm against any logs."""
