@@ -27,7 +27,8 @@ on_missing_kernel: list[Callable[[], None]] = []  # each is called before a kern
 
 def compiled(function: Function, **options: Any) -> Function:
     """Compile `function` at its first call. It releases the GIL, and dividing by zero gives inf as in numpy."""
-    kernel: Any = numba.njit(nogil=True, error_model="numpy", no_cfunc_wrapper=True, **options)(function)
+    usual: dict[str, Any] = {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
+    kernel: Any = numba.njit(**usual, **options)(function)
     kernel._cache = KernelCache(function, options)
     return cast(Function, kernel)
 
@@ -61,7 +62,7 @@ class KernelCache(NullCache):
             callback()
         return None
 
-    def save_overload(self, signature: Any, result: CompileResult) -> None:
+    def save_overload(self, signature: Any, result: Any) -> None:
         if result.library.has_dynamic_globals or not hasattr(sys.modules.get(self._function.__module__), "__file__"):
             return  # it holds this process's addresses, or has no source by which to know it again
         code = dumps(result._reduce())
