@@ -45,6 +45,12 @@ report:
   enabled: true  # write report.html and figures/ when the run ends, which takes a second or two
   formats: []  # write figures/ as svg or pdf too
 
+live: false  # watch the run in a browser while it happens; needs the "live" extra
+viewer:  # of the live view; it listens on loopback only
+  port: null  # of the page. null: 9090, or any free one
+  data_port: null  # null: 9876, or any free one
+  save: true  # keep a recording, live.rrd, in the run's folder
+
 wandb:  # for auto and null, W&B's own settings and WANDB_ variables decide
   mode: auto  # auto (online if logged in, otherwise offline), online, offline or disabled
   project: null  # failing those: mtt

@@ -1,6 +1,6 @@
 """Gymnasium's view of the stroke loop: `mtt/Return-v0` and `mtt/Smash-v0`."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import gymnasium
@@ -15,9 +15,10 @@ from mtt.config.composition import offering
 from mtt.config.overrides import Overrides, key_of, understood
 from mtt.config.settings import checked
 from mtt.errors import ConfigError
-from mtt.interfaces import Flags, Floats, Indices
+from mtt.interfaces import Flags, Floats, Indices, Outcome, Transition
 from mtt.play.loop import StrokeLoop, Strokes
 from mtt.plugging.context import Context
+from mtt.scene import STEP_S
 
 # Learners clip to the action space. At 4 a desired pressure moves by 0.48 of its range, of the 0.5 that is possible.
 ACTION_BOUND = 4.0
@@ -42,6 +43,8 @@ class _Strokes:
         self.observation_space = Box(-OBSERVATION_BOUND, OBSERVATION_BOUND, (self.loop.observation_size,), np.float32)
         self.action_space = Box(-ACTION_BOUND, ACTION_BOUND, (self.loop.robot.num_muscles,), np.float32)
         self._connected = False
+        self._painters: list[Callable[[Outcome | None], Any]] = []
+        self._outcome: Outcome | None = None  # of the last step
 
     def reset(self, seeds: list[int], arms: Indices | None = None) -> Floats:
         """Begin new episodes on `arms`, or on all. Without `seeds`, the random streams go on."""
@@ -55,7 +58,22 @@ class _Strokes:
             self.loop.restart()
         else:
             self.loop.abandon(arms)
+        self._painters, self._outcome = [], None
         return self.loop.observe().copy()
+
+    def step(self, actions: Floats) -> tuple[Transition, Strokes | None]:
+        step, strokes = self.loop.step(actions)
+        self._outcome = strokes and strokes.outcome
+        return step, strokes
+
+    def pictures(self, ends_shown: bool) -> tuple[Any, ...]:
+        """Return each arm's RGB picture. Unless `ends_shown`, an episode that has ended is already replaced."""
+        loop = self.loop
+        if not self._connected:
+            raise ResetNeeded("Call reset() before render().")
+        paint_with = loop.context.registry.manager.hook.mtt_painter
+        self._painters = self._painters or [paint_with(loop=loop, index=index) for index in range(loop.num_arms)]
+        return tuple(paint(self._outcome if ends_shown else None) for paint in self._painters)
 
     def close(self) -> None:
         if self._connected:
@@ -91,7 +109,10 @@ class StrokeEnv(gymnasium.Env[Floats, Floats]):
         overrides: As on the command line, or a dict.
         holdout: Deal the throws that training sets aside, in turn and unchanged.
         plugins: Objects or modules with hooks, which count as installed plugins do.
+        render_mode: "rgb_array" makes `render` return a picture.
     """
+
+    metadata = {"render_modes": ["rgb_array"], "render_fps": round(1 / STEP_S)}  # noqa: RUF012
 
     def __init__(
         self,
@@ -110,9 +131,12 @@ class StrokeEnv(gymnasium.Env[Floats, Floats]):
         return self._strokes.reset([] if seed is None else [seed])[0], {}
 
     def step(self, action: Floats) -> tuple[Floats, float, bool, bool, dict[str, Any]]:
-        step, strokes = self._strokes.loop.step(np.asarray(action)[None])
+        step, strokes = self._strokes.step(np.asarray(action)[None])
         info = {} if strokes is None else {name: values[0].item() for name, values in _facts(strokes).items()}
         return step.next_observation[0], float(step.reward[0]), bool(step.terminated[0]), bool(step.truncated[0]), info
+
+    def render(self) -> Any:
+        return self._strokes.pictures(True)[0] if self.render_mode else None
 
     def close(self) -> None:
         self._strokes.close()
@@ -168,7 +192,7 @@ class StrokeVectorEnv(VectorEnv[Floats, Floats, Any]):
             raise ResetNeeded("Call reset() first, and with autoreset disabled also after each episode's end.")
         if idle.all():
             return self.reset()[0], np.zeros(self.num_envs, dtype=np.float32), ~idle, ~idle, {}
-        step, strokes = loop.step(np.where(idle[:, None], 0.0, actions) if idle.any() else actions)
+        step, strokes = self._strokes.step(np.where(idle[:, None], 0.0, actions) if idle.any() else actions)
         terminated, truncated = step.terminated & ~idle, step.truncated & ~idle
         ended = terminated | truncated
         info: dict[str, Any] = {}
@@ -194,6 +218,9 @@ class StrokeVectorEnv(VectorEnv[Floats, Floats, Any]):
                     loop.abandon(np.flatnonzero(idle))
                 self._observation[idle] = loop.observe()[idle]
         return self._observation.copy(), np.where(idle, 0, step.reward), terminated, truncated, info
+
+    def render(self) -> tuple[Any, ...] | None:
+        return self._strokes.pictures(self.autoreset_mode != AutoresetMode.SAME_STEP) if self.render_mode else None
 
     def _seeds(self, seed: int | Sequence[int | None] | None) -> list[int]:
         """The arms share their random streams, which a list seeds together. As in Gymnasium, n means n, n + 1, ..."""

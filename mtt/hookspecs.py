@@ -122,3 +122,20 @@ def mtt_run_finished(run: Run, summary: dict[str, Any] | None) -> None:
 
     An observer that adds files to the folder goes first with `@hookimpl(tryfirst=True)`, so that others see them.
     """
+
+
+@hookspec
+def mtt_step_watcher(loop: Any) -> Callable[[Any], None] | None:
+    """An `mtt.StrokeLoop` was built. Return a function to call after each of its steps, or None, which costs nothing.
+
+    The function gets the step's `mtt.Outcome` or None, and may read the loop's `arm`, `ball`, `targets` and `serials`.
+    It runs within the control step, so it must never wait. If it raises, it is dropped and the run goes on.
+    """
+
+
+@hookspec(firstresult=True)
+def mtt_painter(loop: Any, index: int) -> Callable[[Any], Any] | None:
+    """Return a function that paints one arm of an `mtt.StrokeLoop` as it is now, for Gymnasium's `render`.
+
+    The function gets the last step's `mtt.Outcome` or None, and returns (height, width, 3) RGB bytes.
+    """

@@ -86,6 +86,7 @@ class StrokeLoop(Stateful):
         self._earned = np.zeros(self.num_arms)  # before the episode's end
         self._spoiled_in_a_row = 0
         self.restart()
+        self._watchers = context.registry.manager.hook.mtt_step_watcher(loop=self)
 
     @property
     def arm(self) -> ArmState:
@@ -171,6 +172,8 @@ class StrokeLoop(Stateful):
         transition = Transition(observation, action, reward, self._observation, terminated, truncated)
         if self.keep_arm_states:
             transition.arm_before, transition.arm_after = arm_before, self.arm.copy()
+        if self._watchers:
+            self._tell_watchers(outcome)
         if strokes is not None and self.robot.realtime and rest:
             self.rest(strokes)
         return transition, strokes
@@ -232,6 +235,14 @@ class StrokeLoop(Stateful):
             if values.shape != (count,):
                 self.context.refuse("task", f"the column {name}", values, (count,))
         return Strokes(outcome, goal, scores, self.serials[arms], False, columns)
+
+    def _tell_watchers(self, outcome: Outcome | None) -> None:
+        for watcher in tuple(self._watchers):
+            try:
+                watcher(outcome)
+            except Exception as error:
+                self._watchers.remove(watcher)
+                log.warning(f"The step watcher {watcher} failed: {type(error).__name__}: {error}. The run goes on.")
 
     def _count_spoiled(self, strokes: Strokes) -> None:
         self._spoiled_in_a_row = self._spoiled_in_a_row + 1 if strokes.spoiled else 0

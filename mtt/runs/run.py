@@ -33,6 +33,7 @@ class RunSettings:
     resume: UserPath | None
     init: UserPath | None
     observation: Annotated[list[str], Field(min_length=1)]
+    live: bool = False
 
 
 class Run:

@@ -1,6 +1,7 @@
 """The jobs beyond the core's `train` and `eval`, a folder each. They may use every layer below."""
 
 from contextlib import AbstractContextManager
+from typing import Any
 
 import mtt
 
@@ -30,3 +31,8 @@ def mtt_modes() -> mtt.Factories:
         "track": mtt.Lazy("mtt_plugins.tools.track.mode:Track"),
         "validate": mtt.Lazy("mtt_plugins.tools.validate.mode:Validate"),
     }
+
+
+@mtt.hookimpl(trylast=True)  # so that another plugin's painter takes its place
+def mtt_painter(loop: mtt.StrokeLoop, index: int) -> Any:
+    return mtt.Lazy("mtt_plugins.tools.render.pictures:LoopPictures")(loop, index)

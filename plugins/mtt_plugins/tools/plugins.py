@@ -2,7 +2,7 @@
 
 import mtt
 
-OBSERVER_HOOKS = ("mtt_run_services", "mtt_run_started", "mtt_metrics", "mtt_run_finished")
+OBSERVER_HOOKS = ("mtt_run_services", "mtt_run_started", "mtt_metrics", "mtt_run_finished", "mtt_step_watcher")
 
 
 class ListPlugins:

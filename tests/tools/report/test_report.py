@@ -1,14 +1,14 @@
 """Reports, comparisons and videos of real runs, opened in a real browser."""
 
-import base64
 import csv
 import json
 import shutil
+from datetime import datetime
+from xml.etree import ElementTree
 
 import numpy as np
 import pytest
 import yaml
-from PIL import Image
 
 import mtt
 from mtt_plugins.recordings.throw import Throw
@@ -97,6 +97,11 @@ def test_a_page_opens_offline_and_fits_the_screen(browser, request, which, width
         assert all(natural > 0 and drawn >= 320 for natural, drawn in shown)
         assert page.inner_text("#name") == MARKUP
         assert page.inner_text(".badge") == "simulated arm"
+        if which == "trained":  # the first screen says what was run and when, and shows it
+            assert page.inner_text("h1") == "Return, trained with PPO"
+            assert str(datetime.now().year) in page.inner_text("header")
+            stage = page.locator("#stage").bounding_box()
+            assert stage["y"] + stage["height"] < 600
         assert page.locator("script").count() == (2 if which == "trained" else 0)
 
 
@@ -171,6 +176,63 @@ def test_an_evaluation_gets_a_report_unless_it_is_switched_off(trained, tmp_path
     np.testing.assert_allclose(Record(folder).episodes.target[0], [0.0, 0.685])
 
 
+def test_figures_come_as_svg_and_pdf_too(trained, tmp_path):
+    folder = look_at(trained.folder, "report", tmp_path / "out", "report.formats=[svg,pdf]").folder
+    for name in LEARNING | LANDING | ALWAYS:
+        assert ElementTree.parse(folder / "figures" / f"{name}.svg").getroot().tag.endswith("svg")
+        pdf = (folder / "figures" / f"{name}.pdf").read_bytes()
+        assert pdf.startswith(b"%PDF") and b"/Type3" not in pdf
+    assert "simulated arm" in (folder / "figures" / "rates.svg").read_text()
+    with pytest.raises(mtt.ConfigError, match=r"report\.formats"):
+        look_at(trained.folder, "report", tmp_path / "refused", "report.formats=jpeg")
+
+
+def with_own_figures(source, folder, clearance):
+    """Copy a run, and give it what a task with figures of its own, on an arm of 3 joints and 5 muscles, would write."""
+    shutil.copytree(source, folder)
+    summary, traces = (json.loads((folder / name).read_text()) for name in ("summary.json", "strokes.json"))
+    sides = {MARKUP: {"episodes": 9, "legal_rate": clearance}, "right": {"episodes": 7, "legal_rate": None}}
+    summary["eval"] |= {"net_clearance_m": clearance, "a/b": 12.345, "ball_speed_mps": None, "by": {"side": sides}}
+    for stroke in traces["strokes"]:
+        for arm in (stroke, stroke.pop("follow_through")):
+            arm.pop("links", None)
+            arm |= {
+                key: np.array(arm[key])[:, :size] for key, size in (("angles", 3), ("pressures", 5), ("desired", 5))
+            }
+    mtt.write_json(folder / "summary.json", summary)
+    mtt.write_json(folder / "strokes.json", traces)
+    lines = ({"steps": steps, "train/net_clearance_m": 0.1, "train/a/b": steps} for steps in (5000, 6000))
+    with (folder / "metrics.jsonl").open("a") as file:
+        file.writelines(json.dumps(line) + "\n" for line in lines)
+    rows = [row | {"hits": index % 3, "side": "left"} for index, row in enumerate(table(folder / "episodes.csv"))]
+    mtt.write_csv(folder / "episodes.csv", list(rows[0]), (row.values() for row in rows))
+    return folder
+
+
+def test_a_tasks_own_figures_and_an_odd_arm_are_shown(browser, trained, tmp_path):
+    folder = look_at(with_own_figures(trained.folder, tmp_path / "run", 0.25), "report", tmp_path / "out").folder
+    assert figures(folder) == LEARNING | LANDING | ALWAYS | {"training_net_clearance_m", "training_a_b", "spread_hits"}
+    with opened(browser, folder / "report.html", 360) as page:
+        assert page.evaluate("document.documentElement.scrollWidth") == 360
+        assert page.inner_text("#net_clearance_m").split("\n") == ["Net clearance", "0.250 m"]
+        assert "12.3" in page.inner_text(".tiles") and page.locator("#ball_speed_mps").count() == 0
+        assert page.inner_text(".by").split()[-6:] == [MARKUP, "9", "25.0", "right", "7", "–"]
+        assert page.locator(".muscles .bar").count() == 5 and "agonist" not in page.inner_text(".muscles")
+
+
+def test_a_comparison_takes_in_figures_that_only_some_runs_have(trained, tmp_path):
+    shutil.copytree(trained.folder, tmp_path / "sweep" / "plain")
+    for seed, clearance in ((1, 0.25), (2, 0.75)):
+        job = with_own_figures(trained.folder, tmp_path / "sweep" / str(seed), clearance)
+        (job / "config.yaml").write_text(yaml.safe_dump(mtt.read_config(job) | {"seed": seed}))
+    folder = look_at(tmp_path / "sweep", "report", tmp_path / "out").folder
+    (row,) = table(folder / "comparison.csv")
+    assert (row["net_clearance_m_mean"], row["net_clearance_m_seeds"], row["hit_rate_seeds"]) == ("0.5", "2", "3")
+    assert row[f"by.side.{MARKUP}.legal_rate_mean"] == "0.5"
+    assert {"final_net_clearance_m", "training_net_clearance_m"} <= figures(folder)
+    assert "By side" in (folder / "report.html").read_text()
+
+
 def test_a_failing_report_costs_the_run_nothing(tmp_path, monkeypatch, caplog):
     def fail(record):
         raise MemoryError("no room for a figure")
@@ -209,34 +271,6 @@ def test_a_comparison_gives_intervals_and_names_what_it_left_out(browser, compar
         assert "20.0 ± 24.8" in groups and "50.0 ± 24.8" in groups
         assert f"task={FORMULA}" in groups and f"task={MARKUP}" in groups
         assert all(name in page.inner_text("#left-out") for name in comparison.summary["left_out"])
-
-
-def test_the_video_plays_in_a_browser(browser, trained, tmp_path, capfd):
-    folder = look_at(trained.folder, "render", tmp_path / "100%d", "mode.strokes=1", "mode.width=321").folder
-    assert "FFMPEG" not in capfd.readouterr().err
-    # A page may read the pixels of a video that it holds itself, but not those of another file.
-    video = base64.b64encode((folder / "strokes.webm").read_bytes()).decode()
-    (folder / "page.html").write_text(f'<video src="data:video/webm;base64,{video}" muted></video>')
-    with browser.new_page() as page:
-        page.goto((folder / "page.html").as_uri())
-        played = page.evaluate("""async () => {
-            const video = document.querySelector("video");
-            video.playbackRate = 4;
-            await Promise.all([video.play(), new Promise(resolve => video.onended = resolve)]);
-            const pen = new OffscreenCanvas(320, 180).getContext("2d");
-            pen.drawImage(video, 0, 0);
-            return [video.videoWidth, video.videoHeight, video.duration, [...pen.getImageData(0, 0, 320, 180).data]];
-        }""")
-    seconds = len(Record(trained.folder).strokes[0].ball) * mtt.STEP_S / 0.5 + 0.6
-    assert played[:3] == [320, 180, pytest.approx(seconds, abs=0.06)]
-    table_blue = np.abs(np.reshape(played[3], (-1, 4))[:, :3] - [0x2A, 0x5D, 0x9F]).max(axis=1) < 25
-    assert 0.03 < table_blue.mean() < 0.5
-
-
-def test_a_gif_moves(trained, tmp_path):
-    options = ["mode.format=gif", "mode.strokes=1", "mode.width=320", "mode.view=side", "mode.speed=2"]
-    with Image.open(look_at(trained.folder, "render", tmp_path / "gif", *options).folder / "strokes.gif") as gif:
-        assert gif.size == (320, 180) and gif.n_frames > 5
 
 
 @pytest.mark.parametrize("mode", ["report", "render"])

@@ -88,7 +88,7 @@ class Painter:
             for ends, width, pressure, colour in muscles:
                 self._line(np.array([ends[1], links[0]]), _RGB["frame"], 0.004)
                 self._rod(ends, _mixed(_RGB["faint"], ImageColor.getrgb(colour), 0.25 + pressure), width)
-            limbs, widths = limb_shapes(links, along)
+            limbs, widths = limb_shapes(links, self._scene.racket_radius)
             for ends, width in zip(limbs, widths, strict=True):
                 self._rod(ends, _RGB["arm"], width)
                 self._rod(ends[[0, 0]], _RGB["ink"], 1.35 * width)

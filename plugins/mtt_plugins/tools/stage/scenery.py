@@ -122,20 +122,19 @@ def mount_of(base: Floats, muscles: int, scene: Scene, partner: bool) -> Mount:
 
 
 def muscle_shapes(mount: Mount, pressures: Floats) -> tuple[Floats, Floats]:
-    """Return the muscles' (muscles, 2, 3) ends and their widths: as one fills, it grows shorter and thicker."""
+    """Return the (..., muscles, 2, 3) ends and the widths at (..., muscles) pressures: full is short and thick."""
     full, (fixed, free) = pressures.clip(0.0, 1.0), mount.muscles.swapaxes(0, 1)
-    ends = np.stack([fixed, free + LOOK["contraction"] * full[:, None] * (fixed - free)], axis=1)
-    return ends, mount.muscle_width * (LOOK["empty_width"] + (1 - LOOK["empty_width"]) * full)
+    pulled = free + LOOK["contraction"] * full[..., None] * (fixed - free)
+    widths = mount.muscle_width * (LOOK["empty_width"] + (1 - LOOK["empty_width"]) * full)
+    return np.stack(np.broadcast_arrays(fixed, pulled), axis=-2), widths
 
 
-def limb_shapes(links: Floats, along: Floats) -> tuple[Floats, Floats]:
-    """Return the (P - 1, 2, 3) ends and the widths of one step's (P, 3) links. The last stops at the handle."""
-    reach = np.linalg.norm(links[-1] - links[-2])
-    grip = links[-1] + (links[-2] - links[-1]) * min(2 * np.linalg.norm(along) / max(reach, 1e-9), 1.0)
-    points = np.array([*links[:-1], grip])
-    return np.stack([points[:-1], points[1:]], axis=1), np.linspace(
-        LOOK["first_link"], LOOK["last_link"], len(links) - 1
-    )
+def limb_shapes(links: Floats, racket_radius: float) -> tuple[Floats, Floats]:
+    """Return the (..., P - 1, 2, 3) ends and (P - 1,) widths of (..., P, 3) links. The last stops at the handle."""
+    points, back = links.copy(), links[..., -2, :] - links[..., -1, :]
+    points[..., -1, :] += back / np.maximum(np.linalg.norm(back, axis=-1, keepdims=True) / (2 * racket_radius), 1.0)
+    widths = np.linspace(LOOK["first_link"], LOOK["last_link"], links.shape[-2] - 1)
+    return np.stack([points[..., :-1, :], points[..., 1:, :]], axis=-2), widths
 
 
 def ring(centre: Floats, first: Floats, second: Floats) -> Floats:

@@ -7,7 +7,7 @@ import numpy as np
 
 import mtt
 from mtt import Floats
-from mtt_plugins.physics.flight import FLIGHT_STEP_S, LONGEST_FLIGHT_S, Physics, advance, glide
+from mtt_plugins.physics.flight import LONGEST_FLIGHT_S, Physics, advance
 from mtt_plugins.physics.kinematics import link_points
 from mtt_plugins.tools.stage.scenery import FLOOR, Arm, mount_of
 
@@ -47,10 +47,10 @@ def stroke_of(trace: dict[str, Any], scene: mtt.Scene, physics: Physics) -> Stro
     if landing is not None and struck is not None and np.linalg.norm(ball[-1] - struck[:3]) < AT_THE_RACKET_M:
         if following := trace.get("follow_through"):
             arm = arm_of({key: [*trace[key], *rows] for key, rows in following.items()}, scene)
-        path = flight(struck, landing, physics)
+        path, state = _flight(struck, landing, physics)
         contact, landed = played - 1, played + len(path) - 2
         more = max(AFTER_LANDING_STEPS, len(arm.racket) - 1 - landed)
-        ball = np.concatenate([ball[:-1], path, _onwards(struck, path, more, physics)])
+        ball = np.concatenate([ball[:-1], path, _onwards(state, more, physics)])
     arms = [arm, arm_of(trace["partner"], scene, partner=True)] if "partner" in trace else [arm]
     return Stroke(
         throw=str(trace["throw"]),
@@ -86,31 +86,34 @@ def arm_of(frames: dict[str, Any], scene: mtt.Scene, partner: bool = False) -> A
     return Arm(angles, pressures, desired, racket, np.cross(across, normal), across, links, mount)
 
 
-def flight(struck: Floats, landing: Floats, physics: Physics) -> Floats:
-    """Return a struck ball's (F, 3) positions, one for each control step, up to its known (2,) landing point."""
-    state, path = struck.copy(), [struck[:3]]
+def _flight(struck: Floats, landing: Floats, physics: Physics) -> tuple[Floats, Floats]:
+    """Fly a struck ball to its known (2,) landing point. Return its (F, 3) positions and its last state."""
+    state, path, radius = struck.copy(), [struck[:3]], physics.ball_radius
+    position, velocity = state[:3], state[3:6]
     stopped_by_net = landing[1] == 0.0
     for _ in range(round(LONGEST_FLIGHT_S / mtt.STEP_S)):
-        if np.allclose(state[:2], landing, rtol=0.0, atol=1e-4) and state[2] <= physics.ball_radius:
+        if np.allclose(position[:2], landing, rtol=0.0, atol=1e-4) and position[2] <= radius:
             break  # struck below the table top
-        for _ in range(round(mtt.STEP_S / FLIGHT_STEP_S)):
-            glide(state, FLIGHT_STEP_S, physics)
-        if stopped_by_net and state[1] * struck[1] <= 0.0:
-            return np.array([*path, [*landing, state[2]]])
-        if state[2] < physics.ball_radius and state[5] <= 0.0:
-            return np.array([*path, [*landing, min(physics.ball_radius, path[-1][2])]])
-        path.append(state[:3].copy())
-    return np.array(path)
+        before = velocity.copy()
+        advance(state, mtt.STEP_S, physics)
+        if stopped_by_net and (position[1] * struck[1] <= 0.0 or abs(velocity[1] - before[1]) > 0.5 * abs(before[1])):
+            position[1], velocity[:] = np.copysign(radius, struck[1]), 0.0
+            return np.array([*path, [*landing, position[2]]]), state
+        bounced = before[2] < 0.0 <= velocity[2] and position[2] < physics.net_height
+        if bounced or (position[2] < radius and velocity[2] <= 0.0):
+            return np.array([*path, [*landing, min(radius, path[-1][2])]]), state
+        path.append(position.copy())
+    return np.array(path), state
 
 
-def _onwards(struck: Floats, path: Floats, steps: int, physics: Physics) -> Floats:
-    """Return the (steps, 3) positions that follow a `flight`: off the table or the net, or down to the floor."""
-    state, positions = struck.copy(), []
-    for _ in range(len(path) - 1 + steps):
+def _onwards(state: Floats, steps: int, physics: Physics) -> Floats:
+    """Return the ball's next (steps, 3) positions. It stays where it reaches the floor."""
+    positions = []
+    for _ in range(steps):
         if state[2] > FLOOR + physics.ball_radius:
             advance(state, mtt.STEP_S, physics)
         positions.append(state[:3].copy())
-    return np.array(positions[-steps:])
+    return np.array(positions)
 
 
 def _values(trace: dict[str, Any], key: str, *shape: int) -> Floats:

@@ -1,0 +1,1 @@
+"""`live=true`: watch a run in Rerun while it happens."""
