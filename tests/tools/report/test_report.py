@@ -2,6 +2,7 @@
 
 import csv
 import json
+import re
 import shutil
 from datetime import datetime
 from xml.etree import ElementTree
@@ -193,6 +194,9 @@ def with_own_figures(source, folder, clearance):
     summary, traces = (json.loads((folder / name).read_text()) for name in ("summary.json", "strokes.json"))
     sides = {MARKUP: {"episodes": 9, "legal_rate": clearance}, "right": {"episodes": 7, "legal_rate": None}}
     summary["eval"] |= {"net_clearance_m": clearance, "a/b": 12.345, "ball_speed_mps": None, "by": {"side": sides}}
+    summary["beyond_data"] = {"steps_rate": 0.25, "angles_deg": [0, 12.2, 3], "speed_ratios": [0.5, 1.4, 1]}
+    summary["beyond_data"] |= {"racket_speed_mps": 8.0, "logged_racket_speed_mps": 5.5}
+    traces["strokes"][2]["whole_flight"] = True
     for stroke in traces["strokes"]:
         for arm in (stroke, stroke.pop("follow_through")):
             arm.pop("links", None)
@@ -218,6 +222,9 @@ def test_a_tasks_own_figures_and_an_odd_arm_are_shown(browser, trained, tmp_path
         assert "12.3" in page.inner_text(".tiles") and page.locator("#ball_speed_mps").count() == 0
         assert page.inner_text(".by").split()[-6:] == [MARKUP, "9", "25.0", "right", "7", "–"]
         assert page.locator(".muscles .bar").count() == 5 and "agonist" not in page.inner_text(".muscles")
+        assert re.findall(r"\d+(?:\.\d)?", page.inner_text("#beyond")) == ["25", "12", "1.4", "8.0", "5.5"]
+        page.select_option("#stroke", index=2)
+        assert page.inner_text("#outcome") == "Hits 2, left."
 
 
 def test_a_comparison_takes_in_figures_that_only_some_runs_have(trained, tmp_path):

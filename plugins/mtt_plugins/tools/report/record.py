@@ -6,8 +6,8 @@ import io
 import json
 import math
 from collections.abc import Iterator
-from contextlib import contextmanager, suppress
-from dataclasses import dataclass
+from contextlib import contextmanager
+from dataclasses import dataclass, replace
 from datetime import datetime
 from pathlib import Path
 from typing import Any
@@ -17,7 +17,7 @@ import numpy as np
 import mtt
 from mtt import Flags, Floats
 from mtt_plugins.physics.flight import ball_physics
-from mtt_plugins.tools.results import COMMON, further
+from mtt_plugins.tools.results import COMMON, described, further
 from mtt_plugins.tools.stage.strokes import Stroke, stroke_of
 
 MAX_BYTES = 2**29  # of one file; a million evaluation strokes take a tenth of it
@@ -102,14 +102,12 @@ class Record:
 
     @functools.cached_property
     def episodes(self) -> Episodes | None:
-        if not (path := self.folder / "episodes.csv").exists():
+        if not (cells := self._cells):
             return None
-        with reading(path) as text:
-            header, *rows = (row for row in csv.reader(io.StringIO(text, newline="")) if any(row))
-            cells = dict(zip(header, zip(*rows, strict=True), strict=True))
+        with blaming(self.folder / "episodes.csv"):
 
             def numbers(*names: str) -> Floats:
-                return np.array([[float(cell or "nan") for cell in cells[name]] for name in names]).T
+                return np.array([_column(cells[name]) for name in names]).T
 
             hit, returned = numbers("hit", "returned").T == 1
             landing = numbers("land_x_m", "land_y_m")
@@ -118,11 +116,8 @@ class Record:
             else:
                 target = np.broadcast_to(self._only_target(), landing.shape)
             names = [_unguarded(name) for name in cells["throw"]]
-            own = {}
-            for name in (name for name in cells if name not in _COMMON_COLUMNS):
-                with suppress(ValueError):  # a column of words
-                    own[name] = numbers(name)[:, 0]
-            return Episodes(names, hit, returned, landing, target, numbers("ball_speed_mps")[:, 0], own)
+            own = {name: values for name, values in self._own_columns.items() if values.dtype.kind == "f"}
+            return Episodes(names, hit, returned, landing, target, _column(cells["ball_speed_mps"]), own)
 
     @functools.cached_property
     def strokes(self) -> list[Stroke]:
@@ -132,7 +127,38 @@ class Record:
         with reading(path) as text:
             content = json.loads(text)
             mtt.check_format(content, STROKES_FORMAT, path)
-            return [stroke_of(trace, scene, physics) for trace in content["strokes"]]
+            strokes = [stroke_of(trace, scene, physics) for trace in content["strokes"]]
+        return [replace(one, outcome=one.outcome or self._own_words(row)) for row, one in enumerate(strokes)]
+
+    @functools.cached_property
+    def _cells(self) -> dict[str, tuple[str, ...]]:
+        """The columns of `episodes.csv`."""
+        if not (path := self.folder / "episodes.csv").exists():
+            return {}
+        with reading(path) as text:
+            header, *rows = (row for row in csv.reader(io.StringIO(text, newline="")) if any(row))
+            return dict(zip(header, zip(*rows, strict=True), strict=True))
+
+    @functools.cached_property
+    def _own_columns(self) -> mtt.Columns:
+        """The task's own columns of numbers or words. Flags are left out: their share, in the results, says all."""
+        columns: mtt.Columns = {}
+        for name, cells in self._cells.items():
+            if name not in _COMMON_COLUMNS and not set(cells) <= {"", "0", "1"}:
+                try:
+                    columns[name] = _column(cells)
+                except ValueError:
+                    columns[name] = np.array([_unguarded(cell) for cell in cells], dtype=object)
+        return columns
+
+    def _own_words(self, row: int) -> str:
+        """Say how an episode went, where only its task knows."""
+        values = {described(name): column[row] for name, column in self._own_columns.items() if row < len(column)}
+        return ", ".join(
+            value if isinstance(value, str) else f"{result.label.lower()} {result.text(value)}"
+            for result, value in values.items()
+            if value != "" and (isinstance(value, str) or np.isfinite(value))
+        )
 
     @functools.cached_property
     def _metrics(self) -> list[dict[str, float]]:
@@ -154,10 +180,16 @@ class Record:
 @contextmanager
 def reading(path: Path) -> Iterator[str]:
     """Give a file's text, and blame the file for whatever goes wrong in making sense of it."""
-    try:
+    with blaming(path):
         if path.stat().st_size > MAX_BYTES:
             raise mtt.DataError(f"{path} is larger than the limit of {MAX_BYTES // 2**20} MiB. Give another run.")
         yield path.read_bytes().decode("utf-8-sig")
+
+
+@contextmanager
+def blaming(path: Path) -> Iterator[None]:
+    try:
+        yield
     except mtt.MttError:
         raise
     except OSError as error:
@@ -168,6 +200,10 @@ def reading(path: Path) -> Iterator[str]:
         raise mtt.DataError(
             f"{path} is damaged, or was saved anew by another program: {reason}. Restore the file that mtt wrote."
         ) from error
+
+
+def _column(cells: tuple[str, ...]) -> Floats:
+    return np.array([float(cell or "nan") for cell in cells])
 
 
 def _is_number(value: Any) -> bool:

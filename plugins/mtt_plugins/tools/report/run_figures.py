@@ -85,9 +85,7 @@ def evaluation(record: Record) -> Iterator[Picture]:
         yield _landings(episodes, record)
     speed = Result("ball_speed_mps", "Top speed after the hit", "m/s", 2)
     yield from _histogram(episodes.ball_speed, speed, "ball_speed", "Ball speed", record.arm)
-    # Flags are left out: their share, in the results above, says all.
-    columns = [name for name, values in episodes.own.items() if not np.isin(values[np.isfinite(values)], (0, 1)).all()]
-    for result in map(described, columns[:MAX_FURTHER]):
+    for result in map(described, list(episodes.own)[:MAX_FURTHER]):
         yield from _histogram(episodes.own[result.key], result, named("spread", result.key), result.label, record.arm)
 
 
@@ -130,7 +128,11 @@ def motion(stroke: Stroke, number: int, source: str) -> Iterator[Picture]:
         axes.set_xlabel("Time (s)")
     caption = f"Stroke {number}, on throw {stroke.throw}: {stroke.outcome}.{hit}"
     yield picture(
-        joints, "joint_angles", "Joint angles", f"Point {number}." if stroke.whole_flight else caption, source
+        joints,
+        "joint_angles",
+        "Joint angles",
+        f"Point {number}: {stroke.outcome}." if stroke.whole_flight else caption,
+        source,
     )
     caption = f"The same steps, in shares of each muscle's range. {key}"
     yield picture(muscles[0], "pressures", "Muscle pressures", caption, source)

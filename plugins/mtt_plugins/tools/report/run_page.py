@@ -15,7 +15,7 @@ from mtt_plugins.tools.report import run_figures
 from mtt_plugins.tools.report.drawing import Picture, style
 from mtt_plugins.tools.report.page import write_page
 from mtt_plugins.tools.report.player import player_data
-from mtt_plugins.tools.report.record import Record
+from mtt_plugins.tools.report.record import Record, blaming
 from mtt_plugins.tools.results import COMMON, Result, further, results_in
 
 HARDEST_THROWS = 5
@@ -57,6 +57,7 @@ def draw_run(record: Record, throws: Sequence[Floats]) -> dict[str, Any]:
         "headline": _headline(record),
         "results": _results(record),
         "by": {what: (results_in(classes.values()), classes) for what, classes in record.by.items()},
+        "beyond": _beyond_the_data(record),
         "facts": _facts(record),
         "sections": pictures,
         "throws_played": len(set(record.episodes.throws)) if record.episodes else None,
@@ -82,6 +83,22 @@ def _results(record: Record) -> list[Result]:
     """A task with figures of its own may have no use for some common ones, and those are then left out."""
     own = further([record.results])
     return [*(result for result in COMMON if not own or record.results[result.key] is not None), *own]
+
+
+def _beyond_the_data(record: Record) -> str | None:
+    """Say how far a fitted arm was driven beyond the logs that it was fitted to."""
+    if not (beyond := record.summary.get("beyond_data")):
+        return None
+    with blaming(record.folder / "summary.json"):
+        angle, ratio = max(beyond["angles_deg"]), max(beyond["speed_ratios"])
+        joints = (
+            f"went up to {angle:.0f}° past the logged angles" if angle >= 0.5 else "stayed within the logged angles"
+        )
+        return (
+            f"{beyond['steps_rate']:.0%} of the evaluation's steps were unlike the logs that this arm was fitted to; "
+            f"there, it is a guess. The joints {joints}, at up to {ratio:.1f} times the top logged speeds. The racket "
+            f"reached {beyond['racket_speed_mps']:.1f} m/s, and in the logs {beyond['logged_racket_speed_mps']:.1f}."
+        )
 
 
 def _facts(record: Record) -> dict[str, Any]:

@@ -49,7 +49,7 @@ def _outline(arm: Arm, margin: float) -> Floats:
     around = (1.3 * np.linalg.norm(arm.along[0]) + margin) * np.concatenate([np.eye(3), -np.eye(3)])
     parts = [arm.racket[:, None] + around]
     if arm.links is not None and arm.mount is not None:
-        parts += [arm.links, arm.mount.muscles[:, :, None] + 0.07 * np.sign(around)]
+        parts += [arm.links, arm.mount.muscles[:, :, None] + 0.1 * np.sign(around)]
     return np.concatenate([part.reshape(-1, 3) for part in parts])
 
 

@@ -64,7 +64,7 @@ class Painter:
 
         first = max(int(step - LOOK["trail_steps"]), 0) if stroke.whole_flight else 0
         path = np.vstack([stroke.ball[first : int(step) + 1], ball])
-        hit = len(path) if stroke.contact is None else stroke.contact
+        hit = 0 if stroke.whole_flight else len(path) if stroke.contact is None else stroke.contact
         self._line(path[: hit + 1], _RGB["throw"], 0.008)
         self._line(path[hit:], _RGB["ball"], 0.012)
         things = [(_at(arm.racket, step), functools.partial(self._arm, arm, step)) for arm in stroke.arms]

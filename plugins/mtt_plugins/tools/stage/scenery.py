@@ -107,11 +107,12 @@ def mount_of(base: Floats, muscles: int, scene: Scene, partner: bool) -> Mount:
     away, length = -scene.mount[:, 2] * turn, MUSCLE_LENGTH + TENDON_LENGTH
     if (base + length * away)[2] < FLOOR:
         away = np.array([0.0, -1.0, 0.0]) * turn
-    row = np.cross(away, (0.8, -0.6, 0.0) if abs(away[2]) > 0.5 else (0.0, 0.0, 1.0))  # broadside to the cameras
+    sideways = (0.6, 0.8, 0.0) if abs(away[2]) > 0.5 else (0.0, 0.0, 1.0)  # so that the cameras see every muscle
+    row = sideways - (sideways @ away) * away
     pitch = min(WIDEST_BANK / muscles, 0.06)
     offsets = pitch * (np.arange(muscles) - (muscles - 1) / 2)[:, None] * row / np.linalg.norm(row)
     foot = base + length * away
-    held = (*foot[:2], FLOOR if away[2] < 0.5 else foot[2] + 1.0)  # a hanging arm's post leaves the picture
+    held = (*foot[:2], FLOOR if away[2] < 0.5 else foot[2] + 0.05)  # a hanging arm has only a stub of a post
     stand = [
         _shape([held, foot], "frame", 0.08),
         _shape([foot, base], "faint", 0.05),

@@ -119,7 +119,7 @@
     paintAll(furniture.over);
 
     const path = stroke.ball.slice(stroke.whole_flight ? Math.max(step - look.trail_steps, 0) : 0, step + 1);
-    const hit = stroke.contact ?? path.length;
+    const hit = stroke.whole_flight ? 0 : (stroke.contact ?? path.length);
     paint(path.slice(0, hit + 1), colours.throw, 0.008);
     paint(path.slice(hit), colours.ball, 0.012);
     const things = poses.map((pose) => [pose.racket, () => paintArm(pose)]);
