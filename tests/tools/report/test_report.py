@@ -209,7 +209,8 @@ def with_own_figures(source, folder, clearance):
     with (folder / "metrics.jsonl").open("a") as file:
         file.writelines(json.dumps(line) + "\n" for line in lines)
     rows = [row | {"hits": index % 3, "side": "left"} for index, row in enumerate(table(folder / "episodes.csv"))]
-    mtt.write_csv(folder / "episodes.csv", list(rows[0]), (row.values() for row in rows))
+    with (folder / "episodes.csv").open("w", newline="") as file:
+        csv.writer(file).writerows([rows[0].keys(), *(row.values() for row in rows)])
     return folder
 
 
