@@ -1,70 +1,107 @@
-"""Start-up, the environment alone, and whole default runs: time and memory.
+"""Whole runs as a user starts them: time and memory, a first run's compiling, and what a second core gives.
 
-python -m tests.benchmarks.speed ball_source.path=THROWS
+    python -m tests.benchmarks.speed [--baseline PYTHON] [KEY=VALUE ...]
+
+PYTHON is the interpreter of an environment with another release of mtt, whose runs alternate with this one's.
+Memory is read from Linux's /proc.
 """
 
+import argparse
 import json
 import os
+import statistics
 import subprocess
 import sys
 import tempfile
+import threading
 import time
+from contextlib import suppress
 from pathlib import Path
+from typing import NamedTuple
 
-import numpy as np
+import torch
 
-import mtt
-
-SEEDS = (11, 12, 13)
+ONE_UPDATE, SCALING_STEPS = "steps=16384", "steps=800000"
 
 
-def command(*arguments, **environment):
-    """Run mtt as a user does; return its seconds, its peak MB, and its summary if it wrote one."""
+class Measured(NamedTuple):
+    seconds: float
+    megabytes: float  # the peak of the run and its helper processes together
+    figures: dict
+    steps_per_second: float | None  # from the first update to the last
+    weights: list
+
+
+def resident_megabytes(process):
+    total = 0.0
+    with suppress(OSError):  # it may end at any moment
+        total += int(Path(f"/proc/{process}/statm").read_text().split()[1]) * os.sysconf("SC_PAGESIZE") / 2**20
+        for children in Path(f"/proc/{process}/task").glob("*/children"):
+            total += sum(map(resident_megabytes, children.read_text().split()))
+    return total
+
+
+def run(python, *arguments, **environment):
     with tempfile.TemporaryDirectory() as folder:
-        start = time.perf_counter()
+        sizes, ended, start = [], threading.Event(), time.perf_counter()
         process = subprocess.Popen(
-            [sys.executable, "-m", "mtt", *arguments, f"hydra.run.dir={folder}"],
+            [python, "-m", "mtt", *arguments, "hydra.run.dir=run"],
             stdout=subprocess.DEVNULL,
+            cwd=folder,
             env=os.environ | {"WANDB_MODE": "offline"} | environment,
         )
-        _, status, usage = os.wait4(process.pid, 0)
-        seconds = time.perf_counter() - start
+
+        def watch():
+            while not ended.wait(0.2):
+                sizes.append(resident_megabytes(process.pid))
+
+        threading.Thread(target=watch, daemon=True).start()
+        status, seconds = process.wait(), time.perf_counter() - start
+        ended.set()
         if status:
             sys.exit(f"mtt {' '.join(arguments)} failed.")
-        summary = Path(folder, "summary.json")
-        return seconds, usage.ru_maxrss / 1024, json.loads(summary.read_text()) if summary.exists() else None
+        lines = [json.loads(line) for line in Path(folder, "run/metrics.jsonl").read_text().splitlines()]
+        steps, training = (lines[-1][key] - lines[0][key] for key in ("steps", "wall_seconds"))
+        weights = torch.load(Path(folder, "run/checkpoint.pt"), weights_only=True)["agent"]["policy"]["weights"]
+        figures = json.loads(Path(folder, "run/summary.json").read_text())["eval"]
+        return Measured(seconds, max(sizes), figures, steps / training if steps else None, weights.tolist())
 
 
-def environment_rate(overrides, arms, steps=750_000):
-    """Return the steps per second of the stroke loop under random actions, resets included."""
-    actions = np.random.default_rng(0).standard_normal((100, arms, mtt.MUSCLES), dtype=np.float32)
-    with mtt.StrokeLoop(mtt.Context(mtt.load_config([*overrides, f"robot.num_arms={arms}"]))) as loop:
-        for rounds in (300, steps // arms):  # the first pass loads the kernels and staggers the strokes
-            start = time.perf_counter()
-            for index in range(rounds):
-                loop.step(actions[index % len(actions)])
-    return rounds * arms / (time.perf_counter() - start)
+def spread(values, form):
+    return f"{statistics.median(values):{form}} ({', '.join(format(value, form) for value in values)})"
 
 
-def main(overrides):
+def main():
+    parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
+    parser.add_argument("overrides", nargs="*", help="paths must be absolute")
+    parser.add_argument("--baseline", metavar="PYTHON")
+    parser.add_argument("--seeds", type=int, nargs="+", default=[11, 12, 13])
+    arguments = parser.parse_args()
+    releases = {"this release": sys.executable} | ({"baseline": arguments.baseline} if arguments.baseline else {})
+    seeds = [[*arguments.overrides, f"seed={seed}"] for seed in arguments.seeds]
+    print("The median, then each seed. Rates are simulated.")
+
     with tempfile.TemporaryDirectory() as cache:
-        cold, warm = (command(*overrides, "steps=32768", XDG_CACHE_HOME=cache)[0] for _ in range(2))
-    print(f"Compiling, on the first run only: {cold - warm:.0f} s")
-    print(f"--help: {np.median([command('--help')[0] for _ in range(5)]):.2f} s")
-    for arms in (128, 1280):
-        rates = np.quantile([environment_rate(overrides, arms) for _ in range(7)], [0.5, 0, 1])
-        print("Environment alone, {} arms: {:,.0f} steps/s ({:,.0f} to {:,.0f})".format(arms, *rates), flush=True)
-    tenth = mtt.load_config(overrides)["steps"] // 10
-    print(f"A tenth of the default run: {command(*overrides, f'steps={tenth}')[1]:.0f} MB")
-    for seed in SEEDS:
-        seconds, megabytes, summary = command(*overrides, f"seed={seed}")
-        rates = summary["eval"]
-        print(
-            f"Default run, seed {seed}: {seconds:.1f} s, {megabytes:.0f} MB; simulated: "
-            f"{rates['return_rate']:.1%} returned, {rates['landing_error_m']:.3f} m, {rates['ball_speed_mps']:.1f} m/s",
-            flush=True,
-        )
+        cold, warm = (run(sys.executable, *seeds[0], ONE_UPDATE, NUMBA_CACHE_DIR=cache) for _ in range(2))
+    print(f"A first run takes {cold.seconds - warm.seconds:.1f} s longer, in {cold.megabytes:.0f} MB.", flush=True)
+
+    for python in releases.values():
+        run(python, *seeds[0], ONE_UPDATE)  # fills the usual cache
+    for title, more in (("One update", [ONE_UPDATE]), ("Whole run", [])):
+        rounds = [[run(python, *seed, *more) for python in releases.values()] for seed in seeds]
+        for name, runs in zip(releases, zip(*rounds, strict=True), strict=True):
+            line = f"{spread([r.seconds for r in runs], '.1f')} s, {spread([r.megabytes for r in runs], '.0f')} MB"
+            if not more:
+                line += f", {spread([r.figures['return_rate'] for r in runs], '.1%')} returned"
+                line += f", {spread([r.figures['landing_error_m'] for r in runs], '.3f')} m"
+            print(f"{title}, {name}: {line}", flush=True)
+
+    pairs = [[run(sys.executable, *seed, SCALING_STEPS, f"threads={n}") for n in (1, 2)] for seed in seeds]
+    for threads, runs in enumerate(zip(*pairs, strict=True), start=1):
+        print(f"threads={threads}: {spread([r.steps_per_second for r in runs], ',.0f')} steps/s")
+    gain = spread([two.steps_per_second / one.steps_per_second for one, two in pairs], ".2f")
+    print(f"Two give {gain} times one. Equal weights: {all(one.weights == two.weights for one, two in pairs)}.")
 
 
 if __name__ == "__main__":
-    main(sys.argv[1:])
+    main()
