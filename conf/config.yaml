@@ -16,7 +16,7 @@ defaults:
 
 format: 1  # of the config.yaml that a run saves
 seed: 0
-steps: ${oc.select:robot.default_steps,4_500_000}  # control steps of training, summed over all arms; fewer on a real arm
+steps: ${oc.select:robot.default_steps,3_000_000}  # control steps of training, summed over all arms; fewer on a real arm
 threads: ${mtt_cores:}  # the cores that the job has; results do not depend on it
 device: cpu  # where the learner's updates run; cuda and mps are untested
 
@@ -24,7 +24,7 @@ run: null  # a saved run to evaluate, report, render or export
 resume: null  # a saved run to continue, in its own folder
 init: null  # a saved run whose policy a new run starts from
 
-observation: [ball_position, ball_velocity, joint_angles, joint_speeds, pressures, desired_pressures]
+observation: [ball_position, ball_velocity, joint_angles, joint_speeds, pressures, desired_pressures, racket_normal, intercept]
 
 action:
   # An action moves its desired pressure by sigmoid(gain * action) - 0.5 of the range. A policy keeps its gain on any arm.

@@ -1,8 +1,9 @@
-"""The `-v0` environments, which keep `robot=sim` as their default."""
+"""The `-v0` environments, which keep `robot=sim` and the first release's observation as their defaults."""
 
 from collections.abc import Sequence
 from typing import Any
 
+from mtt.config.belongings import FIRST_OBSERVATION
 from mtt.config.composition import compose, offering
 from mtt.config.overrides import Overrides, key_of, understood
 from mtt.environments import StrokeEnv, StrokeVectorEnv
@@ -10,12 +11,23 @@ from mtt.environments import StrokeEnv, StrokeVectorEnv
 
 class SimEnv(StrokeEnv):
     def __init__(self, task: str, overrides: Overrides = (), **options: Any) -> None:
-        super().__init__(task, _on_sim(overrides, options.get("plugins", ())), **options)
+        super().__init__(task, _as_at_first(overrides, options.get("plugins", ())), **options)
 
 
 class SimVectorEnv(StrokeVectorEnv):
     def __init__(self, task: str, num_envs: int = 1, overrides: Overrides = (), **options: Any) -> None:
-        super().__init__(task, num_envs, _on_sim(overrides, options.get("plugins", ())), **options)
+        super().__init__(task, num_envs, _as_at_first(overrides, options.get("plugins", ())), **options)
+
+
+def _as_at_first(overrides: Overrides, plugins: Sequence[object]) -> list[str]:
+    """Add the first observation too, unless the overrides choose one: by name, with a saved run, or through a group."""
+    lines = _on_sim(overrides, plugins)
+    chosen = any(key_of(line) in ("observation", "run", "resume") for line in lines)
+    if not chosen and (groups := [line for line in lines if key_of(line) in ("experiment", "task", "agent")]):
+        with offering(plugins):
+            chosen = compose(groups).observation != compose([]).observation
+        chosen |= "experiment=precise" in groups  # it chooses what has since become the default
+    return lines if chosen else [*lines, f"observation=[{','.join(FIRST_OBSERVATION)}]"]
 
 
 def _on_sim(overrides: Overrides, plugins: Sequence[object]) -> list[str]:

@@ -5,6 +5,9 @@ from typing import Any
 
 from mtt.config.overrides import key_of
 
+# The default before it gained `racket_normal` and `intercept`.
+FIRST_OBSERVATION = ["ball_position", "ball_velocity", "joint_angles", "joint_speeds", "pressures", "desired_pressures"]
+
 
 def gain_of(config: Mapping[str, Any]) -> Any:
     action = config.get("action")
@@ -24,6 +27,13 @@ def hand_over(policy: Mapping[str, Any], config: dict[str, Any], overrides: Sequ
     named, robot, posture = {key_of(override) for override in overrides}, config["robot"], posture_of(policy)
     if not named & {"action", "action.gain"} and isinstance(config.get("action"), dict):
         config["action"]["gain"] = gain_of(policy)
+    by_default = "observation" not in named and config["observation"] == [
+        *FIRST_OBSERVATION,
+        "racket_normal",
+        "intercept",
+    ]
+    if by_default and policy["observation"] == FIRST_OBSERVATION:
+        config["observation"] = list(FIRST_OBSERVATION)
     if posture is None or "start_deg" not in robot or "robot.start.angles_deg" in named:
         return
     if "robot.start_deg" in named:

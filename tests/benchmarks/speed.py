@@ -15,6 +15,7 @@ import sys
 import tempfile
 import threading
 import time
+from collections import defaultdict
 from contextlib import suppress
 from pathlib import Path
 from typing import NamedTuple
@@ -22,6 +23,7 @@ from typing import NamedTuple
 import torch
 
 ONE_UPDATE, SCALING_STEPS = "steps=16384", "steps=800000"
+PARENT, RESIDENT_PAGES = 1, 21  # fields of /proc/PID/stat, after the name
 
 
 class Measured(NamedTuple):
@@ -32,13 +34,18 @@ class Measured(NamedTuple):
     weights: list
 
 
-def resident_megabytes(process):
-    total = 0.0
-    with suppress(OSError):  # it may end at any moment
-        total += int(Path(f"/proc/{process}/statm").read_text().split()[1]) * os.sysconf("SC_PAGESIZE") / 2**20
-        for children in Path(f"/proc/{process}/task").glob("*/children"):
-            total += sum(map(resident_megabytes, children.read_text().split()))
-    return total
+def resident_megabytes(root):
+    """Return the resident memory of a process and all its descendants."""
+    children, pages = defaultdict(list), defaultdict(int)
+    for path in Path("/proc").glob("[0-9]*/stat"):
+        with suppress(OSError):  # it may end at any moment
+            process, fields = int(path.parent.name), path.read_bytes().rpartition(b")")[2].split()
+            children[int(fields[PARENT])].append(process)
+            pages[process] = int(fields[RESIDENT_PAGES])
+    family = [root]
+    for process in family:
+        family.extend(children[process])
+    return sum(pages[process] for process in family) * os.sysconf("SC_PAGESIZE") / 2**20
 
 
 def run(python, *arguments, **environment):
@@ -52,7 +59,7 @@ def run(python, *arguments, **environment):
         )
 
         def watch():
-            while not ended.wait(0.2):
+            while not ended.wait(0.5):
                 sizes.append(resident_megabytes(process.pid))
 
         threading.Thread(target=watch, daemon=True).start()

@@ -57,3 +57,14 @@ def test_a_robot_that_cannot_take_the_posture_is_named_if_it_starts_elsewhere(
 def test_each_version_of_the_environments_keeps_its_arm(version, overrides, robot):
     config = gymnasium.make(f"mtt/Smash-v{version}", overrides=overrides).unwrapped._strokes.loop.context.config
     assert config["robot"]["name"] == robot and (config["action"]["gain"] == 1.0) == (robot == "sim")
+
+
+def test_the_first_default_observation_stays_with_its_policies_and_environments(quick_run, tmp_path):
+    first = mtt.read_config(quick_run.folder)["observation"][:-2]
+    text = (quick_run.folder / "config.yaml").read_text()
+    (tmp_path / "config.yaml").write_text(text.replace("- racket_normal\n- intercept\n", ""))
+    assert mtt.load_config([f"init={tmp_path}"])["observation"] == first
+    assert "target" in mtt.load_config([f"init={tmp_path}", "task=place"])["observation"]
+    for name, more, size in (("v0", [], 30), ("v0", ["experiment=paper"], 22), ("v1", [], 43)):
+        environment = gymnasium.make(f"mtt/Return-{name}", overrides=["ball_source.launcher.count=5", *more])
+        assert environment.observation_space.shape == (size,)
