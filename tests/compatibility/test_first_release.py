@@ -82,8 +82,15 @@ def test_a_sweep_resumes_its_unfinished_job(old):
     (old / "sweep/.jobs/1.json").write_text(json.dumps(record | {"state": "stopped", "summary": None, "process": None}))
     summary = old / "sweep" / record["folder"] / "summary.json"
     summary.unlink()
+    before = mtt.load_config({"resume": summary.parent})
+    shutil.rmtree(old / "sweep/0")  # and the other job had not begun
+    (old / "sweep/.jobs/0.json").unlink()
     assert command(f"resume={old}/sweep") == 0
     assert json.loads(summary.read_text())["steps"] == 2048
+    for key in ("robot", "agent", "action"):
+        assert mtt.read_config(summary.parent)[key] == before[key]
+    late = mtt.read_config(old / "sweep/0")
+    assert (late["robot"]["name"], late["action"]["gain"], late["seed"]) == ("sim", 1.0, 0)
 
 
 def test_fitted_configs_train_as_they_did(old, tmp_path):

@@ -44,7 +44,7 @@ def left_alone(tmp_path_factory):
 def test_the_run_folder_keeps_the_contract(quick_run):
     folder, summary = quick_run.folder, quick_run.summary
     assert json.loads((folder / "summary.json").read_text()) == summary
-    assert [summary[key] for key in ("format", "steps", "robot", "throws")] == [1, 4096, "sim", "synthetic"]
+    assert [summary[key] for key in ("format", "steps", "robot", "throws")] == [1, 4096, "twin", "synthetic"]
     assert summary["simulated"] and summary["held_out"] and summary["wall_seconds"] > 0
     assert summary["robot_minutes"] == pytest.approx((40.96 + 3 * summary["episodes"]) / 60)
     assert [line["steps"] for line in metrics(folder)] == [2048, 4096]
@@ -54,7 +54,7 @@ def test_the_run_folder_keeps_the_contract(quick_run):
 
 
 def test_the_default_settings_learn_and_the_summary_follows_from_the_episodes(tmp_path):
-    result = mtt.run_experiment(["steps=3000000", *QUIET, f"hydra.run.dir={tmp_path}"])
+    result = mtt.run_experiment(["robot=sim", "steps=3000000", *QUIET, f"hydra.run.dir={tmp_path}"])
     rows, figures = episodes(tmp_path), result.summary["eval"]
     hits = [row for row in rows if row["hit"] == "1"]
     assert figures["hit_rate"] == len(hits) / len(rows) > 0.9
@@ -132,7 +132,7 @@ def test_eval_starts_from_the_saved_config_with_overrides_on_top(left_alone, tmp
         (["task=smash"], "reward", {"name": "smash"}),
         (["task=smash"], "agent", {"batch_steps": 2048, "reward_scale": 0.3}),
         (["ball_source=replay"], "ball_source", {"name": "replay", "curriculum": 2}),
-        (["robot=sim"], "robot", {"num_arms": 16}),
+        (["robot=twin"], "robot", {"num_arms": 16}),
         (["robot.num_arms=128"], "robot", {"num_arms": 128}),  # the default, which still overrides the saved 16
         (["agent=random"], "agent", {"name": "random", "std": 1.0}),
     ],

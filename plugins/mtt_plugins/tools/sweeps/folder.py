@@ -6,15 +6,15 @@ import shlex
 import shutil
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
+from importlib.metadata import version
 from pathlib import Path
 
 from pydantic import TypeAdapter
 
 import mtt
-from mtt_plugins.tools.sweeps.jobs import RECORDS, Record, locked
+from mtt_plugins.tools.sweeps.jobs import FILE_NAME, RECORDS, Record, locked
 
 FORMAT = 1
-FILE_NAME = "sweep.json"
 MAX_BYTES = 2**20
 _LAUNCHER = ("hydra/launcher", "hydra.launcher.")
 
@@ -57,7 +57,7 @@ def claimed(folder: Path, flags: list[str], overrides: list[str], resuming: bool
         if busy:
             raise mtt.MttError(f"Another sweep is working in {folder}. Wait for it, or choose another hydra.sweep.dir.")
         if not resuming:
-            command = {"flags": flags, "overrides": overrides, "directory": Path.cwd()}
+            command = {"flags": flags, "overrides": overrides, "directory": Path.cwd(), "release": version("mtt")}
             mtt.write_json(folder / FILE_NAME, {"format": FORMAT, **command})
         try:
             yield

@@ -6,8 +6,8 @@ from contextlib import AbstractContextManager
 from omegaconf import DictConfig
 
 import mtt
-from mtt_plugins.tools.sweeps.folder import FILE_NAME, saved_command
-from mtt_plugins.tools.sweeps.jobs import run_job
+from mtt_plugins.tools.sweeps.folder import saved_command
+from mtt_plugins.tools.sweeps.jobs import FILE_NAME, run_job
 from mtt_plugins.tools.sweeps.leader import leading
 
 

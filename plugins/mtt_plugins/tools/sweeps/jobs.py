@@ -22,6 +22,7 @@ from omegaconf import DictConfig
 
 import mtt
 
+FILE_NAME = "sweep.json"
 RECORDS = ".jobs"
 
 
@@ -105,11 +106,21 @@ def _begin_or_go_on(command: mtt.Command, composed: DictConfig, record: Record, 
     config, folder = command.config(composed), Path(HydraConfig.get().runtime.output_dir)
     if record.folder is not None:
         folder = mtt.absolute_path(sweep / record.folder)  # Hydra's choice may hold a job id, which has changed since
-        config["resume"] = str(folder) if record.has_run(sweep) else None
     elif not (folder / "config.yaml").exists():
         record.folder = os.path.relpath(folder, sweep)
+    if record.has_run(sweep):  # with its own config, since the defaults may have changed
+        if config["run"] is None:  # which has brought a saved config already
+            config = mtt.load_config({"resume": folder, "threads": config["threads"]})
+        config["resume"] = str(folder)
+    elif config["robot"]["name"] == "twin" and config["run"] is None and _from_the_first_release(sweep):
+        config = mtt.load_config(["robot=sim", *command.overrides])
     record.save(sweep, state="running", process=os.getpid())
     return command.run(config, folder, sweep)
+
+
+def _from_the_first_release(sweep: Path) -> bool:
+    """Its default robot was sim, and a sweep's jobs are there to be compared."""
+    return "release" not in json.loads((sweep / FILE_NAME).read_bytes())
 
 
 class _Labelled(io.TextIOBase):
