@@ -45,4 +45,5 @@ def _matches(marks: Floats) -> dict[int, int]:
         if original[kind] == firsts[kind]:
             alike = tree.query_ball_point(points[kind], SAME_M, p=np.inf)
             original[alike] = np.minimum(original[alike], firsts[kind])
-    return {index: first for index, first in enumerate(original[kinds].tolist()) if first != index}
+    # numpy 2.0.0 alone returns `kinds` as a column.
+    return {index: first for index, first in enumerate(original[kinds.ravel()].tolist()) if first != index}
