@@ -116,3 +116,16 @@ def test_real_short_flights_of_two_other_labs_are_kept(lab_data):
         lowest = throw.track.positions[throw.track.positions[:, 2].argmin()]
         assert throw.bounce[:2] == pytest.approx(lowest[:2], abs=0.06) and lowest[1] < 0.0
         assert throw.warnings == ("turned by 180°: it flew away from the arm",) * (throw.name == "tt3d/002")
+
+
+def test_any_part_of_a_real_flight_is_kept(lab_data, tmp_path):
+    rng, parts = np.random.default_rng(11), []
+    sets = ["short_flights", "aimy", "throws/new_ball_gun"]
+    for throws in (load(lab_data / name, both_ends=True).throws for name in sets):
+        for throw in rng.choice(throws, 60):
+            times, length = throw.track.times, rng.uniform(0.15, 0.3)
+            start = np.clip(throw.bounce[3] - rng.uniform(0.0, length), 0.0, times[-1] - length)
+            rows = (times >= start) & (times <= start + length)
+            parts.append((times[rows], throw.track.positions[rows], None))
+    found = load(files_of(tmp_path, parts), strict=False)
+    assert len(found.dropped) <= 0.02 * len(parts), found.dropped

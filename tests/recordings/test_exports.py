@@ -137,6 +137,14 @@ def test_a_marker_that_is_renamed_in_flight_gives_one_throw(tmp_path):
     assert throw.samples == 105 and throw.duration_s == pytest.approx(1.09)
 
 
+def test_the_only_marker_of_a_clip_too_short_to_judge_is_the_ball(tmp_path):
+    bounce = THROWS[0, :, 2].argmin()
+    clip = THROWS[0, bounce - 8 : bounce + 9, :3].copy()
+    clip[1::2] = np.nan
+    saved(tmp_path, exports.ros1_text(clip))
+    assert len(load(tmp_path).throws) == 1
+
+
 def test_a_ball_that_lies_still_for_most_of_a_take_is_found(tmp_path):
     rest = THROWS[0, 0, :3] + np.random.default_rng(0).normal(0, 0.0003, (8000, 3))
     (throw,) = load(saved(tmp_path, exports.vicon_text({"m1": np.r_[rest, THROWS[0, :, :3]]}))).throws

@@ -9,6 +9,7 @@ import numpy as np
 import pytest
 
 import mtt
+from mtt_plugins.physics.flight import ball_physics, constant_law
 from mtt_plugins.recordings.formats import limits
 from mtt_plugins.recordings.formats.files import Readers
 from mtt_plugins.recordings.formats.text import read_table
@@ -50,8 +51,8 @@ def test_what_is_written_is_read_back_in_the_world_frame(kind, seed, tmp_path):
 
 
 @pytest.mark.parametrize("seed", range(4))
-def test_launch_states_are_flown_with_their_spin_and_turned_towards_the_arm(seed, tmp_path):
-    written = made_up_throws(6, seed, noise_m=0.0)
+def test_deepminds_states_are_flown_under_their_own_law_and_turned_towards_the_arm(seed, tmp_path):
+    written = made_up_throws(6, seed, 0.0, constant_law(ball_physics(context_for())))
     turned = written.copy()
     turned[::2] *= np.tile([-1, -1, 1], 3)
     found = load(files.write_deepmind(tmp_path, turned))

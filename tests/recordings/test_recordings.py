@@ -144,8 +144,8 @@ def test_a_real_throw_is_the_same_from_json_and_from_hdf5(group, name, lab_data)
 
 def test_the_fitted_model_predicts_real_topspin_bounces(lab_data):
     errors = cross_validated_errors(lab_data / "aimy" / "mn5008_topspin.hdf5")
-    assert len(errors["fitted"]) >= 12
-    assert np.median(errors["fitted"]) < 0.03 < np.median(errors["spin-free"])
+    assert len(errors["measured, fitted"]) >= 12
+    assert np.median(errors["measured, fitted"]) < 0.03 < np.median(errors["spin-free, fitted"])
 
 
 def test_the_generator_imitates_the_real_launcher(lab_data):

@@ -18,6 +18,7 @@ SLOWEST_MPS = 1.2  # a ball that is carried is slower
 MARGIN_S = 0.3  # samples this near a flight are kept with it
 TOGETHER_S = 0.05  # things that fly together for less may be one ball that changed its label
 SAME_BALL_M = 0.08  # a rigid body and its markers, or a topic and its filtered copy, stay this close
+BRIEF_S = 0.5  # so short a clip may have no arc to judge; if it tracks one thing, that is left to the checks
 NAMES_LISTED = 20
 
 
@@ -40,7 +41,8 @@ def choose(tracks: list[Track], placer: Placer, file: Path, chosen: bool, named_
         if fliers := [flier for track in tracks if (flier := _flier(track, rotations, placer)) is not None]:
             break
     else:
-        if chosen or (len(names) == 1 and named_by_user):
+        brief = tracks[-1].times[-1] - tracks[0].times[0] < BRIEF_S
+        if chosen or (len(names) == 1 and (named_by_user or brief)):
             return [replace(track, name=_name(track, len(names)), group="") for track in tracks]
         raise NoRecording(
             f"{file}: nothing in it flies like a ball. It tracks {_listed(names)}. "
