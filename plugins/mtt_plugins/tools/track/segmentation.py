@@ -317,7 +317,7 @@ def _rate(
     for index, spot in enumerate(spots):
         free = 0
         for point in range(_RING_POINTS):
-            angle, reach = 2 * math.pi * point / _RING_POINTS, spot[2] + 3.0
+            angle, reach = 2 * math.pi * point / _RING_POINTS, max(spot[2], spot[4] / 2) + 3.0
             u = min(max(round(spot[0] + reach * math.cos(angle)), 0), width - 1)
             v = min(max(round(spot[1] + reach * math.sin(angle)), 0), height - 1)
             squares = shared = behind = 0.0

@@ -16,8 +16,9 @@ from mtt_plugins.tools.track.triangulation import triangulate
 
 Level = Annotated[float, Field(ge=0, le=255)]
 _LEAST_AGREEMENT = 0.00375  # share of the picture's diagonal: 3 px at 640 x 480
-_CROWD = 10  # spots in a frame
-_AGREEMENT_PER_ERROR = 5.0  # the ball flies well above the marks, where their errors have grown
+_CROWD_SPOTS, _CROWD_S = 10, 0.2  # a scene is crowded if the cameras mostly see this many spots, over this long
+_AGREEMENT_PER_ERROR = 6.5  # the ball flies well above the marks, where their errors have grown
+_ROUNDING_PX = 1.0  # so much of the marks' error is covered by the least agreement
 
 
 def _colourful(colour: tuple[float, float, float]) -> tuple[float, float, float]:
@@ -38,7 +39,7 @@ class Detection:
     def for_calibration(self, cameras: Sequence[Camera], errors_px: Sequence[float]) -> "Detection":
         """Fill in an agreement that is not given: cameras cannot agree better than they are calibrated."""
         least = _LEAST_AGREEMENT * max(math.hypot(*camera.size) for camera in cameras)
-        usual = math.sqrt(np.mean(np.square(errors_px)))
+        usual = math.sqrt(np.mean(np.square(errors_px))) - _ROUNDING_PX
         return replace(self, agreement_px=self.agreement_px or round(max(least, _AGREEMENT_PER_ERROR * usual), 1))
 
 
@@ -58,6 +59,7 @@ class Tracker:
         self._warm_up()
         self._segmenters = [self._segmenter(camera.size) for camera in cameras]
         self._select = BallSelector(drag)
+        self._crowding, self._time = 0.0, 0.0  # a running mean, and when it was last renewed
         self.frame_sets = self.detections = 0
         self.spotted, self.agreed = np.zeros(len(cameras), dtype=int), np.zeros(len(cameras), dtype=int)
 
@@ -74,15 +76,24 @@ class Tracker:
         self.spotted += [len(found) > 0 for found in spots]
         if sum(frame is not None for frame in frames) < 2:
             return None
+        crowded = self._is_crowded(time, spots)
+        for found in () if crowded else spots:
+            found[:, 3] = 1.0  # looks mislead now and then, so they count only where motion alone would not do
         moved = None if lags is None or flying is None else lags[:, None] * flying[1]
         expected = self._select.expected(time)
         sightings = triangulate(self._cameras, spots, self._radius, self._tolerance, expected, moved)
-        ball = self._select(time, sightings, crowded=sum(len(found) >= _CROWD for found in spots) >= 2)
+        ball = self._select(time, sightings, crowded)
         if ball is None:
             return None
         self.detections += 1
         self.agreed += ball.views
         return ball.position
+
+    def _is_crowded(self, time: float, spots: list[Floats]) -> bool:
+        now = sum(len(found) >= _CROWD_SPOTS for found in spots) >= max(len(spots) - 1, 2)  # no two have a calm view
+        self._crowding += (now - self._crowding) * min(abs(time - self._time) / _CROWD_S, 1.0)
+        self._time = time
+        return self._crowding > 0.5
 
     def _segmenter(self, size: tuple[int, int]) -> Segmenter:
         detection = self._detection
