@@ -11,3 +11,4 @@ rebound:
   twist_kept: 1.0
 task:
   caution: 0.0
+  fault_cost: 0.0

@@ -6,4 +6,4 @@ defaults:
 action:
   gain: ${oc.select:mode.simulator.default_gain,1.0}
 
-steps: 18_000_000  # in the fitted simulator, over all rounds; the summary's steps are those of the arm
+steps: 8_000_000  # in the fitted simulator, over all rounds; the summary's steps are those of the arm

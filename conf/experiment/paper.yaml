@@ -11,6 +11,7 @@ action:
 
 task:
   caution: 0.0
+  fault_cost: 0.0
 
 robot:
   num_arms: 1

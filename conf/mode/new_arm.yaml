@@ -10,7 +10,12 @@ rounds: 4  # of trying a policy on the arm; each is followed by another fit and 
 first_training_share: 0.33  # of `steps`, before the first try; the rounds share the rest evenly
 throws: null  # with live balls only: recorded throws for the simulator; null generates them
 
-simulator:
+fit:  # lighter than identify's, since every round fits again
+  iterations: 4
+  members: 4
+
+simulator:  # the policy is for this very arm, so it needs less randomisation than one for the twin
   randomise:
-    spread: 0.06
+    spread: 0.05
+    disturbance: 0.04
     delay_s: 0.004  # centred on the fitted delay

@@ -7,3 +7,4 @@ defaults:
 task:
   name: smash
   reward_scale: 0.3
+  fault_cost: 3.0

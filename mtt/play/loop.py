@@ -75,8 +75,12 @@ class StrokeLoop(Stateful):
         self.balls: BallSource = self.task.ball_source(self.robot) or self.context.build("ball_source")
         self.reward: Reward = self.context.build("reward")
         self._check_the_combination()
-        caution = checked(context.config["task"].get("caution", 0.0), NonNegativeFloat, "task.caution")
-        self._caution = caution if context.purpose == "train" else 0.0
+        # These guard against the flaws of a fitted arm. They steer the learner, and are no part of any score.
+        self._caution, self._fault_cost = (
+            checked(context.config["task"].get(key, 0.0), NonNegativeFloat, f"task.{key}")
+            * (context.purpose == "train")
+            for key in ("caution", "fault_cost")
+        )
 
         self.targets = np.zeros((self.num_arms, 2))
         self.serials = np.zeros(self.num_arms, dtype=np.int64)
@@ -154,9 +158,8 @@ class StrokeLoop(Stateful):
         if (earned := self.task.step_reward(self.arm, self.ball)) is not None:
             reward += self.context.checked("task", "rewards", np.asarray(earned), reward.shape)
             self._earned += earned
-        if (
-            self._caution and (doubts := self.robot.doubt()) is not None
-        ):  # steers the learner, and is no part of a score
+        doubts = self.robot.doubt() if self._caution or self._fault_cost else None
+        if doubts is not None:
             reward -= self._caution * self.context.checked("robot", "doubts", np.asarray(doubts), reward.shape)
         terminated, truncated = np.zeros((2, self.num_arms), dtype=np.bool_)
         strokes = None
@@ -166,6 +169,8 @@ class StrokeLoop(Stateful):
             out_of_time = expired[arms] & self.task.unfinished(outcome)
             truncated[arms], terminated[arms] = out_of_time, ~out_of_time
             reward[arms] += strokes.scores * ~out_of_time
+            if doubts is not None and self.balls.lands:
+                reward[arms] -= self._fault_cost * (outcome.hit & ~outcome.returned & ~out_of_time)
             strokes.scores = strokes.scores + self._earned[arms]
         elif due.any():
             raise PluginError(f"{self.context.describe('ball_source')} did not end an expired stroke. It must.")

@@ -18,7 +18,8 @@ from mtt.scene import JOINTS, MUSCLES, Scene
 
 Purpose: TypeAlias = Literal["train", "holdout", "eval"]
 MOST_JOINTS, MOST_MUSCLES = 256, 1024
-TASK_KEYS = ("name", "max_steps", "reward_scale", "caution")  # the loop and the agents read these; no factory gets them
+# The loop and the agents read these, and no factory gets them.
+TASK_KEYS = ("name", "max_steps", "reward_scale", "caution", "fault_cost")
 _SHAPE = "mtt/robot_shape"  # a key of the cache
 
 

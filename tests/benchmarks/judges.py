@@ -122,7 +122,7 @@ def fitted(kind):
 
 
 class Judge(mtt.Robot):
-    def __init__(self, context: mtt.Context, kind: str, num_arms: int):
+    def __init__(self, context: mtt.Context, kind: str = "gru", num_arms: int = 128):
         self.num_arms, self._model, self._scene, self._rng = num_arms, fitted(kind), context.scene, context.rng
         self._hidden = self._model.begin(torch.zeros(num_arms, 4))
         self._state = mtt.ArmState(

@@ -19,7 +19,7 @@ ROOT = Path(__file__).parents[2]
 PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/**/*.md"))]
 BLOCK = re.compile(r"(?:<!-- needs: (\w+) -->\n)?```(bash|python)\n(.*?)```", re.DOTALL)
 # test_plugins.py follows the plugin guide in an environment of its own.
-NOT_HERE = ("hardware", "cluster", "account", "plugin")
+NOT_HERE = ("hardware", "cluster", "account", "plugin", "data")
 
 EVERYWHERE = {"steps": 256, "eval.episodes": 4, "wandb.mode": "disabled", "report.enabled": "false"}
 WHERE_KNOWN = {

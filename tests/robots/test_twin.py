@@ -134,6 +134,20 @@ def test_caution_costs_reward_far_from_the_logs_and_in_training_only(config):
     assert earned("train", config["robot"]["start_deg"]) == earned("eval", [60, -10, 80, 100]) == 0.0
 
 
+@pytest.mark.parametrize(("robot", "cost"), [("twin", 0.3), ("sim", 0.0)])
+def test_a_fault_costs_the_learner_on_a_fitted_arm_and_leaves_the_score_alone(robot, cost):
+    config = mtt.load_config([f"robot={robot}", "robot.num_arms=16", "task.caution=0", "scene.racket_radius=0.5"])
+    faults = 0
+    with mtt.StrokeLoop(mtt.Context(config)) as loop:
+        for _ in range(120):
+            step, strokes = loop.step(np.zeros((16, 8)))
+            if strokes is not None:
+                fault = strokes.outcome.hit & ~strokes.outcome.returned
+                np.testing.assert_allclose(step.reward[strokes.outcome.arms], strokes.scores - cost * fault, atol=1e-6)
+                faults += fault.sum()
+    assert faults > 0
+
+
 @pytest.mark.parametrize(
     ("change", "message"),
     [
