@@ -27,6 +27,6 @@ start:  # between strokes, a position controller brings the arm to its start pos
   max_drift_deg: 15.0  # a fault: resting this far off, or losing two thirds of it on the way
   speed: 0.7  # rad/s
   pressure_rate: 3.0  # ranges per second, at most
-  gain: [0.3, 1.4, 0.6, 1.0]  # ranges per rad, added to the agonist and taken from the antagonist
-  integral_gain: [3.0, 6.0, 4.0, 8.0]  # ranges per rad and second
-  damping: [0.01, 0.05, 0.06, 0.02]  # ranges per rad/s, against the motion
+  gain: [0.3, 1.3, 0.55, 0.5]  # ranges per rad, added to the agonist and taken from the antagonist
+  integral_gain: [3.0, 6.0, 4.0, 6.0]  # ranges per rad and second
+  damping: [0.01, 0.05, 0.05, 0.005]  # ranges per rad/s, against the motion

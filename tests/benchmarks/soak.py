@@ -4,6 +4,7 @@ The lab runs throughout, so its truth covers the kills too. The exit status says
 """
 
 import argparse
+import csv
 import itertools
 import os
 import re
@@ -20,7 +21,7 @@ import numpy as np
 import torch
 
 from mtt_plugins.recordings.arm_log import read_arm_logs
-from tests.helpers.lab_truth import read_truth
+from tests.helpers.lab_truth import SAME_BALL_S, read_truth
 
 FAULTS = [
     "virtual_lab.network={loss:0.05,reorder:0.05,delay_s:0.001}",
@@ -37,6 +38,7 @@ WRAP_SHARE = 0.7
 STROKE_S = 2.5  # a ball that was launched this long before a stop has had its stroke, and has been watched down
 HANG_S = 60.0  # without a new stroke, or without ending after a signal
 FLAT_MB = 5.0
+VELOCITIES = ("in", "out", "racket")
 
 
 @dataclass
@@ -130,7 +132,10 @@ def judge(folder, parts):
     saved = torch.load(folder / "run" / "checkpoint.pt", weights_only=True)["trainer"]
     counters, balls = saved["counters"], saved["loop"]["balls"]
     print(f"{len(launches)} balls, {counters['episodes']} strokes, {counters['spoiled']} of them spoiled; {balls}")
+    # Three misfires in a row look like an empty launcher, for which a run should stop.
+    own_stops = sum(not part.cause.startswith("SIG") and "no ball came" not in part.cause for part in parts)
     checks = {
+        f"{own_stops} stops without a signal or an empty launcher": own_stops == 0,
         f"{arm['outside_limits']} of {arm['commands']:,} commands outside the limits": arm["outside_limits"] == 0,
         f"last pressures {np.round(arm['last'], 2)} bar": max(arm["last"]) < 1.22,
         f"{launcher['jams']} balls pushed into standing wheels": launcher["jams"] == 0,
@@ -144,6 +149,25 @@ def judge(folder, parts):
     return all(checks.values())
 
 
+def compare_impacts(folder):
+    """Print how well `impacts.csv` agrees with the truth."""
+    balls, path = read_truth(folder / "lab", "ball"), folder / "run" / "impacts.csv"
+    errors, false_hits = [], 0
+    for row in csv.DictReader(path.read_text().splitlines() if path.exists() else []):
+        seen_at = float(row["throw"].removeprefix("live/"))
+        (ball,) = [ball for ball in balls if -0.01 < seen_at - ball["time_s"] < SAME_BALL_S]
+        false_hits += not ball["hit"]
+        if ball["hit"]:
+            recorded = [[float(row[f"{name}_v{axis}_mps"]) for axis in "xyz"] for name in VELOCITIES]
+            errors.append(
+                np.linalg.norm(np.subtract(recorded, [ball[f"{name}_velocity"] for name in VELOCITIES]), axis=1)
+            )
+    print(f"{len(errors)} of {sum(ball['hit'] for ball in balls)} true hits are recorded, and {false_hits} false ones.")
+    for name, values in zip(VELOCITIES, np.transpose(errors), strict=False):
+        median, high = np.percentile(values, [50, 90])
+        print(f"{name} velocity: {median:.2f} m/s off (median), {high:.2f} (90th percentile)")
+
+
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--minutes", type=float, default=30.0)
@@ -154,7 +178,9 @@ def main():
     sys.stdout.reconfigure(line_buffering=True)
     with tempfile.TemporaryDirectory() as scratch:
         folder = (given.folder or Path(scratch)).absolute()
-        sys.exit(not judge(folder, soak(folder, given.minutes, given.overrides)))
+        held = judge(folder, soak(folder, given.minutes, given.overrides))
+        compare_impacts(folder)
+    sys.exit(not held)
 
 
 if __name__ == "__main__":

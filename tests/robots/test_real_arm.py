@@ -1,6 +1,7 @@
 """Runs on robot=pamy2 against a mock arm: every fault ramps down, saves the run and names its cause."""
 
 import gc
+import itertools
 import json
 import os
 import signal
@@ -18,6 +19,7 @@ from mtt_plugins.agents.ppo.agent import Ppo
 from mtt_plugins.devices import ball_stream
 from mtt_plugins.recordings.arm_log import read_arm_logs
 from mtt_plugins.robots.real.arm import RealArm
+from mtt_plugins.robots.real.posture import PostureController
 from tests.conftest import QUIET
 from tests.helpers.mock_lab import FAULTS, START_DEG, MockArm, at_action, inject, ramp_start, tracker_showing
 
@@ -172,9 +174,23 @@ def test_drift_is_a_fault(arm):
 def test_no_stroke_begins_far_from_the_start_posture(arm, folder):
     arm.angles = (0.0, -45.0, -85.0, 0.0)
     with pytest.raises(mtt.HardwareError, match=r"Joint 3 rests at -85.0°, not at the -1.6° of robot.start_deg"):
-        train(arm, folder, "robot.start.timeout_s=0.2")
+        train(arm, folder, "robot.start.timeout_s=0.2", "steps=1")
     assert not (folder / "arm_log.h5").exists()
     assert_safe(arm)
+
+
+def test_a_joint_that_arrives_late_gets_a_second_try(arm):
+    arm.angles, returns = np.add(START_DEG, (0, 0, 0, -18)), PostureController.return_to_start
+
+    def slipping_home_afterwards(controller):
+        state, arm.angles = returns(controller), START_DEG
+        return state
+
+    with (
+        mock.patch.object(PostureController, "return_to_start", slipping_home_afterwards),
+        build(arm, "robot.start.timeout_s=0.5") as robot,
+    ):
+        np.testing.assert_allclose(np.degrees(robot.reset(np.arange(1)).angles[0]), START_DEG, atol=1e-3)
 
 
 def test_the_default_limits_and_posture_are_those_of_the_real_strokes(lab_data):
@@ -200,20 +216,20 @@ def test_a_run_states_its_length_before_the_arm_moves(arm, folder, capsys):
 
 
 def test_a_finished_stroke_is_in_the_checkpoint_before_the_arm_returns(arm, folder):
-    rest, saved = RealArm.rest, []
+    rest, rests, saved = RealArm.rest, itertools.count(), []
 
-    def stopped_on_the_way_back(robot):
-        if (folder / "checkpoint.pt").exists():
+    def stopped_after_the_second_stroke(robot):
+        if robot._rows and next(rests) == 1:
             saved.append(mtt.load_checkpoint(folder, mtt.Context(mtt.read_config(folder)))["steps"])
             raise KeyboardInterrupt
         rest(robot)
 
-    with mock.patch.object(RealArm, "rest", stopped_on_the_way_back), pytest.raises(KeyboardInterrupt):
-        train(arm, folder, f"steps={STROKE}")
-    assert saved == [STROKE]
-    assert mtt.run_experiment([f"resume={folder}"]).summary["episodes"] == 1
-    (update,) = map(json.loads, (folder / "metrics.jsonl").read_text().splitlines())  # which the stop had cut off
-    assert update["steps"] == STROKE and any(key.startswith("agent/") for key in update)
+    with mock.patch.object(RealArm, "rest", stopped_after_the_second_stroke), pytest.raises(KeyboardInterrupt):
+        train(arm, folder, f"steps={2 * STROKE}")
+    assert saved == [2 * STROKE]
+    assert mtt.run_experiment([f"resume={folder}"]).summary["episodes"] == 2
+    updates = [json.loads(line)["steps"] for line in (folder / "metrics.jsonl").read_text().splitlines()]
+    assert updates == [STROKE, 2 * STROKE]  # the stop had cut the second off
 
 
 def test_two_jobs_never_share_an_arm(arm, tmp_path):

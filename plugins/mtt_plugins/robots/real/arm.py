@@ -21,6 +21,7 @@ from mtt_plugins.robots.real.posture import Posture, PostureController
 from mtt_plugins.robots.real.settings import Angles, Safety
 
 JUST_RESTED_S = 0.5
+RETURN_ATTEMPTS = 2
 
 
 class RealArm(mtt.Robot):
@@ -139,7 +140,10 @@ class RealArm(mtt.Robot):
             self._check_directions()
         goal = np.radians(self.start_deg)
         self._controller = PostureController(self._posture, goal, self._look(), self._advance, self._held)
-        self._controller.return_to_start()
+        for _ in range(RETURN_ATTEMPTS):  # a sticking joint may slip past its goal just as the time runs out
+            off = np.degrees(np.abs(self._controller.return_to_start().angles[0] - goal))
+            if off.max() < self._posture.max_drift_deg / 2 or self._airless:
+                break
         state = self._look()  # which also tells the driver to hold these pressures
         self._held, self._rested_at = state.desired[0], time.monotonic()
         angles = np.degrees(state.angles[0])

@@ -18,6 +18,7 @@ MOST_EFFORT = 0.5  # share of the range by which a muscle may differ from its st
 STILL_RAD_S = 0.1
 # Speeds are measured over so many steps, since the encoders' own are coarse: to tell rest, and for the damping.
 STILL_STEPS, SPEED_STEPS = 15, 2
+SWING_RAD, MOST_HALVINGS = np.radians(10.0), 3  # see `_gain_factors`
 # Shares of `max_drift_deg`. A joint that loses the first has run away; or the second, while the arm throws it about:
 # in the first `SETTLING_STEPS` of a return, and whenever another joint is not calm.
 RUNAWAY_SHARES, SETTLING_STEPS = np.array([[2 / 3], [4 / 3]]), 100
@@ -59,6 +60,9 @@ class PostureController:
         self._gains = np.array([posture.gain, posture.integral_gain, posture.damping])
         self._integral, self._reference = (held[0::2] - held[1::2]) / 2, state.angles[0].copy()
         self._trail = deque([state.angles[0].copy()], maxlen=STILL_STEPS + 1)
+        self._excursion, self._swings = np.zeros(
+            (2, JOINTS)
+        )  # the widest since passing the goal, rad; wide ones so far
         self._pace: Floats = np.full(JOINTS, np.inf)  # rad/s, over the trail once that is full
 
     def return_to_start(self) -> ArmState:
@@ -75,7 +79,8 @@ class PostureController:
         self._advance(dead_band=self._tolerance)
 
     def _advance(self, dead_band: float) -> None:
-        posture, goal, trail, (gain, integral_gain, damping) = self._posture, self._goal, self._trail, self._gains
+        posture, goal, trail = self._posture, self._goal, self._trail
+        gain, integral_gain, damping = self._gains * self._gain_factors()
         angles, reach, change = trail[-1], posture.speed * STEP_S, posture.pressure_rate * STEP_S
         # A joint that is already nearer than its reference is not pulled back.
         reference = np.where(np.abs(goal - angles) < np.abs(goal - self._reference), angles, self._reference)
@@ -92,6 +97,17 @@ class PostureController:
         if len(trail) > STILL_STEPS:
             self._pace = np.ptp(trail, axis=0) / (STILL_STEPS * STEP_S)
         self._guard.watch(trail[-1], self._pace)
+
+    def _gain_factors(self) -> Floats:
+        """Halve a joint's gains each time that it swings through its goal again from far off, until it is still.
+
+        The gains that free a sticking joint are too high once it slides: with some delay, a light one never stops.
+        """
+        off = self._trail[-1] - self._goal
+        passed = off * self._excursion < 0.0
+        self._swings = (self._swings + passed * (np.abs(self._excursion) > SWING_RAD)) * (self._pace > STILL_RAD_S)
+        self._excursion = np.where(passed | (np.abs(off) > np.abs(self._excursion)), off, self._excursion)
+        return 0.5 ** np.clip(self._swings - 1, 0, MOST_HALVINGS)
 
 
 class _RunawayGuard:
