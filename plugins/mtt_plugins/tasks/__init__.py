@@ -6,5 +6,10 @@ from mtt_plugins.tasks.aiming import Aiming
 
 @mtt.hookimpl
 def mtt_tasks() -> mtt.Factories:
-    # These three differ in their configs: the reward, the target and what is observed.
-    return {"return": Aiming, "smash": Aiming, "place": Aiming}
+    return {
+        # These three differ in their configs: the reward, the target and what is observed.
+        **dict.fromkeys(("return", "smash", "place"), Aiming),
+        "sides": mtt.Lazy("mtt_plugins.tasks.sides:Sides"),
+        "serve": mtt.Lazy("mtt_plugins.tasks.game.serve:Serve"),
+        "rally": mtt.Lazy("mtt_plugins.tasks.game.rally:Rally"),
+    }

@@ -1,0 +1,85 @@
+"""The simulated arm at the far end of a rally, and the policy that moves it."""
+
+import copy
+from collections.abc import Callable
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+import mtt
+from mtt import Floats, Indices
+from mtt_plugins.tasks.game.court import turned
+
+SEED_OFFSET = 1_000_003  # so that the two arms' noise is unrelated
+
+
+class Partner:
+    """N arms, each of which has the world as a player at -y does.
+
+    Args:
+        run: A saved run whose policy, observation and arm it takes. Without one it copies the run's own arm, and
+            plays the `policy` that it is given; until then it holds still.
+        spread: Each point scales its arm's parameters by up to this share.
+        realtime: The run's own arm is a real one, so the partner cannot be its copy.
+    """
+
+    def __init__(self, context: mtt.Context, run: Path | None, spread: float, realtime: bool) -> None:
+        self.policy: Callable[[Floats], Floats] | None = None
+        self.saved = run is not None
+        config = context.config
+        if run is not None:
+            self.policy = saved = mtt.load_policy(run)
+            config = saved.context.config
+            realtime = replace(saved.context, generators={}).build("robot").realtime
+        config = copy.deepcopy(dict(config)) | {"seed": context.seed + SEED_OFFSET}
+        config["robot"] = robot = _simulated(config["robot"]) if realtime else config["robot"]
+        if "num_arms" in robot or context.num_arms > 1:
+            robot["num_arms"] = context.num_arms
+        if spread:
+            if "spread" not in robot.get("randomise", {}):
+                raise mtt.ConfigError(
+                    f"task.partner_spread needs an arm with randomise.spread, which robot={robot['name']} lacks. "
+                    "Set it to 0."
+                )
+            robot["randomise"]["spread"] = spread
+        # Arms vary only in training.
+        own = mtt.Context(config, "train" if spread else context.purpose, registry=context.registry)
+        self.player = mtt.Player(own)
+        # There they are saved with a checkpoint, and seeded by Gymnasium.
+        context.generators.update({f"{context.purpose}/partner/{key}": rng for key, rng in own.generators.items()})
+        self.player.reset(np.arange(context.num_arms))
+
+    def reset(self, arms: Indices) -> None:
+        self.player.reset(arms)
+
+    def move(self, seen: Floats, targets: Floats) -> mtt.ArmState:
+        """Play one step at the (N, 6) balls of the world frame. The state that it returns is in its own."""
+        player = self.player
+        if self.policy is None:
+            player.move(np.zeros_like(player.arm.desired))
+        else:
+            player.move(self.policy(player.observe(turned(seen), targets)))
+        return player.arm
+
+    def frame(self, index: int) -> dict[str, Floats]:
+        """Return what a picture shows of one arm, in the world frame."""
+        frame = self.player.arm.frame(index)
+        links = self.player.robot.links(frame["angles"][None])
+        frame["links"] = frame["racket"][None] if links is None else links[0]
+        return frame | {key: turned(frame[key]) for key in ("racket", "normal", "links")}
+
+    def state_dict(self) -> mtt.State:
+        arm = {name: getattr(self.player.arm, name) for name in mtt.ArmState.__slots__}
+        return {"robot": self.player.robot.state_dict(), "arm": arm}
+
+    def load_state_dict(self, state: mtt.State) -> None:
+        self.player.robot.load_state_dict(state["robot"])
+        self.player.arm = mtt.ArmState(**state["arm"])
+
+
+def _simulated(real: dict[str, Any]) -> dict[str, Any]:
+    """Return the default robot's config, starting where the real arm does."""
+    robot: dict[str, Any] = mtt.load_config()["robot"]
+    return robot | {key: real[key] for key in ("start_deg",) if key in real}

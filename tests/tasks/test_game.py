@@ -1,0 +1,160 @@
+"""Serves and rallies on the simulated court."""
+
+import csv
+import itertools
+import json
+
+import gymnasium
+import numpy as np
+import pytest
+from gymnasium.utils.env_checker import check_env
+
+import mtt
+from mtt_plugins.tasks.game.court import Court, turned
+from mtt_plugins.tasks.game.serve import topspin
+from tests.conftest import QUIET
+from tests.helpers.sweeping import assert_same_results
+
+SMALL = ["robot.num_arms=8", "agent.batch_steps=1024", "agent.hidden=[16,16]", "eval.episodes=8", *QUIET]
+SMALL += ["ball_source.launcher.count=20"]
+VACUUM = ["ball.drag=0", "ball.magnus=0"]
+
+
+def run(folder, *overrides):
+    return mtt.run_experiment([*SMALL, *overrides, f"hydra.run.dir={folder}"])
+
+
+def points_of(folder):
+    with (folder / "events.csv").open() as file:
+        rows = list(csv.DictReader(file))
+    assert list(rows[0]) == ["point", "t_s", "event", "player", "x_m", "y_m", "z_m"]
+    return [list(events) for _, events in itertools.groupby(rows, lambda row: row["point"])]
+
+
+def played(balls, racket, normal, *overrides, steps=200):
+    """Return a court after fed balls met two still rackets, each at this place in its own player's frame."""
+    court = Court(mtt.Context(mtt.load_config(["task=rally", *overrides]), purpose="eval"), len(balls))
+    court.begin(np.arange(len(balls)), np.array(balls), tossed=False)
+    paths, normals = (np.tile(values, (len(balls), 2, 2, 1)).astype(float) for values in (racket, normal))
+    errors = []
+    for _ in range(steps):
+        court.step(paths, normals)
+        errors.append(court.seen - court.balls.states[:, :6])
+    return court, np.array(errors)
+
+
+def test_a_ball_meets_either_racket_when_and_where_a_parabola_says():
+    ball = np.array([0.0, 1.0, 0.5105, 0.0, -4.0, 1.4715, 0.0, 0.0, 0.0])  # lands 0.5 s later, at y = -1
+    rising = 0.9 * (9.81 * 0.5 - 1.4715)
+    height = 0.02 + rising * 0.125 - 9.81 * 0.125**2 / 2
+    table = ["ball.table_restitution=0.9", "ball.table_speed_kept=1"]
+    court, _ = played([ball, turned(ball)], [0.0, -1.52, height], [0.0, 1.0, 0.0], *VACUUM, *table)
+    for player, (bounce, hit, *_) in enumerate(court.events):
+        side = 1 - 2 * player
+        assert (bounce.kind, hit.kind, hit.player) == ("bounce", "hit", player)
+        np.testing.assert_allclose([bounce.t_s, bounce.y_m], [0.5, -side], atol=2e-3)
+        np.testing.assert_allclose([hit.t_s, hit.y_m, hit.z_m], [0.625, -1.5 * side, height], atol=3e-3)
+    np.testing.assert_allclose(court.balls.states[1], turned(court.balls.states[0]), atol=1e-9)
+
+
+def test_the_policy_sees_the_trackers_estimate_and_not_the_truth():
+    _, errors = played([[0.0, 1.5, 0.5, 0.0, -4.0, 2.5, 0.0, 0.0, 0.0]] * 50, [0, -2, 3], [0, 1, 0], steps=50)
+    position, velocity = errors[30:, :, :3].std(), errors[30:, :, 3:].std()
+    assert 0.0005 < position < 0.01 and 0.005 < velocity < 0.15
+
+
+def test_topspin_is_the_spin_that_makes_a_ball_dip():
+    flag, number = np.full(2, True), np.ones(2)
+    struck = np.array([[0, 0, 0, 0, 5, 1, -90, 0, 7], [0, 0, 0, 3, 0, 0, 0, -40, 0]], dtype=float)
+    outcome = mtt.Outcome(np.arange(2), ["a", "b"], flag, flag, np.ones((2, 2)), number, number, struck)
+    assert topspin(outcome).tolist() == [90, -40]
+    assert np.sign(np.cross(outcome.struck_spin, outcome.struck_velocity)[:, 2]).tolist() == [-1, 1]
+
+
+def test_tosses_are_legal_and_scatter_by_a_centimetre(tmp_path):
+    summary = run(tmp_path, "task=serve", "steps=0", "eval.episodes=200", "task.toss.from_m=[0.9,-1.6,0.3]").summary
+    points = points_of(tmp_path)
+    assert len(points) == 200 and summary["eval"]["legal_rate"] == 0.0
+    assert {tuple((row["event"], row["player"]) for row in rows) for rows in points} == {
+        (("toss", "0"), ("top", ""), ("end", ""))
+    }
+    tosses, tops = (np.array([[float(rows[i][f"{axis}_m"]) for axis in "xyz"] for rows in points]) for i in (0, 1))
+    np.testing.assert_allclose(tosses.std(axis=0), 0.01, rtol=0.2)
+    assert (tops - tosses)[:, 2].min() > 0.16 and np.abs(tops - tosses)[:, :2].max() < 1e-4
+
+
+@pytest.mark.parametrize(
+    ("overrides", "message"),
+    [
+        (["task=serve", "task.toss.rise_m=0.15"], "a legal toss rises 0.16 m"),
+        (["task=serve", "task.toss.from_m=[0,-1.2,0.3]"], "behind the end line"),
+        (["task=serve", "rebound=normal"], "task=serve needs .* Add rebound=spin"),
+        (["task=rally", "ball_source=replay"], "simulates its ball from start to end"),
+        (["task=rally", "task.partner=/no/such/run"], "/no/such/run does not exist"),
+    ],
+)
+def test_bad_settings_are_refused(overrides, message, tmp_path):
+    with pytest.raises(mtt.MttError, match=message):
+        run(tmp_path, *overrides)
+
+
+@pytest.mark.parametrize("task", [["task=serve"], ["task=rally"], ["task=rally", "task.partner_spread=0.1"]], ids=str)
+def test_it_resumes_exactly(task, tmp_path):
+    class Interrupter:
+        @mtt.hookimpl
+        def mtt_metrics(self, metrics):
+            if metrics["steps"] == 2048:
+                raise KeyboardInterrupt
+
+    whole = run(tmp_path / "whole", *task, "steps=4096").folder
+    with pytest.raises(KeyboardInterrupt):
+        mtt.run_experiment([*SMALL, *task, "steps=4096", f"hydra.run.dir={tmp_path}/cut"], plugins=[Interrupter()])
+    assert_same_results(whole, mtt.run_experiment([f"resume={tmp_path}/cut"]).folder)
+    assert points_of(whole) == points_of(tmp_path / "cut")
+
+
+def test_paired_arms_see_one_ball_from_opposite_ends_and_finish_together():
+    with mtt.StrokeLoop(mtt.Context(mtt.load_config([*SMALL, "task=rally"]))) as loop:
+        ended = None
+        while ended is None:
+            _, ended = loop.step(np.zeros((8, 8)))
+            np.testing.assert_array_equal(loop.ball[1::2], loop.ball[0::2] * [-1, -1, 1, -1, -1, 1])
+    first, second = ended.outcome.arms[:2]
+    assert (first % 2, second) == (0, first + 1)
+    assert ended.columns["verdict"][0] == "missed" and ended.scores[0] < 0 == ended.scores[1]
+
+
+def test_a_saved_run_is_a_partner_with_its_own_observation_and_both_arms_are_drawn(tmp_path):
+    partner = run(tmp_path / "partner", "task=return", "steps=1024").folder
+    result = run(tmp_path / "rally", "task=rally", "task.opening=serve", f"task.partner={partner}", "steps=1024")
+    assert {"rally_hits", "rally_hits_best"} <= result.summary["eval"].keys()
+    assert all(rows[0]["event"] == "toss" and rows[-1]["event"] == "end" for rows in points_of(result.folder))
+    stroke = json.loads((result.folder / "strokes.json").read_text())["strokes"][0]
+    shoulder = mtt.read_config(result.folder)["scene"]["shoulder"]
+    assert stroke["whole_flight"] and stroke["links"][0][0] == shoulder
+    assert stroke["partner"]["links"][0][0] == turned(np.array(shoulder)).tolist()
+    assert np.ptp(stroke["partner"]["desired"]) > 0  # its policy moved it
+
+
+def test_on_the_virtual_lab_the_partner_is_simulated(tmp_path):
+    patient = ["robot.safety.deadline_s=5", "robot.safety.silence_s=5", "ball_source.launcher.count=20", *QUIET]
+    overrides = ["experiment=virtual_lab", "task=rally", "steps=50", "eval.episodes=1", *patient]
+    summary = mtt.run_experiment([*overrides, f"hydra.run.dir={tmp_path}"]).summary
+    assert summary["robot"] == "pamy2" and "partner_widest_joint_deg" in summary
+    assert points_of(tmp_path)[0][0]["event"] == "bounce"
+
+
+def test_both_sides_counts_each_ball_on_one_side(tmp_path):
+    results = run(tmp_path, "experiment=both_sides", "steps=0", "ball_source.launcher.count=200", "eval.episodes=40")
+    figures = results.summary["eval"]
+    assert figures["by"]["side"].keys() == {"forehand", "backhand"}
+    for table in figures["by"].values():
+        assert sum(row["episodes"] for row in table.values()) + figures["out_of_reach"] == 40
+
+
+@pytest.mark.filterwarnings("ignore:.*symmetric and normalized")
+@pytest.mark.parametrize("name", ["Serve", "Rally", "BothSides"])
+def test_gymnasiums_checker_passes(name):
+    env = gymnasium.make(f"mtt/{name}-v0", overrides=["ball_source.launcher.count=20"])
+    check_env(env.unwrapped, skip_render_check=True)
+    assert type(env.unwrapped._strokes.loop.task).__name__ == name.removeprefix("Both")
