@@ -30,6 +30,7 @@ def mtt_modes() -> mtt.Factories:
         "report": mtt.Lazy("mtt_plugins.tools.report.mode:Report"),
         "track": mtt.Lazy("mtt_plugins.tools.track.mode:Track"),
         "validate": mtt.Lazy("mtt_plugins.tools.validate.mode:Validate"),
+        "umpire": mtt.Lazy("mtt_plugins.tools.umpire.mode:Judge"),
     }
 
 

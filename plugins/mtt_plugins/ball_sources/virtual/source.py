@@ -133,7 +133,7 @@ class Hysr(mtt.BallSource):
         self._starts = np.cumsum([0, *(len(throw.states) for throw in throws)])
         self._pivots = np.array([_last_bounce(throw.states) for throw in throws])
         table = [scene.net_height, scene.table_width / 2, scene.table_length / 2]
-        out_of_reach = [scene.shoulder[1] - scene.reach, scene.shoulder[2] - scene.reach]
+        out_of_reach = [scene.shoulder[1] - scene.reach, min(scene.shoulder[2] - scene.reach, 0.0)]
         self._sizes = np.array([scene.ball_radius, scene.racket_radius, *table, *out_of_reach])
 
     def _strike(self, position: Floats, velocity: Floats, spin: Floats, racket: Floats, normal: Floats) -> Floats:

@@ -13,6 +13,7 @@ from mtt_plugins.tasks.game import court_kernels as kernels
 from mtt_plugins.tasks.game.events import KINDS, Event
 from mtt_plugins.tasks.game.umpire import Umpire
 
+TRAINING_BEHIND_M = 0.1  # of the shoulder
 HALF_TURN = np.array([-1.0, -1.0, 1.0])  # takes a point or a vector from one player's frame to the other's
 
 
@@ -37,8 +38,10 @@ class Court:
         scene = context.scene
         self.physics, self._context, self._rng = ball_physics(context), context, context.rng
         self._rebound: mtt.ReboundModel = context.build("rebound")
-        reach = scene.reach + 0.05
-        self._bounds = kernels.Bounds(scene.racket_radius, reach - scene.shoulder[1], scene.shoulder[2] - reach)
+        # Training gives a ball up sooner, so that the cost of a miss follows the swing that caused it.
+        behind = TRAINING_BEHIND_M if context.purpose == "train" else scene.reach
+        farthest = max(-scene.shoulder[1], scene.table_length / 2) + behind
+        self._bounds = kernels.Bounds(scene.racket_radius, farthest, min(scene.shoulder[2] - scene.reach, 0.0))
         flags = np.zeros((3, points), dtype=np.bool_)
         self.balls = kernels.Balls(np.zeros((points, 9)), np.zeros(points), np.zeros((points, 2)), *flags)
         self.seen = np.zeros((points, 6))

@@ -9,7 +9,7 @@ from mtt_plugins.tasks.game.court_kernels import passing_distances
 from mtt_plugins.tasks.game.toss import serve_progress
 
 CONTACT, AIM, GOOD_RETURN, WINDOW = 0.1, 0.3, 0.3, 0.6  # the parts of a stroke's reward, at their best
-AIM_HALF_M, WINDOW_HALF_M = 0.5, 0.2  # the errors that halve those parts
+AIM_HALF_M, WINDOW_HALF_M = 0.5, 0.15  # the errors that halve those parts
 FOUL = -0.5
 
 

@@ -1,0 +1,1 @@
+"""`mode=umpire`: judge recorded points."""
