@@ -186,7 +186,10 @@ class Robot(Device, ABC):
 
 
 class BallSource(Device, ABC):
-    """One ball for each of `context.num_arms` arms. Ball states are (N, 6): position, m, and velocity, m/s."""
+    """One ball for each of `context.num_arms` arms. Ball states are (N, 6): position, m, and velocity, m/s.
+
+    A task's own source may add the spin that its tracker estimates, (N, 9), for observation parts that set `wants_spin`.
+    """
 
     origin: Literal["synthetic", "recorded", "live"]
     throw_count: int | None = None  # how many different throws are dealt in turn; None if each is new

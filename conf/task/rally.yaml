@@ -1,29 +1,35 @@
 # @package _global_
 # Two arms keep the ball in play. The task scores each stroke; see docs/guides/game.md.
 defaults:
+  - override /scene: overhead
+  - override /robot: sim_overhead
   - override /rebound: spin
+  - override /agent: ppo_game
 
 task:
   name: rally
-  target: [-0.15, 0.7]  # m, where a return should land
-  window_m: [0.28, -1.55, 0.42]  # where each arm likes the ball, as the arm at -y has it
+  target: [0.0, 0.8]  # m, where a return should land
+  window_m: [0.0, -1.5, 0.38]  # where each arm likes the ball, as the arm at -y has it
   opening: feed  # a throw of ball_source; or serve: the policy learns to serve a toss as well
-  toss: {from_m: [0.25, -1.6, 0.3], rise_m: 0.6, scatter_m: 0.01}  # as in serve.yaml
+  toss: {from_m: [0.0, -1.5, 0.3], rise_m: 0.4, scatter_m: 0.01}  # see serve.yaml
   most_hits: 200  # a point is stopped after this many good returns
   partner: null  # a saved run that plays the far arm; null: the policy plays itself
   partner_spread: 0.0  # each point scales the far arm's parameters by up to this share
   max_steps: 40_000
   reward_scale: 2.0
 
-steps: 30_000_000
+steps: 16_000_000
 observation:
-  [ball_position, ball_velocity, joint_angles, joint_speeds, pressures, desired_pressures, racket_normal, intercept]
+  [ball_position, ball_velocity, joint_angles, joint_speeds, pressures, desired_pressures, racket_normal, arrival]
+
+action:
+  gain: 1.0
 
 eval:
   episodes: 100
 
 ball_source:
   launcher:  # feeds come from where the partner stands
-    mean: [-0.28, 1.5, 0.45, 1.0, -5.2, 2.0, 30.0, 0.0, 0.0]
-    std: [0.06, 0.04, 0.05, 0.15, 0.25, 0.2, 25.0, 15.0, 15.0]
+    mean: [0.0, 1.5, 0.4, 0.0, -5.3, 1.9, 10.0, 0.0, 0.0]
+    std: [0.08, 0.04, 0.04, 0.1, 0.2, 0.15, 20.0, 10.0, 10.0]
     spread: 1.0

@@ -25,7 +25,7 @@ class Player:
         self.robot: Robot = context.build("robot") if robot is None else robot
         context.adopt_shape(self.robot.num_joints, self.robot.num_muscles, "the robot")
         self.context = replace(context, num_arms=self.robot.num_arms)
-        self._parts = context.observation_parts
+        self._parts = [(part, 9 if getattr(part, "wants_spin", False) else 6) for part in context.observation_parts]
         self._half_gain = 0.5 * configure(ActionSettings, context.config.get("action", {"gain": 1.0}), "action").gain
 
     def reset(self, arms: Indices) -> None:
@@ -44,7 +44,7 @@ class Player:
 
     def observe(self, ball: Floats, targets: Floats) -> Floats:
         """Return the (N, D) observation, given the (N, 6) observed balls and the (N, 2) targets."""
-        values = [part.read(self.arm, ball, targets) for part in self._parts]
+        values = [part.read(self.arm, ball[:, :width], targets) for part, width in self._parts]
         observation = np.concatenate(values, axis=1, dtype=np.float32)
         if not np.isfinite(observation).all():
             self.check(ball, targets)  # names the culprit
@@ -66,9 +66,9 @@ class Player:
         samples = max(np.shape(arm.racket_path)[1], 2) if np.ndim(arm.racket_path) == 3 else 2
         for name in ("racket_path", "racket_normals"):
             self.context.checked("robot", name, np.asarray(getattr(arm, name)), (count, samples, 3))
-        self.context.checked("ball_source", "balls", np.asarray(ball), (count, 6))
-        for name, part in zip(self.context.config["observation"], self._parts, strict=True):
-            values = np.asarray(part.read(arm, ball, targets))
+        self.context.checked("ball_source", "balls", np.asarray(ball), (count, 9 if np.shape(ball)[-1:] == (9,) else 6))
+        for name, (part, width) in zip(self.context.config["observation"], self._parts, strict=True):
+            values = np.asarray(part.read(arm, ball[:, :width], targets))
             if values.shape != (count, part.size) or not np.isfinite(values).all():
                 raise PluginError(
                     f"{self.context.registry.describe('observation', name)} gave values of shape {values.shape} "

@@ -48,7 +48,9 @@ def read_episodes(folder: Path) -> list[dict[str, Any]]:
     text = _text(path)
     separator = max(",;\t", key=text.partition("\n")[0].count)  # a spreadsheet may have saved it again
     try:
-        table = [row for row in csv.reader(io.StringIO(text, newline=""), delimiter=separator) if any(map(str.strip, row))]
+        table = [
+            row for row in csv.reader(io.StringIO(text, newline=""), delimiter=separator) if any(map(str.strip, row))
+        ]
     except csv.Error as error:
         raise DataError(f"{path} is damaged: {error}. {_REMEDY}") from error
     if not table:

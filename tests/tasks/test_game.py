@@ -39,7 +39,7 @@ def played(balls, racket, normal, *overrides, steps=200):
     errors = []
     for _ in range(steps):
         court.step(paths, normals)
-        errors.append(court.seen - court.balls.states[:, :6])
+        errors.append((court.seen - court.balls.states)[:, :6])
     return court, np.array(errors)
 
 
@@ -118,7 +118,7 @@ def test_paired_arms_see_one_ball_from_opposite_ends_and_finish_together():
         ended = None
         while ended is None:
             _, ended = loop.step(np.zeros((8, 8)))
-            np.testing.assert_array_equal(loop.ball[1::2], loop.ball[0::2] * [-1, -1, 1, -1, -1, 1])
+            np.testing.assert_array_equal(loop.ball[1::2], loop.ball[0::2] * ([-1, -1, 1] * 3))
     first, second = ended.outcome.arms[:2]
     assert (first % 2, second) == (0, first + 1)
     assert ended.columns["verdict"][0] == "missed" and ended.scores[0] < 0 == ended.scores[1]

@@ -38,5 +38,6 @@ def mtt_observation_parts() -> mtt.Factories:
         "racket_to_ball": Reading(3, lambda arm, ball, target: ball[:, :3] - arm.racket_path[:, -1]),
         "racket_normal": Reading(3, lambda arm, ball, target: arm.racket_normals[:, -1]),
         "target": Reading(2, lambda arm, ball, target: target),
+        "arrival": mtt.Lazy("mtt_plugins.observations.arrival:Arrival"),
         "intercept": mtt.Lazy("mtt_plugins.observations.intercept:Intercept"),
     }

@@ -14,7 +14,7 @@ SPIN_BOUND_RAD_S = 25.0
 
 
 class Sides(Aiming):
-    """The forehand is the side at +x of the shoulder, as for a right-handed player."""
+    """The forehand is the half of the table at +x, as for a right-handed player."""
 
     def __init__(self, context: mtt.Context, target: tuple[float, float] | None, margin: NonNegativeFloat) -> None:
         super().__init__(context, target, margin)
@@ -63,7 +63,7 @@ def _classes(throw: Throw, scene: mtt.Scene) -> tuple[bool, str, str, str]:
     speeds = (f"0 to {slow:g} m/s", f"{slow:g} to {fast:g} m/s", f"{fast:g} m/s and more")
     return (
         throw.reachable,
-        "forehand" if crossing[0] > scene.shoulder[0] else "backhand",
+        "forehand" if crossing[0] > 0.0 else "backhand",
         speeds[int(np.searchsorted(SPEED_BOUNDS_MPS, np.linalg.norm(velocity)))],
         "little spin" if abs(topspin) < SPIN_BOUND_RAD_S else "topspin" if topspin > 0 else "backspin",
     )

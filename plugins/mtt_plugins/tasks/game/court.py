@@ -32,7 +32,7 @@ class Call:
 
 
 class Court:
-    """Attributes: `seen`, (P, 6), is the tracker's filtered view; `events` is kept outside training only."""
+    """Attributes: `seen`, (P, 9), is the tracker's filtered view; `events` is kept outside training only."""
 
     def __init__(self, context: mtt.Context, points: int) -> None:
         scene = context.scene
@@ -44,7 +44,7 @@ class Court:
         self._bounds = kernels.Bounds(scene.racket_radius, farthest, min(scene.shoulder[2] - scene.reach, 0.0))
         flags = np.zeros((3, points), dtype=np.bool_)
         self.balls = kernels.Balls(np.zeros((points, 9)), np.zeros(points), np.zeros((points, 2)), *flags)
-        self.seen = np.zeros((points, 6))
+        self.seen = np.zeros((points, 9))
         self.umpires = [Umpire(scene.table_length / 2) for _ in range(points)]
         self.events: list[list[Event]] = [[] for _ in range(points)]
         self._memories = np.tile(new_memory(), (points, 1, 1, 1))

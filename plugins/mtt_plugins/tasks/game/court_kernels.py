@@ -17,6 +17,7 @@ EVENT_COLUMNS = 7  # point, time, kind, player, x, y, z
 MOST_EVENTS = 8  # of one ball in one step
 CLEAR_OF_RACKET_M = 0.3
 LONGEST_WAIT_STEPS = 300
+SPEED_WEIGHT_S = 0.2
 
 
 class Balls(NamedTuple):
@@ -94,7 +95,7 @@ def finish_step(
     Args:
         noise: (P, 5) three standard normal draws for a detection, and two even ones for its age and its loss.
         memories: the filters' memories, one for each ball.
-        seen: (P, 6) receives the filters' estimates.
+        seen: (P, 9) receives the filters' estimates.
     """
     count = 0
     scratch = np.empty(9)
@@ -113,14 +114,17 @@ def finish_step(
         stale = now - memory[tracker.LEADER, tracker.CLOCK, tracker.TIME]
         if stale > 1e-9:
             fly(scratch, stale, physics, False)
-        for column in range(6):
+        for column in range(9):
             seen[point, column] = scratch[column]
     return count
 
 
 @compiled
-def passing_distances(states: Floats, place: Floats, physics: Physics) -> Floats:
-    """Return how near each of (M, 9) balls will come to a (3,) place after its next bounce, m; inf without one."""
+def passing_distances(states: Floats, place: Floats, speed: float, physics: Physics) -> Floats:
+    """Return how near each of (M, 9) balls will come to a (3,) place after its next bounce, m; inf without one.
+
+    Passing at another `speed` along y, m/s, counts as distance too.
+    """
     distances = np.full(len(states), np.inf)
     for row in range(len(states)):
         state, bounces = states[row].copy(), 0
@@ -131,7 +135,8 @@ def passing_distances(states: Floats, place: Floats, physics: Physics) -> Floats
                 break
             if bounces:
                 end = (state[0] - place[0], state[1] - place[1], state[2] - place[2])
-                distances[row] = min(distances[row], closest_approach(start, end))
+                apart = math.hypot(closest_approach(start, end), SPEED_WEIGHT_S * (state[4] - speed))
+                distances[row] = min(distances[row], apart)
     return distances
 
 

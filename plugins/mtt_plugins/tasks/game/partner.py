@@ -55,7 +55,7 @@ class Partner:
         self.player.reset(arms)
 
     def move(self, seen: Floats, targets: Floats) -> mtt.ArmState:
-        """Play one step at the (N, 6) balls of the world frame. The state that it returns is in its own."""
+        """Play one step at the (N, 9) balls of the world frame. The state that it returns is in its own."""
         player = self.player
         if self.policy is None:
             player.move(np.zeros_like(player.arm.desired))

@@ -127,7 +127,7 @@ class RallyBalls(mtt.BallSource):
 
     def _seen(self) -> Floats:
         seen = self._court.seen
-        return seen if self._seats == 1 else np.hstack([seen, turned(seen)]).reshape(-1, 6)
+        return seen if self._seats == 1 else np.hstack([seen, turned(seen)]).reshape(-1, 9)
 
     def _outcome(self, points: Indices) -> Outcome:
         court, seats = self._court, self._seats

@@ -8,9 +8,10 @@ from mtt_plugins.tasks.game.court import Call, Court, turned
 from mtt_plugins.tasks.game.court_kernels import passing_distances
 from mtt_plugins.tasks.game.toss import serve_progress
 
-CONTACT, AIM, GOOD_RETURN, WINDOW = 0.1, 0.3, 0.3, 0.6  # the parts of a stroke's reward, at their best
+CONTACT, AIM, GOOD_RETURN, WINDOW = 0.1, 0.2, 0.2, 1.0  # the parts of a stroke's reward, at their best
 AIM_HALF_M, WINDOW_HALF_M = 0.5, 0.15  # the errors that halve those parts
 FOUL = -0.5
+WINDOW_SPEED_MPS = 2.5  # a lob is the safest return, but it dies after its bounce and leaves the partner nothing
 
 
 class Cooperation:
@@ -59,4 +60,6 @@ class Cooperation:
         return CONTACT + AIM * aim + flights.returned * (GOOD_RETURN + WINDOW * self._near_the_window(struck))
 
     def _near_the_window(self, balls: Floats) -> Floats:
-        return 1.0 / (1.0 + passing_distances(balls, self._window, self._court.physics) / WINDOW_HALF_M)
+        return 1.0 / (
+            1.0 + passing_distances(balls, self._window, WINDOW_SPEED_MPS, self._court.physics) / WINDOW_HALF_M
+        )

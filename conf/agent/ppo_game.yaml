@@ -1,0 +1,11 @@
+# agent=ppo, tuned for long runs on varied balls: task=rally and experiment=both_sides.
+defaults:
+  - ppo
+
+batch_steps: 32768
+minibatches: 16
+epochs: 2
+learning_rate: 4.0e-3
+final_log_std: -1.8
+discount: 0.994  # looks ahead to about the arm's next stroke
+gae_lambda: 0.95
