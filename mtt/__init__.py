@@ -56,6 +56,13 @@ for _task in ("return", "smash"):
             vector_entry_point=f"mtt.{_kind}VectorEnv",
             kwargs={"task": _task},
         )
+for _name, _task in (("Serve", "serve"), ("BothSides", "sides"), ("Rally", "rally")):
+    gymnasium.register(
+        f"mtt/{_name}-v0",
+        entry_point="mtt.environments:StrokeEnv",
+        vector_entry_point="mtt.environments:StrokeVectorEnv",
+        kwargs={"task": _task},
+    )
 
 __all__ = [
     "JOINTS",

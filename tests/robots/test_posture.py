@@ -51,7 +51,9 @@ def test_a_joint_that_runs_away_stops_the_controller_at_once(arm, joint):
     controller = PostureController(POSTURE, GOAL, arm.state, arm.step, np.full(8, 0.5))
     before = controller.return_to_start()
     arm.hoses[[2 * joint, 2 * joint + 1]] = 2 * joint + 1, 2 * joint
-    controller._goal = before.angles[0] + np.radians(5.0) * np.eye(4)[joint]  # or a sticking joint would stay where it is
+    controller._goal = (
+        before.angles[0] + np.radians(5.0) * np.eye(4)[joint]
+    )  # or a sticking joint would stay where it is
     with pytest.raises(mtt.HardwareError, match=f"Joint {joint + 1} runs away"):
         for _ in range(1000):
             controller.keep()
