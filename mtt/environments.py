@@ -63,7 +63,7 @@ class _Strokes:
 
     def step(self, actions: Floats) -> tuple[Transition, Strokes | None]:
         step, strokes = self.loop.step(actions)
-        self._outcome = strokes and strokes.outcome
+        self._outcome = None if strokes is None else strokes.outcome
         return step, strokes
 
     def pictures(self, ends_shown: bool) -> tuple[Any, ...]:

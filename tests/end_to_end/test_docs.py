@@ -4,19 +4,21 @@ import importlib
 import re
 import runpy
 import shlex
+import shutil
 import subprocess
 import sys
+import tomllib
 from pathlib import Path
 
 import pytest
 from omegaconf import OmegaConf
 
 import mtt
-from tests.helpers.recording_files import made_up_throws, write_lab_json
 from tests.helpers.sweeping import command
 
 ROOT = Path(__file__).parents[2]
 PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/**/*.md"))]
+EXTRAS = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]["optional-dependencies"]
 BLOCK = re.compile(r"(?:<!-- needs: (\w+) -->\n)?```(bash|python)\n(.*?)```", re.DOTALL)
 # test_plugins.py follows the plugin guide in an environment of its own.
 NOT_HERE = ("hardware", "cluster", "account", "plugin", "data")
@@ -31,6 +33,10 @@ WHERE_KNOWN = {
     "mode.fit.max_pieces": 4,
     "mode.fit.residual": "false",
     "mode.strokes": 1,
+    "mode.speed": 4,
+    "mode.width": 320,
+    "robot.num_arms": 4,
+    "mode.simulator.num_arms": 4,
     # A loaded test machine must not spoil the virtual lab's strokes.
     "robot.safety.deadline_s": 5,
     "robot.safety.silence_s": 5,
@@ -43,7 +49,7 @@ def with_small_budget(arguments):
         return arguments  # the saved run has its small budget
     budget = dict(EVERYWHERE)
     if "-m" in arguments or any(argument.startswith("sweep=") for argument in arguments):
-        budget |= {"ball_source.launcher.count": 20}
+        budget |= {"ball_source.launcher.count": 20, "seed": 0}
     else:
         choices = [item for item in arguments if "=" in item and not item.endswith("=fitted")]
         config = OmegaConf.create(mtt.load_config(choices))
@@ -64,20 +70,42 @@ def run_line(line):
             # The installation is the one that is running this test.
             ready = [f"--assume-old={sys.prefix}/.{target}-ready", f"VENV={sys.prefix}"]
             subprocess.run(["make", "-C", ROOT, target, *ready, f"ARGS={shlex.join(arguments)}"], check=True)
-        case ["source", ".venv/bin/activate"]:
+        # tests/benchmarks/tutorial.py carries out what installs.
+        case ["python3", "-m", "venv", _] | ["cd", "../mtt-tutorial"]:
+            pass
+        case ["source", script] if script.endswith(".venv/bin/activate"):
             assert Path(sys.prefix, "bin", "mtt").exists()
+        case ["pip", "install", *_, target] if target.startswith("."):
+            assert set(re.findall(r"\w+", target)) <= EXTRAS.keys()
         case ["python", "-m", benchmark, *_] if benchmark.startswith("tests.benchmarks."):
             assert callable(importlib.import_module(benchmark).main)  # running it would take minutes
         case _:
             pytest.fail(f"This test does not know how to run: {line}")
 
 
+@pytest.fixture(scope="module")
+def my_throws(tmp_path_factory):
+    """The folder that the README's own command makes."""
+    (line,) = re.findall(r"^mtt .*save_to=my_throws.*", PAGES[0].read_text(), re.MULTILINE)
+    with pytest.MonkeyPatch.context() as patch:
+        patch.chdir(folder := tmp_path_factory.mktemp("throws"))
+        run_line(line)
+    return folder / "my_throws"
+
+
 @pytest.mark.timeout(900)
 @pytest.mark.parametrize("page", [page for page in PAGES if BLOCK.search(page.read_text())], ids=lambda page: page.name)
-def test_the_commands_of_a_page_run_in_order(page, tmp_path, monkeypatch):
+def test_the_commands_of_a_page_run_in_order(page, my_throws, tmp_path, monkeypatch):
+    def run_small(overrides, plugins=()):
+        small = {"steps": 256, "wandb.mode": "disabled", "report.enabled": False, "ball_source.launcher.count": 20}
+        lines = [f"{key}={value}" for key, value in small.items()]
+        return run_experiment(overrides | small if isinstance(overrides, dict) else [*overrides, *lines], plugins)
+
+    run_experiment = mtt.run_experiment
+    monkeypatch.setattr(mtt, "run_experiment", run_small)
     monkeypatch.chdir(tmp_path)
-    (tmp_path / "my_throws").mkdir()
-    write_lab_json(tmp_path / "my_throws", made_up_throws(12))
+    if not re.search("^mtt .*save_to=my_throws", page.read_text(), re.MULTILINE):
+        shutil.copytree(my_throws, "my_throws")
     for needs, language, text in BLOCK.findall(page.read_text()):
         if needs in NOT_HERE or (language, page.name) == ("python", "plugins.md"):
             continue
@@ -87,6 +115,12 @@ def test_the_commands_of_a_page_run_in_order(page, tmp_path, monkeypatch):
         else:
             for line in text.splitlines():
                 run_line(line)
+
+
+def test_the_readme_leads_to_every_page_and_installs_every_extra():
+    readme = PAGES[0].read_text()
+    assert [page.name for page in PAGES[1:] if f"]({page.relative_to(ROOT)})" not in readme] == []
+    assert [extra for extra in EXTRAS if f"pip install '.[{extra}]'" not in readme] == []
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)

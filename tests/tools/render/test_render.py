@@ -65,7 +65,7 @@ def test_a_gif_moves(quick_run, tmp_path):
 
 
 def test_an_environment_renders_its_present_and_plays_as_without():
-    envs = [gymnasium.make("mtt/Return-v0", overrides=FEW_THROWS, render_mode=mode) for mode in ("rgb_array", None)]
+    envs = [gymnasium.make("mtt/Return-v1", overrides=FEW_THROWS, render_mode=mode) for mode in ("rgb_array", None)]
     frames = []
     for env in envs:
         env.reset(seed=0)
@@ -79,7 +79,7 @@ def test_an_environment_renders_its_present_and_plays_as_without():
 
 
 def test_a_batch_renders_each_arm():
-    envs = gymnasium.make_vec("mtt/Return-v0", num_envs=2, overrides=FEW_THROWS, render_mode="rgb_array")
+    envs = gymnasium.make_vec("mtt/Return-v1", num_envs=2, overrides=FEW_THROWS, render_mode="rgb_array")
     envs.reset(seed=0)
     envs.step(envs.action_space.sample())
     first, second = envs.render()
@@ -88,7 +88,7 @@ def test_a_batch_renders_each_arm():
 
 def test_record_video_works(tmp_path):
     pytest.importorskip("moviepy")
-    env = gymnasium.make("mtt/Return-v0", overrides=[*FEW_THROWS, "task.max_steps=10"], render_mode="rgb_array")
+    env = gymnasium.make("mtt/Return-v1", overrides=[*FEW_THROWS, "task.max_steps=10"], render_mode="rgb_array")
     with gymnasium.wrappers.RecordVideo(env, str(tmp_path / "videos")) as recording:
         recording.reset(seed=0)
         while not any(recording.step(env.action_space.sample())[2:4]):

@@ -19,6 +19,7 @@ from mtt_plugins.tools.report.record import Record, blaming
 from mtt_plugins.tools.results import COMMON, Result, further, results_in
 
 HARDEST_THROWS = 5
+FAR_BEYOND_RATE = 0.1
 
 
 def loaded_throws(context: mtt.Context) -> list[Floats]:
@@ -51,13 +52,15 @@ def draw_run(record: Record, throws: Sequence[Floats]) -> dict[str, Any]:
             "motion": list(run_figures.motion(strokes[shown], shown + 1, record.arm)) if strokes else [],
             "throws": list(run_figures.throws(throws, record.context.scene, which)),
         }
+    beyond, far_beyond = _beyond_the_data(record)
     return {
         "name": record.folder.name,
         "record": record,
         "headline": _headline(record),
         "results": _results(record),
         "by": {what: (results_in(classes.values()), classes) for what, classes in record.by.items()},
-        "beyond": _beyond_the_data(record),
+        "beyond": beyond,
+        "far_beyond": far_beyond,
         "facts": _facts(record),
         "sections": pictures,
         "throws_played": len(set(record.episodes.throws)) if record.episodes else None,
@@ -85,20 +88,22 @@ def _results(record: Record) -> list[Result]:
     return [*(result for result in COMMON if not own or record.results[result.key] is not None), *own]
 
 
-def _beyond_the_data(record: Record) -> str | None:
-    """Say how far a fitted arm was driven beyond the logs that it was fitted to."""
+def _beyond_the_data(record: Record) -> tuple[str, bool]:
+    """Say how far a fitted arm was driven beyond the logs that it was fitted to, and whether to warn of it."""
     if not (beyond := record.summary.get("beyond_data")):
-        return None
+        return "", False
     with blaming(record.folder / "summary.json"):
         angle, ratio = max(beyond["angles_deg"]), max(beyond["speed_ratios"])
         joints = (
             f"went up to {angle:.0f}° past the logged angles" if angle >= 0.5 else "stayed within the logged angles"
         )
-        return (
+        text = (
             f"{beyond['steps_rate']:.0%} of the evaluation's steps were unlike the logs that this arm was fitted to; "
             f"there, it is a guess. The joints {joints}, at up to {ratio:.1f} times the top logged speeds. The racket "
             f"reached {beyond['racket_speed_mps']:.1f} m/s, and in the logs {beyond['logged_racket_speed_mps']:.1f}."
         )
+        too_fast = beyond["racket_speed_mps"] > beyond["logged_racket_speed_mps"]
+        return text, beyond["steps_rate"] > FAR_BEYOND_RATE or too_fast
 
 
 def _facts(record: Record) -> dict[str, Any]:

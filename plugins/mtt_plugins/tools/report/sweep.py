@@ -97,7 +97,7 @@ class Sweep:
     @property
     def by(self) -> dict[str, tuple[list[Result], list[str]]]:
         """For each table that a run has under "eval.by": its figures, and its classes."""
-        rows = defaultdict(list)
+        rows: dict[str, list[tuple[str, dict[str, Any]]]] = defaultdict(list)
         for record in self.records:
             for what, classes in record.by.items():
                 rows[what] += classes.items()
