@@ -4,6 +4,8 @@ defaults:
   - return
   - override /reward: smash
 
+steps: ${oc.select:robot.default_steps,6_000_000}  # with half as many, a run can stay with slow returns
+
 task:
   name: smash
   reward_scale: 0.3

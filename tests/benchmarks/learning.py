@@ -85,7 +85,7 @@ def precise(out, seed):
 
 def ablations(out, seed):
     for name in ABLATIONS:
-        run = train(out / name, seed, f"ablation={name}", throws(PAPERS), f"steps={ABLATION_STEPS}")
+        run = train(out / name, seed, f"ablation={name}", "robot=sim", throws(PAPERS), f"steps={ABLATION_STEPS}")
         yield f"{name}, as trained", evaluate(run)
         yield f"{name}, other launchers", evaluate(run, throws(*OTHERS), purpose="eval")
         yield f"{name}, poor sensor", evaluate(run, wrap=PoorSight)

@@ -15,7 +15,7 @@ import mtt
 
 METHODS = {
     "paper": ["experiment=paper", "eval.every=20480"],
-    "ppo": ["eval.every=65536"],
+    "ppo": ["robot=sim", "eval.every=65536"],
     "sac": ["experiment=sac"],
     "his": ["experiment=his"],
     "sac_sparse": ["experiment=sac", "reward=sparse"],
