@@ -16,6 +16,6 @@ task:
     scatter_m: 0.01  # standard deviation of the start along each axis, and of the rise
   reward_scale: 1.5
 
-steps: 6_000_000
+steps: 4_000_000
 observation:
   [ball_position, ball_velocity, joint_angles, joint_speeds, pressures, desired_pressures, racket_normal, racket_to_ball, target]

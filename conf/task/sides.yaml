@@ -12,7 +12,7 @@ task:
   name: sides
   target: [0.0, 0.75]
 
-steps: 16_000_000
+steps: 12_000_000
 observation:
   [ball_position, ball_velocity, joint_angles, joint_speeds, pressures, desired_pressures, racket_normal, arrival]
 

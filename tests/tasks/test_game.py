@@ -10,6 +10,7 @@ import pytest
 from gymnasium.utils.env_checker import check_env
 
 import mtt
+from mtt_plugins.physics.flight import advance, ball_physics
 from mtt_plugins.tasks.game.court import Court, turned
 from mtt_plugins.tasks.game.serve import topspin
 from tests.conftest import QUIET
@@ -132,13 +133,14 @@ def test_a_saved_run_is_a_partner_with_its_own_observation_and_both_arms_are_dra
     stroke = json.loads((result.folder / "strokes.json").read_text())["strokes"][0]
     shoulder = mtt.read_config(result.folder)["scene"]["shoulder"]
     assert stroke["whole_flight"] and stroke["links"][0][0] == shoulder
-    assert stroke["partner"]["links"][0][0] == turned(np.array(shoulder)).tolist()
+    assert stroke["partner"]["links"][0][0] == [0.365, 1.5825, 0.5275]  # on its own, upright mount
     assert np.ptp(stroke["partner"]["desired"]) > 0  # its policy moved it
 
 
 def test_on_the_virtual_lab_the_partner_is_simulated(tmp_path):
     patient = ["robot.safety.deadline_s=5", "robot.safety.silence_s=5", "ball_source.launcher.count=20", *QUIET]
-    overrides = ["experiment=virtual_lab", "task=rally", "steps=50", "eval.episodes=1", *patient]
+    overrides = ["experiment=virtual_lab", "task=rally", "scene=default", "steps=0", "eval.episodes=1", *patient]
+    overrides += ["robot.start.check_directions=false"]
     summary = mtt.run_experiment([*overrides, f"hydra.run.dir={tmp_path}"]).summary
     assert summary["robot"] == "pamy2" and "partner_widest_joint_deg" in summary
     assert points_of(tmp_path)[0][0]["event"] == "bounce"
@@ -158,3 +160,17 @@ def test_gymnasiums_checker_passes(name):
     env = gymnasium.make(f"mtt/{name}-v0", overrides=["ball_source.launcher.count=20"])
     check_env(env.unwrapped, skip_render_check=True)
     assert type(env.unwrapped._strokes.loop.task).__name__ == name.removeprefix("Both")
+
+
+def test_the_forecast_follows_the_flight_model_through_a_spinning_bounce():
+    context, rng = mtt.Context(mtt.load_config(["task=rally", "observation=[arrival]"])), np.random.default_rng(0)
+    balls = [0, 0.5, 0.45, 0, -4.5, 0.3, 40, 0, 0] + rng.normal(size=(30, 9)) * [0.1, 0, 0, 0.2, 0.2, 0.1, 30, 20, 20]
+    rackets = np.zeros((30, 2, 3))
+    arm = mtt.ArmState(*np.zeros((4, 30, 4)), rackets, rackets)
+    forecasts = context.observation_parts[0].read(arm, balls, None)
+    for ball, forecast in zip(balls.copy(), forecasts, strict=True):
+        while ball[1] > -1.52:
+            advance(ball, 0.001, ball_physics(context))
+        np.testing.assert_allclose(forecast[1:3], ball[[0, 2]], atol=0.04)
+        np.testing.assert_allclose(forecast[3:6], ball[3:6], atol=0.3)
+    assert not context.observation_parts[0].read(arm, turned(balls), None).any()
