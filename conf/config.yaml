@@ -16,7 +16,7 @@ defaults:
 
 format: 1  # of the config.yaml that a run saves
 seed: 0
-steps: ${oc.select:robot.default_steps,3_000_000}  # control steps of training, summed over all arms; fewer on a real arm
+steps: ${oc.select:robot.default_steps,${oc.select:task.default_steps,3_000_000}}  # control steps of training, summed over all arms; fewer on a real arm
 threads: ${mtt_cores:}  # the cores that the job has; results do not depend on it
 device: cpu  # where the learner's updates run; cuda and mps are untested
 

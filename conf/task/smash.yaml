@@ -4,9 +4,8 @@ defaults:
   - return
   - override /reward: smash
 
-steps: ${oc.select:robot.default_steps,6_000_000}  # with half as many, a run can stay with slow returns
-
 task:
   name: smash
   reward_scale: 0.3
+  default_steps: 6_000_000  # for `steps`, unless robot or agent sets it; with half, a run can stay with slow returns
   fault_cost: 3.0

@@ -128,3 +128,9 @@ def test_a_training_step_goes_on_beside_an_update_and_its_failure_is_not_lost(mo
 def test_a_single_arm_always_plays_the_newest_policy():
     agents = [build(*SMALL, "threads=2", f"agent.overlap={overlap}") for overlap in (True, False)]
     assert play_bandit(agents[0], range(3), arms=1) == play_bandit(agents[1], range(3), arms=1)
+
+
+def test_the_smash_trains_longer_unless_the_agent_has_a_budget_of_its_own():
+    budgets = [mtt.load_config(overrides)["steps"] for overrides in ([], ["task=smash"], ["task=smash", "agent=sac"])]
+    assert budgets == [3_000_000, 6_000_000, 100_000]
+    assert mtt.Context(mtt.load_config(["task=smash"])).build("task") is not None
