@@ -31,9 +31,9 @@ def test_a_tasks_own_figures_and_tables_are_printed_as_text(capsys):
     console.mtt_run_finished(run, {"eval": found, "throws": "synthetic", "wall_seconds": 1})
     rows = [line.replace("┃", "│").strip("│").split("│") for line in capsys.readouterr().out.splitlines()]
     assert [[cell.strip() for cell in row] for row in rows if len(row) > 1] == [
-        ["Strokes", "Hit", "Reward"],
+        ["Episodes", "Hit", "Reward"],
         ["8", "100.0%", "2.000"],
         ["Rally hits", "21.5"],
-        ["By side", "Strokes", "Returned"],
+        ["By side", "Episodes", "Returned"],
         ["[bold]left", "1,200", "50.0%"],
     ]

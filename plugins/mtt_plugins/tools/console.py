@@ -84,16 +84,19 @@ def _print_results(run: mtt.Run, summary: dict[str, Any]) -> None:
     found = summary["eval"]
     own = further([found])
     common = [result for result in COMMON if not own or found.get(result.key) is not None]
-    _print_table(_head(common), [_row(common, found)])
+    _print_table(["Episodes" if own else "Strokes", *_labels(common)], [_row(common, found)])
     if own:  # a row each, as there may be any number of them
         _print_table([], [[result.label, result.text(found[result.key])] for result in own])
     for what, classes in (found.get("by") or {}).items():
         results = results_in(classes.values())
-        _print_table([f"By {what}", *_head(results)], [[name, *_row(results, row)] for name, row in classes.items()])
+        _print_table(
+            [f"By {what}", "Episodes", *_labels(results)],
+            [[name, *_row(results, row)] for name, row in classes.items()],
+        )
 
 
-def _head(results: list[Result]) -> list[str]:
-    return ["Strokes", *(SHORT_LABELS.get(result.key, result.label) for result in results)]
+def _labels(results: list[Result]) -> list[str]:
+    return [SHORT_LABELS.get(result.key, result.label) for result in results]
 
 
 def _row(results: list[Result], figures: dict[str, Any]) -> list[str]:

@@ -32,6 +32,7 @@ from mtt_plugins.tools.stage.strokes import Stroke
 
 MAX_POINTS = 2000  # of landings drawn; the statistics use all
 MAX_PATHS = 150
+MAX_MOTION_STEPS = 500  # a whole rally would be a blur
 MAX_FURTHER = 6  # pictures of a task's own figures, and of its own columns
 MAX_LINES, MAX_PRESSURE_ROWS = len(PALETTE), 8
 PAIR_HEIGHT_IN = 3.7
@@ -47,10 +48,10 @@ def learning(record: Record) -> Iterator[Picture]:
     axes.fill_between(steps, mean - spread, mean + spread, color=BLUE, alpha=0.15, linewidth=0)
     axes.plot(steps, mean, color=BLUE, marker="." if len(steps) < 10 else "", label="training")
     _evaluations(axes, record, "reward", 1.0, color=INK, markersize=5, label="evaluation")
-    axes.set_ylabel("Reward of a stroke")
+    axes.set_ylabel("Reward of an episode")
     label_steps(axes)
     legend_above(axes)
-    caption = f"Mean and standard deviation over the strokes of each {record.training_point}."
+    caption = f"Mean and standard deviation over the episodes of each {record.training_point}."
     yield picture(axes, "learning_curve", "Learning curve", caption, record.arm)
 
     axes = new_axes()
@@ -90,10 +91,11 @@ def evaluation(record: Record) -> Iterator[Picture]:
 
 
 def motion(stroke: Stroke, number: int, source: str) -> Iterator[Picture]:
-    arm = stroke.arms[0]
-    angles, pressures, desired = (values[: stroke.played] for values in (arm.angles, arm.pressures, arm.desired))
-    time = mtt.STEP_S * np.arange(1, stroke.played + 1)
-    hit = "" if stroke.contact is None else " The dashed line marks the hit."
+    arm, steps = stroke.arms[0], min(stroke.played, MAX_MOTION_STEPS)
+    angles, pressures, desired = (values[:steps] for values in (arm.angles, arm.pressures, arm.desired))
+    time = mtt.STEP_S * np.arange(1, steps + 1)
+    contact = stroke.contact if stroke.contact is not None and stroke.contact < steps else None
+    hit = "" if contact is None else " The dashed line marks the hit."
 
     rows = math.ceil(min(angles.shape[1], MAX_LINES) / 4)
     joints = new_axes(height=PAIR_HEIGHT_IN, top=0.17 + 0.18 * rows)
@@ -122,8 +124,8 @@ def motion(stroke: Stroke, number: int, source: str) -> Iterator[Picture]:
         key = "White is empty, and dark blue is full."
 
     for axes in (joints, *muscles):
-        if stroke.contact is not None:
-            axes.axvline(time[stroke.contact], color=INK, linestyle="--", linewidth=1)
+        if contact is not None:
+            axes.axvline(time[contact], color=INK, linestyle="--", linewidth=1)
     for axes in (joints, muscles[-1]):
         axes.set_xlabel("Time (s)")
     caption = f"Stroke {number}, on throw {stroke.throw}: {stroke.outcome}.{hit}"
@@ -174,7 +176,7 @@ def _histogram(values: Floats, result: Result, name: str, title: str, source: st
     axes.stairs(*np.histogram(result.scale * values, bins), fill=True, color=BLUE, alpha=0.8)
     label = f"mean {result.text(values.mean())}"
     axes.axvline(result.scale * values.mean(), color=INK, linestyle="--", linewidth=1, label=label)
-    axes.set(xlabel=result.axis_label, ylabel="Strokes")
+    axes.set(xlabel=result.axis_label, ylabel="Episodes")
     axes.locator_params("y", integer=True)
     legend_above(axes)
     caption = f"{len(values):,} values, from {result.number(values.min())} to {result.text(values.max())}."

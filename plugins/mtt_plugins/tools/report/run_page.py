@@ -83,9 +83,9 @@ def _headline(record: Record) -> str:
 
 
 def _results(record: Record) -> list[Result]:
-    """A task with figures of its own may have no use for some common ones, and those are then left out."""
+    """A task's own figures come first. It may have no use for some common ones, which are then left out."""
     own = further([record.results])
-    return [*(result for result in COMMON if not own or record.results[result.key] is not None), *own]
+    return [*own, *(result for result in COMMON if not own or record.results[result.key] is not None)]
 
 
 def _beyond_the_data(record: Record) -> tuple[str, bool]:
@@ -108,11 +108,11 @@ def _beyond_the_data(record: Record) -> tuple[str, bool]:
 
 def _facts(record: Record) -> dict[str, Any]:
     config, summary = record.config, record.summary
-    facts = {kind.replace("_", " "): config[kind]["name"] for kind in ("robot", "ball_source", "reward")}
+    facts = {kind.replace("_", " "): config[kind]["name"] for kind in ("robot", "ball_source")}
     facts["seed"] = config.get("seed")
     for key, label, show in (
         ("steps", "training steps", "{:,.0f}".format),
-        ("episodes", "training strokes", "{:,.0f}".format),
+        ("episodes", "training episodes", "{:,.0f}".format),
         ("robot_minutes", "time for a real arm", lambda minutes: _duration(60 * minutes)),
         ("wall_seconds", "this run took", _duration),
     ):
