@@ -53,7 +53,7 @@ def test_the_run_folder_keeps_the_contract(quick_run):
     assert (folder / "report.html").exists()
 
 
-def test_the_default_settings_learn_and_the_summary_follows_from_the_episodes(tmp_path):
+def test_ppo_learns_on_sim_and_the_summary_follows_from_the_episodes(tmp_path):
     result = mtt.run_experiment(["robot=sim", "steps=3000000", *QUIET, f"hydra.run.dir={tmp_path}"])
     rows, figures = episodes(tmp_path), result.summary["eval"]
     hits = [row for row in rows if row["hit"] == "1"]
