@@ -91,7 +91,11 @@ class BallStream:
             self._socket = None
 
     def now(self) -> float:
-        return time.monotonic() - self._offset + self._latency_s
+        return self.at(time.monotonic())
+
+    def at(self, monotonic_s: float) -> float:
+        """Convert a time from this computer's clock to the tracker's."""
+        return monotonic_s - self._offset + self._latency_s
 
     def wait_for_ball(self, duration: float, meanwhile: Callable[[], None]) -> bool:
         """Return True once a ball comes from the far half towards the arm, or False after `duration` seconds.

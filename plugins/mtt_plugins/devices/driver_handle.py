@@ -27,10 +27,11 @@ from mtt_plugins.devices.timing import BusyWait
 _PATIENCE_S = 10.0  # beyond the time that an answer or the ramp should take
 
 
-class WaitingArm(NamedTuple):
-    """What a connected arm leaves in `context.cache`, under this class, for a ball source that makes it wait."""
+class ConnectedArm(NamedTuple):
+    """What a connected arm leaves in `context.cache`, under this class, for a live ball source."""
 
     attend: Callable[[], None]  # keeps its posture for one step, and raises any fault that it has
+    read_at: Callable[[], float]  # the monotonic time that its newest state holds for
     virtual: bool  # it is the virtual lab's
 
 

@@ -14,7 +14,7 @@ import mtt
 from mtt import ArmState, Flags, Floats, Indices, Outcome
 from mtt_plugins.ball_sources.real import impacts, judging
 from mtt_plugins.devices.ball_stream import BallStream, TrackerSettings
-from mtt_plugins.devices.driver_handle import WaitingArm
+from mtt_plugins.devices.driver_handle import ConnectedArm
 from mtt_plugins.devices.lab_lookup import virtual_lab
 from mtt_plugins.devices.lab_settings import lab_settings
 from mtt_plugins.devices.thrower import AimySettings, Thrower
@@ -95,7 +95,9 @@ class LiveBalls(mtt.BallSource):
         now = stream.now()
         self._ball = ball = stream.filter.predict(now)
         start, end = arm.racket_path[0, 0], arm.racket_path[0, -1].copy()
-        self._step_times.append(now)
+        # The racket's own time: this process may have been held up since, which would distort its velocity.
+        connected = self._cache.get(ConnectedArm)
+        self._step_times.append(now if connected is None else stream.at(connected.read_at()))
         self._rackets.append(end)
         self._normals.append(arm.racket_normals[0, -1].copy())
         self._nearest = min(self._nearest, closest_approach(tuple(before[:3] - start), tuple(ball[:3] - end)))
@@ -158,7 +160,7 @@ class LiveBalls(mtt.BallSource):
 
     def _attend(self) -> None:
         """Pass a step's time. It raises the arm's faults: someone may then walk up to it, so no ball must be fired."""
-        if (arm := self._cache.get(WaitingArm)) is None:
+        if (arm := self._cache.get(ConnectedArm)) is None:
             time.sleep(mtt.STEP_S)
         else:
             arm.attend()
@@ -182,7 +184,7 @@ class LiveBalls(mtt.BallSource):
         self._counts["lost"] += judged is None
         verdict = judged or judging.Verdict(False)
         if verdict.hit and not arm_was_late and self._folder is not None:
-            arm = self._cache.get(WaitingArm)
+            arm = self._cache.get(ConnectedArm)
             simulated = self._lab is not None or (arm is not None and arm.virtual)
             impacts.append(self._folder, _name(stream), simulated, verdict, racket)
         struck = None if verdict.struck is None else verdict.struck[None]

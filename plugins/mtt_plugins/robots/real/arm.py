@@ -10,7 +10,7 @@ import numpy as np
 import mtt
 from mtt import JOINTS, MUSCLES, STEP_S, ArmState, Floats, Indices
 from mtt_plugins.devices.driver import Rules
-from mtt_plugins.devices.driver_handle import DriverHandle, Report, WaitingArm
+from mtt_plugins.devices.driver_handle import ConnectedArm, DriverHandle, Report
 from mtt_plugins.devices.limits import Limits
 from mtt_plugins.devices.timing import Timing, undisturbed
 from mtt_plugins.devices.wiring import Wiring
@@ -89,13 +89,13 @@ class RealArm(mtt.Robot):
             self._driver = None
             raise
         self.simulated = self._report.virtual
-        self._context.cache[WaitingArm] = WaitingArm(self._attend, self.simulated)
+        self._context.cache[ConnectedArm] = ConnectedArm(self._attend, lambda: self._report.read_at, self.simulated)
 
     def disconnect(self) -> None:
         driver, self._driver = self._driver, None
         if driver is None:
             return
-        self._context.cache.pop(WaitingArm, None)
+        self._context.cache.pop(ConnectedArm, None)
         with mtt.uninterrupted():
             try:
                 driver.close()
