@@ -123,8 +123,6 @@ class StrokeLoop(Stateful):
             arms, self._waiting = self._waiting, _NO_ARMS
             self._player.reset(arms)
             self.ball = self.balls.reset(arms)
-            if self.robot.realtime:
-                self._player.arm = self.robot.begin_stroke() or self.arm
             self.serials[arms] = serials = np.arange(self._begun, self._begun + len(arms))
             targets = np.asarray(self.task.begin(arms, serials, self.balls.throw_count), dtype=np.float64)
             if targets.shape not in ((2,), (1, 2), (len(arms), 2)):
@@ -134,6 +132,8 @@ class StrokeLoop(Stateful):
                 self.context.checked("task", "targets", self.targets, self.targets.shape)
                 self._player.check(self.ball, self.targets)
             self._begun += len(arms)
+            if self.robot.realtime:  # as late as can be, since the first action is due from here on
+                self._player.arm = self.robot.begin_stroke() or self.arm
             self._racket_start[arms] = self.arm.racket_path[arms, -1]
             self._lengths[arms] = self._earned[arms] = 0
             self._observation = self._player.observe(self.ball, self.targets)

@@ -113,7 +113,7 @@ class DriverHandle:
         """Wait for the answer to the last `post`; `busily` as in `BusyWait`."""
         if self._fault is None:
             if busily:
-                self._busy_wait(self._answered, self._answer_at + mtt.STEP_S)
+                self._busy_wait(self._answered, self._answer_at)
             cause = self._receive(report)
             if cause is None:
                 self._last = report

@@ -12,6 +12,7 @@ import numpy as np
 
 BIN_S = 1e-5
 BINS = 10_000  # the last one also takes all beyond 100 ms
+BUSY_S = 1.5e-3  # before an answer is due. Any longer, and the driver may have to queue for this core
 PREEMPTED_S = 1e-3  # a gap in a busy wait that only another program explains
 SHORTEST_PAUSE, LONGEST_PAUSE = 4, 2048  # steps
 
@@ -40,7 +41,7 @@ class Timing:
 
 
 class BusyWait:
-    """Waits without sleeping: a core that has slept is slow to wake, and its caches are cold.
+    """Stays awake for the end of a wait, since a core that sleeps is slow to wake.
 
     On a busy computer that backfires, because the scheduler favours those who sleep. So each time that another program
     takes the core, some of the next waits are left out: twice as many as the time before.
@@ -51,13 +52,14 @@ class BusyWait:
         # With a single core, the driver would wait for it.
         self._pause, self._left_out = SHORTEST_PAUSE, 0 if cores > 1 else sys.maxsize
 
-    def __call__(self, arrived: Callable[[], object], end: float) -> None:
-        """Return once `arrived()` is true, or at the monotonic time `end`, or sooner: the caller then sleeps."""
+    def __call__(self, arrived: Callable[[], object], due: float) -> None:
+        """Return once `arrived()` is true, which it should be at the monotonic time `due`; or give up early."""
         if self._left_out:
             self._left_out -= 1
             return
+        time.sleep(max(due - BUSY_S - time.monotonic(), 0.0))
         before = time.monotonic()
-        while before < end:
+        while before < due + BUSY_S:
             done, now = arrived(), time.monotonic()
             if now - before > PREEMPTED_S:
                 self._left_out, self._pause = self._pause, min(2 * self._pause, LONGEST_PAUSE)
