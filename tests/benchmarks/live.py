@@ -24,7 +24,7 @@ def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--steps", type=int, default=2_000_000)
     parser.add_argument("--repeats", type=int, default=3)
-    parser.add_argument("--lab-steps", type=int, default=1000)
+    parser.add_argument("--lab-steps", type=int, default=600)
     arguments = parser.parse_args()
     pairs = [[steps_a_second(live, arguments.steps) for live in (False, True)] for _ in range(arguments.repeats)]
     lab = {"experiment": "virtual_lab", "steps": arguments.lab_steps, "eval.episodes": 1}

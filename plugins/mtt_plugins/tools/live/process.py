@@ -2,13 +2,10 @@
 
 import os
 import pickle
-import queue
 import signal
-import sys
-import threading
 import time
 from collections import deque
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from contextlib import suppress
 from pathlib import Path
 from typing import Any
@@ -20,7 +17,7 @@ from mtt import Floats
 from mtt_plugins.physics.kinematics import link_points
 from mtt_plugins.tools.live.outlets import Outlets
 from mtt_plugins.tools.live.scene import TRAIL_STEPS, LiveScene, blueprint
-from mtt_plugins.tools.live.session import Request
+from mtt_plugins.tools.live.session import LENGTH, Request
 from mtt_plugins.tools.stage.following import stacked
 from mtt_plugins.tools.stage.strokes import Stroke, arm_of
 
@@ -92,11 +89,23 @@ def _links(context: mtt.Context) -> Callable[[Floats], Floats | None]:
         return lambda angles: None
 
 
-def _receive(messages: queue.Queue[tuple[str, float, tuple[Any, ...]]]) -> None:
-    with suppress(EOFError, pickle.UnpicklingError):  # the run was killed
-        while True:
-            messages.put(pickle.load(sys.stdin.buffer))
-    messages.put(("end", 0.0, ()))
+def _messages() -> Iterator[Any]:
+    """Yield what the run sends until it closes the pipe, and None after each tick's.
+
+    It looks once a tick. Waiting on the pipe would make each of the run's steps wake this process.
+    """
+    unread = bytearray()
+    os.set_blocking(0, False)
+    while True:
+        with suppress(BlockingIOError):
+            if not (content := os.read(0, 2**20)):
+                return
+            unread += content
+        while len(unread) >= LENGTH.size and len(unread) >= (end := LENGTH.size + LENGTH.unpack_from(unread)[0]):
+            yield pickle.loads(unread[LENGTH.size : end])
+            del unread[:end]
+        yield None
+        time.sleep(TICK_S)
 
 
 def _yield_to_the_run() -> None:
@@ -105,31 +114,31 @@ def _yield_to_the_run() -> None:
     for thread in Path("/proc/self/task").glob("*"):
         with suppress(OSError):
             os.setpriority(os.PRIO_PROCESS, int(thread.name), niceness)
+            os.sched_setscheduler(int(thread.name), os.SCHED_BATCH, os.sched_param(0))  # on waking, it waits its turn
 
 
 def main() -> None:
     signal.signal(signal.SIGTERM, signal.SIG_IGN)  # a scheduler signals every process; this one ends with the run
     ready = os.dup(1)
     os.dup2(2, 1)
-    request: Request = pickle.load(sys.stdin.buffer)
-    messages: queue.Queue[tuple[str, float, tuple[Any, ...]]] = queue.Queue(maxsize=1000)
-    threading.Thread(target=_receive, args=[messages], daemon=True).start()
-
+    messages = _messages()
+    request: Request = next(filter(None, messages))
     outlets = Outlets(request.ports, request.recording, request.title, blueprint(request.title))
     playback = Playback(request, outlets)
     _yield_to_the_run()
     os.close(ready)
 
-    kind = ""
-    while kind != "end":
-        time.sleep(TICK_S)
-        while kind != "end" and not messages.empty():
-            kind, seconds, values = messages.get()
-            if kind != "end":
-                getattr(playback, kind)(seconds, *values)
-        playback.play_until(np.inf if kind == "end" else time.monotonic() - request.started)
+    for message in messages:
+        if message is None:
+            playback.play_until(time.monotonic() - request.started)
+            continue
+        kind, seconds, values = message
+        if kind == "end":
+            break
+        getattr(playback, kind)(seconds, *values)
+    playback.play_until(np.inf)
     outlets.close()
-    os._exit(0)  # Python's own way out would wait for the thread that reads, and for any stalled page
+    os._exit(0)  # Python's own way out would wait for any stalled page
 
 
 if __name__ == "__main__":

@@ -1,11 +1,13 @@
 """The run's end of the live view. Rerun works in another process, and the run never waits for it while it plays."""
 
+import fcntl
 import importlib.util
 import itertools
 import os
 import pickle
 import select
 import socket
+import struct
 import subprocess
 import sys
 import time
@@ -24,6 +26,7 @@ USUAL_PAGE_PORT, USUAL_DATA_PORT = 9090, 9876  # Rerun's own
 MAX_UNSENT_BYTES = 2**22  # beyond this, new messages are dropped
 STARTING_S, STOPPING_S = 120.0, 60.0
 FINAL_STROKES = 3
+LENGTH = struct.Struct("I")  # of a message, in bytes; it precedes each
 
 Port = Annotated[int, Field(ge=1, le=65535)]
 
@@ -100,6 +103,8 @@ class Session:
         assert process.stdin is not None and process.stdout is not None
         self._pipe = process.stdin.fileno()
         os.set_blocking(self._pipe, False)
+        with suppress(OSError, AttributeError):  # room for a whole rally, where the system allows it
+            fcntl.fcntl(self._pipe, fcntl.F_SETPIPE_SZ, 2**20)
         title = f"{run.config['task']['name']}, {'simulated' if simulated else 'real'} arm"
         self._write(Request(run.config, title, realtime, (page, data), self._recording, self._started))
         if realtime:  # its start takes a core for some seconds, which must be over before the arm moves
@@ -129,7 +134,8 @@ class Session:
 
     def _write(self, message: object) -> None:
         assert self._pipe is not None
-        self._unsent += pickle.dumps(message, pickle.HIGHEST_PROTOCOL)
+        content = pickle.dumps(message, pickle.HIGHEST_PROTOCOL)
+        self._unsent += LENGTH.pack(len(content)) + content
         try:
             del self._unsent[: os.write(self._pipe, self._unsent)]
         except BlockingIOError:
