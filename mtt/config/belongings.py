@@ -36,8 +36,15 @@ def hand_over(policy: Mapping[str, Any], config: dict[str, Any], overrides: Sequ
         config["observation"] = list(FIRST_OBSERVATION)
     if posture is None or "start_deg" not in robot or "robot.start.angles_deg" in named:
         return
+    if _mount_of(policy) != _mount_of(config):
+        return  # the same angles are another posture there
     if "robot.start_deg" in named:
         if isinstance(robot.get("start"), dict) and "angles_deg" in robot["start"]:
             robot["start"]["angles_deg"] = None  # a saved one would take the place of what was asked for
     elif len(posture_of(config) or posture) == len(posture):  # an arm of another shape is refused later
         robot["start_deg"] = list(posture)
+
+
+def _mount_of(config: Mapping[str, Any]) -> Any:
+    scene = config.get("scene")
+    return (scene.get("mount_deg") if isinstance(scene, dict) else None) or [0, 0, 0]

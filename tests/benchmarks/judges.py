@@ -172,9 +172,8 @@ def main():
         for run in (argument for argument in sys.argv[1:] if argument not in overrides):
             rates = judge(run, kind, *overrides)
             error, speed = (rates[name] or float("nan") for name in ("landing_error_m", "ball_speed_mps"))
-            print(
-                f"{run} on {kind}: hit {rates['hit_rate']:.1%}, returned {rates['return_rate']:.1%}, {error:.2f} m, {speed:.1f} m/s"
-            )
+            shares = f"hit {rates['hit_rate']:.1%}, returned {rates['return_rate']:.1%}"
+            print(f"{run} on {kind}: {shares}, {error:.2f} m, {speed:.1f} m/s")
 
 
 if __name__ == "__main__":

@@ -54,9 +54,8 @@ def agreement(logs):
 
 def main():
     lab, ours, gap, beside = agreement(lab_strokes())
-    print(
-        f"{len(lab)} strokes; the lab hits {lab.mean():.1%} and mtt {ours.mean():.1%}; they agree in {np.mean(lab == ours):.1%}."
-    )
+    print(f"Of {len(lab)} strokes, the lab hits {lab.mean():.1%} and mtt {ours.mean():.1%}.")
+    print(f"They agree in {np.mean(lab == ours):.1%}.")
     only_lab, only_ours = lab > ours, ours > lab
     print(
         f"Only the lab hits {only_lab.sum()}: mtt's ball passes",
