@@ -103,7 +103,8 @@ def test_a_camera_with_the_tables_ends_swapped_is_outvoted_and_named(room, tmp_p
     (tmp_path / "turned.yaml").write_text(yaml.safe_dump(content))
     track(room, tmp_path / "run", f"mode.calibration={tmp_path}/turned.yaml", "mode.seconds=0.7")
     (flight,) = StoreReader().read(tmp_path / "run" / "throws.h5")
-    assert flight.times[-1] < 0.7 and np.median(errors(room, flight.times, flight.positions)) < 0.01
+    off = np.nan_to_num(errors(room, flight.times, flight.positions), nan=np.inf)  # a report without a ball is wrong
+    assert flight.times[-1] < 0.7 and np.median(off) < 0.01 and (off > 0.05).mean() < 0.1
     assert "camera_0.avi) agreed with only" in caplog.text
 
 
