@@ -39,8 +39,8 @@ class Report:
     """Room for one answer of the driver, which `DriverHandle.collect` fills. Its arrays have one row."""
 
     def __init__(self) -> None:
-        self.numbers = np.zeros(channel.REPORT.size // 8)
-        row = self.numbers[None]
+        self.frame = bytearray(channel.REPORT.size)
+        row = np.frombuffer(self.frame)[None]
         self.angles, self.speeds = row[:, channel.ANGLES], row[:, channel.SPEEDS]  # rad, rad/s
         self.pressures, self.desired = row[:, channel.PRESSURES], row[:, channel.DESIRED]  # shares of the range
         self.set_points = row[:, channel.SET_POINTS]  # the command as the arm echoes it
@@ -143,11 +143,9 @@ class DriverHandle:
         wait_s = max(self._answer_at - time.monotonic(), 0.0) + FIRST_ANSWER_S + _PATIENCE_S
         size = channel.REPORT.size
         try:
-            received = self._answers.poll(1e3 * wait_s) and self._channel.recv_into(
-                report.numbers, 0, socket.MSG_WAITALL
-            )
+            received = self._answers.poll(1e3 * wait_s) and self._channel.recv_into(report.frame, 0, socket.MSG_WAITALL)
             if received == size:
-                trailer = channel.TRAILER.unpack_from(report.numbers, size - channel.TRAILER.size)
+                trailer = channel.TRAILER.unpack_from(report.frame, size - channel.TRAILER.size)
                 report.read_at, report.age_s, report.sent_at, report.virtual, length = trailer
                 return self._channel.recv(length, socket.MSG_WAITALL).decode() if length else None
         except OSError:

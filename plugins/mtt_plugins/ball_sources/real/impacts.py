@@ -13,8 +13,8 @@ from mtt_plugins.ball_sources.real.judging import Verdict
 
 FILE_NAME = "impacts.csv"
 FORMAT = 1
-_VECTORS = ("{}_m", "in_v{}_mps", "in_w{}_rad_s", "out_v{}_mps", "out_w{}_rad_s")
-_VECTORS += ("racket_{}_m", "normal_{}", "racket_v{}_mps")
+_BALL = ("{}_m", "in_v{}_mps", "in_w{}_rad_s", "out_v{}_mps", "out_w{}_rad_s")
+_VECTORS = (*_BALL, "racket_{}_m", "normal_{}", "racket_v{}_mps")
 COLUMNS = (
     "format",
     "throw",
