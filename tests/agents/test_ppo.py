@@ -1,3 +1,4 @@
+import pickle
 import threading
 
 import numpy as np
@@ -123,6 +124,15 @@ def test_a_training_step_goes_on_beside_an_update_and_its_failure_is_not_lost(mo
     for use in (agent.state_dict, agent.mlp_policy):
         with pytest.raises(mtt.MttError, match=r"^played meanwhile"):
             use()
+
+
+def test_a_pickled_agent_acts_as_the_original_and_refuses_to_learn():
+    agent, observation = build(*SMALL, "threads=2"), np.ones((1, 2))
+    play_bandit(agent, range(2))
+    copy = pickle.loads(pickle.dumps(agent))
+    np.testing.assert_array_equal(copy.act(observation, False), agent.act(observation, False))
+    with pytest.raises(mtt.MttError, match="can act, but not learn"):
+        play_bandit(copy, range(2))
 
 
 def test_a_single_arm_always_plays_the_newest_policy():

@@ -12,7 +12,7 @@ import numpy as np
 from numba import types
 from numba.extending import intrinsic
 
-from mtt import Floats, Indices
+from mtt import Floats, Indices, MttError
 from mtt_plugins.agents.networks.products import multiply
 from mtt_plugins.compiling import compiled
 
@@ -39,6 +39,7 @@ class Plan:
 
     def __init__(self) -> None:
         self._steps: list[tuple[int, dict[str, Floats], float]] = []
+        self._is_copy = False
 
     def product(
         self, left: Floats, right: Floats, out: Floats, start: Floats | None = None, relu: bool = False
@@ -68,6 +69,8 @@ class Plan:
     @functools.cached_property
     def table(self) -> Any:
         """The finished plan, for `run`. It holds addresses, and so is valid only while the plan lives."""
+        if self._is_copy:
+            raise MttError("A copy of an agent can act, but not learn. Build a new one, and give it the state_dict().")
         table = np.zeros(len(self._steps), dtype=_STEP)
         for index, (operation, arrays, number) in enumerate(self._steps):
             (height, width), depth = arrays["out"].shape, arrays["left"].shape[1] if "left" in arrays else 0
@@ -79,7 +82,8 @@ class Plan:
         run(self.table, ALL_ROWS)
 
     def __reduce__(self) -> Any:
-        raise TypeError("A plan cannot be copied, because it holds addresses. Copy the agent's state_dict().")
+        """Copies of arrays no longer share memory as their views did, so a copied plan refuses to run."""
+        return Plan, (), {"_is_copy": True}
 
     def _add(self, operation: int, number: float, **arrays: Floats) -> None:
         for name, array in arrays.items():

@@ -119,6 +119,10 @@ class Ppo(mtt.Agent):
         self.model.value.load_state_dict(state["value"])
         self._explorer = None
 
+    def __getstate__(self) -> dict[str, Any]:
+        """A copy is made after any running update."""
+        return {"_model": self.model, **vars(self)}
+
     def _take_batch(self) -> Batch:
         observations, actions, rewards = (self._stacked(n, np.float32) for n in ("observation", "action", "reward"))
         terminated, truncated = self._stacked("terminated"), self._stacked("truncated")
