@@ -99,7 +99,7 @@ def test_the_collector_separates_arms_and_drops_an_abandoned_stroke():
 
 
 def test_replaying_a_stroke_at_its_own_ball_repeats_what_happened():
-    context = context_of("agent=his", "robot.num_arms=64", "ball_source.augment.amount=0", FEW_THROWS)
+    context = context_of("agent=his", "robot=sim", "robot.num_arms=64", "ball_source.augment.amount=0", FEW_THROWS)
     loop, collector, rng = mtt.StrokeLoop(context), StrokeCollector(), np.random.default_rng(0)
     loop.keep_arm_states = True
     with loop:

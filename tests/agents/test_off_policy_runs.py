@@ -71,8 +71,8 @@ class InRealTime:
 
     @mtt.hookimpl
     def mtt_robots(self):
-        def build(context, **settings):
-            robot = context.build("robot", {**settings, "name": "sim"})
+        def build(context, num_arms):
+            robot = context.build("robot", mtt.load_config(["robot=sim", f"robot.num_arms={num_arms}"])["robot"])
             robot.realtime = True
             return robot
 
@@ -80,8 +80,10 @@ class InRealTime:
 
     @mtt.hookimpl
     def mtt_ball_sources(self):
-        def build(context, **settings):
-            balls = context.build("ball_source", {**settings, "name": "hysr"})
+        def build(context, launcher):
+            balls = context.build(
+                "ball_source", mtt.load_config({"ball_source.launcher.count": launcher["count"]})["ball_source"]
+            )
             balls.realtime = True
             return balls
 

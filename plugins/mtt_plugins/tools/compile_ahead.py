@@ -54,6 +54,7 @@ def rehearse(config: dict[str, Any], kinds: list[str]) -> None:
         return
     with robot:
         robot.step(robot.reset(np.arange(robot.num_arms)).desired.copy())
+        robot.doubt()
     if "agent" in kinds:
         agent = context.build("agent")
         observation, flags = np.zeros((2, context.observation_size), dtype=np.float32), np.zeros(2, dtype=np.bool_)
