@@ -115,8 +115,8 @@ def step(state: Optimising, rate: float, max_norm: float) -> bool:
     if not squares < math.inf:
         return False
     state.steps[0] += 1
-    scale = max_norm / (math.sqrt(squares) + 1e-6)
-    scale, steps = np.float32(scale if scale < 1.0 else 1.0), float(state.steps[0])
+    allowed = max_norm / (math.sqrt(squares) + 1e-6)
+    scale, steps = np.float32(allowed if allowed < 1.0 else 1.0), float(state.steps[0])
     # The moments start at zero; these two factors undo that bias.
     first_share, second_root = 1.0 - FIRST_DECAY**steps, math.sqrt(1.0 - SECOND_DECAY**steps)
     unbias, epsilon = np.float32(second_root / first_share), np.float32(state.epsilon * second_root)

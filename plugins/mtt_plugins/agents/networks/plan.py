@@ -93,12 +93,14 @@ class Plan:
         self._steps.append((operation, arrays, number))
 
 
-@intrinsic
-def _floats_at(_, address):  # type: ignore[no-untyped-def]
+def _pointer_to_floats(_, address):  # type: ignore[no-untyped-def]
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         return builder.inttoptr(arguments[0], context.get_value_type(signature.return_type))
 
     return types.CPointer(types.float32)(types.int64), generate
+
+
+_floats_at: Any = intrinsic(_pointer_to_floats)
 
 
 # tanh(x) = x P(x^2) / Q(x^2) to float32's precision, with Eigen's coefficients. Unlike libm's, it vectorises.

@@ -57,7 +57,7 @@ class Update:
         observations = model.normaliser(raw)
         # One pass here replaces a pass at every control step.
         log_probs = model.log_probs(model.policy.predict(observations), actions)
-        values = model.value.predict(observations).reshape(batch.rewards.shape)
+        values: Floats = model.value.predict(observations).reshape(batch.rewards.shape)
 
         next_values = np.roll(values, -1, axis=0)
         next_values[batch.cut] = model.value.predict(model.normaliser(batch.after_cuts))[:, 0]
