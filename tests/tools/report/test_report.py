@@ -301,6 +301,7 @@ def test_mistakes_are_refused_before_anything_is_written(tmp_path, mode):
         ("summary.json", '{"format": 1, "eval": {"hit_rate": "high"}}', r"summary\.json is damaged"),
         ("metrics.jsonl", "steps\n{}", r"metrics\.jsonl is damaged"),
         ("episodes.csv", "throw;hit\r\na;1\r\n", "it lacks 'hit'"),
+        ("episodes.csv", "throw,hit\r\na,1\r\nb,1\r\nTotal,2\r\n", "neither 0 nor 1"),
     ],
 )
 def test_a_damaged_file_is_named(trained, tmp_path, name, content, message):

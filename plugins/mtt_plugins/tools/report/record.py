@@ -109,6 +109,8 @@ class Record:
             def numbers(*names: str) -> Floats:
                 return np.array([_column(cells[name]) for name in names]).T
 
+            if not np.isin(numbers("hit"), (0, 1)).all():  # as in a spreadsheet's row of totals
+                raise ValueError("a row's hit is neither 0 nor 1")
             hit, returned = numbers("hit", "returned").T == 1
             landing = numbers("land_x_m", "land_y_m")
             if "target_x_m" in cells:
