@@ -37,3 +37,18 @@ def test_a_tasks_own_figures_and_tables_are_printed_as_text(capsys):
         ["By side", "Episodes", "Returned"],
         ["[bold]left", "1,200", "50.0%"],
     ]
+
+
+def test_the_pace_leaves_out_a_first_update_that_compiled(monkeypatch, caplog):
+    clock = iter([0.0, 60.0, 70.0])
+    monkeypatch.setattr(console, "time", SimpleNamespace(monotonic=lambda: next(clock)))
+    caplog.set_level("INFO", "mtt")
+    progress = console.TrainingProgress(
+        SimpleNamespace(settings=SimpleNamespace(steps=5000), simulated=True, sweep=1), 0
+    )
+    for steps in (1000, 2000):
+        progress.show({"steps": steps, "train/hit_rate": 0.5})
+    assert [line.partition("; ")[2] for line in caplog.messages] == [
+        "simulated: hit 50%",
+        "simulated: hit 50%, 100 steps/s, 0:00:30 left",
+    ]

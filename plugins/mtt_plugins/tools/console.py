@@ -39,7 +39,8 @@ class TrainingProgress:
     """A bar on a terminal, plain lines elsewhere."""
 
     def __init__(self, run: mtt.Run, first_step: int) -> None:
-        self._budget, self._first_step = run.settings.steps, first_step
+        self._budget, self._simulated = run.settings.steps, run.simulated
+        self._timed_from = (first_step, 0.0)  # steps, and seconds since the start
         self._label = "simulated: " if run.simulated else ""
         self._started = time.monotonic()
         self._printed = -PLAIN_LINE_INTERVAL_S
@@ -55,13 +56,15 @@ class TrainingProgress:
 
     def show(self, metrics: dict[str, Any]) -> None:
         steps, elapsed = metrics["steps"], time.monotonic() - self._started
-        speed = max(steps - self._first_step, 1) / elapsed
-        left = timedelta(seconds=round(max(self._budget - steps, 0) / speed))
+        speed = max(steps - self._timed_from[0], 1) / max(elapsed - self._timed_from[1], 1e-9)
+        pace = [f"{speed:,.0f} steps/s", f"{timedelta(seconds=round(max(self._budget - steps, 0) / speed))} left"]
+        if self._simulated and self._timed_from[1] == 0.0:  # the first update may have waited for the compiler
+            self._timed_from, pace = (steps, elapsed), []
         trained = {key.removeprefix("train/"): value for key, value in metrics.items() if key.startswith("train/")}
         trained = {key: value for key, value in trained.items() if value is not None}
         rates = [f"{label.lower()} {trained[key]:.0%}" for key, label in SHORT_LABELS.items() if key in trained]
         rates += [f"{one.label.lower()} {one.text(trained[one.key])}" for one in further([trained])[:OWN_IN_PROGRESS]]
-        text = ", ".join([*rates, f"{speed:,.0f} steps/s", f"{left} left"])
+        text = ", ".join([*rates, *pace])
         text = self._label + text if rates else text
         if self._bar is not None:
             self._bar.update(self._task, completed=steps, description=text, refresh=True)
