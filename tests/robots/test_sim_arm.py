@@ -9,7 +9,7 @@ LIMITS_DEG = np.array([90, 95, 115, 80])
 
 
 def build(*overrides, purpose="train"):
-    context = mtt.Context(mtt.load_config(overrides), purpose=purpose)
+    context = mtt.Context(mtt.load_config(["robot=sim", *overrides]), purpose=purpose)
     robot = context.build("robot")
     return robot, robot.reset(np.arange(robot.num_arms)), context.scene
 
