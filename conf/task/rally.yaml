@@ -17,6 +17,7 @@ task:
   partner_spread: 0.0  # each point scales the far arm's parameters by up to this share
   max_steps: 40_000
   reward_scale: 2.0
+  fault_cost: 0.0  # the task pays for each stroke itself
 
 steps: 16_000_000
 observation:

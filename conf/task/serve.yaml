@@ -15,6 +15,12 @@ task:
     rise_m: 0.6  # without air; the laws ask for 0.16
     scatter_m: 0.01  # standard deviation of the start along each axis, and of the rise
   reward_scale: 1.5
+  # With these two, or the twin's low gain, the arm learns to keep clear of the toss before it learns to serve.
+  caution: 0.0
+  fault_cost: 0.0
+
+action:
+  gain: 1.0
 
 steps: 4_000_000
 observation:
