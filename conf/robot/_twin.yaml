@@ -33,6 +33,6 @@ noise:  # what makes one stroke differ from the next, in evaluation too; standar
   torque: [0.0, 0.0, 0.0, 0.0]  # N m; drifts within 0.5 s
 
 randomise:
-  spread: 0.08
+  spread: 0.06
   delay_s: 0.005
   disturbance: 0.06  # standard deviation of an error on each command, which drifts within 0.3 s

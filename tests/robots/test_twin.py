@@ -60,7 +60,7 @@ def test_it_follows_real_strokes_and_scatters_about_as_far_as_they_do(config, la
     assert 2.2 < np.degrees(np.sqrt(np.square(scatter).mean())) < 4.5
 
 
-def test_under_any_commands_it_keeps_to_its_stops_and_then_comes_to_rest(config):
+def test_under_any_commands_it_keeps_to_its_stops_and_then_settles_without_swinging(config):
     arm, state = build(config, 256)
     rng, angles = np.random.default_rng(0), []
     for steps in rng.integers(3, 40, 40):
@@ -72,7 +72,9 @@ def test_under_any_commands_it_keeps_to_its_stops_and_then_comes_to_rest(config)
     beyond = arm.statistics()["beyond_data"]
     assert beyond["steps_rate"] > 0.3 and beyond["racket_speed_mps"] > beyond["logged_racket_speed_mps"]
     last_second = hold(arm, rng.random((256, 8)), 400)[-100:]
-    assert np.quantile(np.ptp(last_second, axis=0), 0.98) < 3.0
+    creep = np.ptp(last_second, axis=0)
+    swinging = np.abs(np.diff(last_second, axis=0)).sum(axis=0) - creep
+    assert np.median(creep) < 2.0 and creep.max() < 12.0 and swinging.max() < 0.1
 
 
 def test_each_muscle_pulls_its_joint_its_own_way(config):
@@ -91,6 +93,7 @@ def test_its_physics_without_losses_moves_like_the_plain_simulators(mount):
         "agonist_gain": [1.0] * 4,
         "antagonist_gain": [1.0] * 4,
         "damping": [0.05] * 4,
+        "rotor_inertia": [0.05] * 4,
         "stretch_deg": [170.0] * 4,
     }
     paths = []

@@ -44,6 +44,7 @@ class Backend:
         hidden = mtt.load_config(
             ["robot=sim", "robot.num_arms=1", "robot.arm.fill_rate=3.0", "robot.start_deg=[8,-28,-10,0]"]
         )
+        hidden["robot"]["joints"]["agonist_gain"][2] = 2.6  # 1.8 in the fit's start, and 1.6 in the twin
         hidden["scene"]["shoulder"][2] += self.raised_m
         inner, plugin = replace(context, config=hidden).build("robot"), self
         # A simulated robot is built again for the evaluation, which does not count.
@@ -111,7 +112,7 @@ def test_robot_minutes_count_every_use_of_the_arm_and_keep_to_the_budget(sealed)
 def test_the_simulator_is_fitted_to_what_the_arm_did_and_not_to_its_config(sealed):
     """The run's `robot` section holds the values of robot=twin, which the sealed arm does not have."""
     _, result = sealed
-    assert np.median(fitted(result.folder)["muscles"]["fill"]) < 0.8  # 3.0 where 5.1 is usual
+    assert fitted(result.folder)["joints"]["agonist_gain"][2] > 2.0
     np.testing.assert_allclose(fitted(result.folder)["start_deg"], [8, -28, -10, 0], atol=1.5)
     assert rounds(result.folder)[-1]["fit/angle_error_deg"] < 0.5 * rounds(result.folder)[0]["fit/angle_error_deg"]
     assert (result.folder / "arm_fit.png").exists() and (result.folder / "figures" / "learning_curve.png").exists()
