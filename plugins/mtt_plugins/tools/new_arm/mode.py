@@ -1,5 +1,6 @@
 """`mode=new_arm`: learn on an unknown arm in few robot minutes, through a simulator that is fitted to it."""
 
+import json
 from dataclasses import dataclass, replace
 from typing import Annotated, Any
 
@@ -230,7 +231,8 @@ class _Campaign:
         mtt.check_format(state, STATE_FORMAT, path)
         vars(self).update(state["own"])
         if state.get("corrections") is not None:  # the folder may have moved, or hold a later fit than the checkpoint
-            self._adopt(Simulator(self._simulator, Corrections(**state["corrections"])))
+            settings = json.loads(json.dumps(self._simulator))  # as plain dictionaries, which YAML can write
+            self._adopt(Simulator(settings, Corrections(**state["corrections"])))
         agent.load_state_dict(saved["agent"])
         self._arm.load_state_dict(state["arm"])
         self._trainer = mtt.Trainer(self._simulated_loop(), agent, run.settings.steps)
