@@ -1,4 +1,4 @@
-"""The `-v0` environments, which keep `robot=sim` and the first release's observation as their defaults."""
+"""The `-v0` environments, which keep `robot=sim`, `ball=constant` and the first observation as their defaults."""
 
 from collections.abc import Sequence
 from typing import Any
@@ -21,7 +21,8 @@ class SimVectorEnv(StrokeVectorEnv):
 
 def _as_at_first(overrides: Overrides, plugins: Sequence[object]) -> list[str]:
     """Add the first observation too, unless the overrides choose one: by name, with a saved run, or through a group."""
-    lines = _on_sim(overrides, plugins)
+    lines = _with_choice("robot", "sim", understood(overrides), plugins)
+    lines = _with_choice("ball", "constant", lines, plugins)
     chosen = any(key_of(line) in ("observation", "run", "resume") for line in lines)
     if not chosen and (groups := [line for line in lines if key_of(line) in ("experiment", "task", "agent")]):
         with offering(plugins):
@@ -30,11 +31,10 @@ def _as_at_first(overrides: Overrides, plugins: Sequence[object]) -> list[str]:
     return lines if chosen else [*lines, f"observation=[{','.join(FIRST_OBSERVATION)}]"]
 
 
-def _on_sim(overrides: Overrides, plugins: Sequence[object]) -> list[str]:
-    """Add robot=sim, unless the overrides choose a robot: by name, with a saved run, or through an experiment."""
-    lines = list(understood(overrides))
-    chosen = any(key_of(line) in ("robot", "run", "resume") for line in lines)
+def _with_choice(group: str, choice: str, lines: list[str], plugins: Sequence[object]) -> list[str]:
+    """Add a group's choice, unless the overrides make one: by name, with a saved run, or through an experiment."""
+    chosen = any(key_of(line) in (group, "run", "resume") for line in lines)
     if not chosen and (bundles := [line for line in lines if key_of(line) == "experiment"]):
         with offering(plugins):
-            chosen = compose(bundles).hydra.runtime.choices["robot"] != compose([]).hydra.runtime.choices["robot"]
-    return lines if chosen else ["robot=sim", *lines]
+            chosen = compose(bundles).hydra.runtime.choices[group] != compose([]).hydra.runtime.choices[group]
+    return lines if chosen else [f"{group}={choice}", *lines]

@@ -53,7 +53,7 @@ def mtt_rewards() -> Factories:
 def mtt_tasks() -> Factories:
     """Offer factories of `mtt.Task`, keyed by `task.name`.
 
-    Every task also has the keys `max_steps` and `reward_scale`, which go to the loop and the agents instead.
+    Every task also has the keys `max_steps`, `reward_scale`, `caution` and `fault_cost`, which no factory gets.
     """
 
 

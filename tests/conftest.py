@@ -1,4 +1,5 @@
 import os
+import signal
 from pathlib import Path
 
 import pytest
@@ -9,6 +10,8 @@ import mtt
 # No test may reach the network, whoever is logged in on this machine.
 os.environ.update(WANDB_MODE="offline", WANDB_ERROR_REPORTING="false", WANDB_BASE_URL="http://127.0.0.1:9")
 os.environ.pop("WANDB_API_KEY", None)
+# A shell starts a job in the background with Ctrl-C ignored, and tests of stopping would inherit that.
+signal.signal(signal.SIGINT, signal.default_int_handler)
 
 QUIET = ["wandb.mode=disabled", "report.enabled=false"]
 QUICK = ["steps=4096", "robot.num_arms=16", "agent.batch_steps=2048", "eval.episodes=16", *QUIET]

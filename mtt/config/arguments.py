@@ -91,6 +91,7 @@ def _meant_by(word: str, following: list[str], flags: list[str]) -> str:
     if value.startswith("=") or (value and "=" not in value and value[0] != "-"):
         return f"Did you mean {shlex.quote(word + '=' + value.lstrip('='))}, without spaces?"
     for group in ("mode", "task"):
-        if close := closest(word, known[group]):
+        longer = [choice for choice in known[group] if word.startswith(choice)]  # "evaluate" is nearer to "validate"
+        if close := closest(word, longer or known[group]) or next(iter(longer), None):
             return f"Did you mean {group}={close}?"
     return "Write KEY=VALUE, or see mtt --help."

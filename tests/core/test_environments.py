@@ -5,6 +5,7 @@ from gymnasium.utils.env_checker import check_env
 from gymnasium.vector import AutoresetMode
 
 import mtt
+from mtt.environments import StrokeVectorEnv
 from tests.helpers.own_plugins import Mine
 
 FEW = ["ball_source.launcher.count=20"]
@@ -26,7 +27,8 @@ def test_the_task_and_the_overrides_reach_the_loop():
 
 def test_make_vec_gives_the_native_batch_which_resets_in_the_same_step():
     envs = gymnasium.wrappers.vector.RecordEpisodeStatistics(gymnasium.make_vec("mtt/Return-v0", num_envs=5))
-    assert type(envs.unwrapped).__name__ == "StrokeVectorEnv"
+    assert isinstance(envs.unwrapped, StrokeVectorEnv)
+    assert envs.unwrapped._strokes.loop.context.config["ball"]["magnus"] == 0.00807  # as -v0 always had it
     first = envs.reset(seed=3)[0]
     assert (first == envs.reset(seed=3)[0]).all() and (first != envs.reset(seed=4)[0]).any()
     ended = np.zeros(5, bool)

@@ -24,10 +24,11 @@ def test_the_papers_observation_is_ball_then_joints_then_pressures():
     np.testing.assert_allclose(np.degrees(observation[:, 6:10]) - [0, -35, -4, 0], 0, atol=4)
 
 
-def test_an_action_changes_the_desired_pressure_by_its_sigmoid():
-    loop, action = loop_for(), np.tile([0, 1, -1, 0.1, 1e30, -1e30, 3, -3], (4, 1))
+@pytest.mark.parametrize("gain", [1.0, 0.25])
+def test_an_action_changes_the_desired_pressure_by_its_sigmoid(gain):
+    loop, action = loop_for(f"action.gain={gain}"), np.tile([0, 1, -1, 0.1, 1e30, -1e30, 3, -3], (4, 1))
     loop.step(action)
-    change = 1 / (1 + np.exp(-action.clip(-50, 50))) - 0.5
+    change = 1 / (1 + np.exp(-(gain * action).clip(-50, 50))) - 0.5
     np.testing.assert_allclose(loop.arm.desired, 0.5 + change, atol=1e-6)
     loop.step(action)
     np.testing.assert_allclose(loop.arm.desired, (0.5 + 2 * change).clip(0, 1), atol=1e-6)

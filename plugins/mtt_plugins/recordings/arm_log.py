@@ -83,8 +83,10 @@ class ArmLogWriter:
     def __init__(self, path: Path, notes: Mapping[str, Any] | None = None) -> None:
         self.path, self._notes = path, notes
         self._fold()  # what a killed run left
-        logs, self._shape = _read_file(path) if path.exists() else ([], None)
-        self.count = len(logs)
+        self.count, self._shape = 0, None
+        if path.exists():
+            logs, self._shape = _read_file(path)
+            self.count = len(logs)
 
     def append(self, log: ArmLog) -> None:
         if self._shape is None:

@@ -1,4 +1,4 @@
-"""The training strokes of Büchler et al.: one JSON file each, without a suffix. docs/guides/new-arm.md has the format."""
+"""The training strokes of Büchler et al.: a JSON file each, with no suffix. See docs/guides/new-arm.md."""
 
 from pathlib import Path
 from typing import Any

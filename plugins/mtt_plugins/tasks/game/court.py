@@ -118,6 +118,6 @@ class Court:
 
     def _compile(self) -> None:
         """Now, rather than while a real arm moves."""
-        none, rackets = kernels.Balls(*(values[:0] for values in self.balls)), np.zeros((0, 1, 2, 3))
+        none, rackets = kernels.Balls._make(values[:0] for values in self.balls), np.zeros((0, 1, 2, 3))
         kernels.fly_to_contact(none, rackets, rackets, self._bounds, self.physics, self._rows, self._impacts)
         kernels.finish_step(none, self._noise, self._memories, self._bounds, self.physics, self._rows, self.seen)

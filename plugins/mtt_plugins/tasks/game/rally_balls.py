@@ -37,7 +37,8 @@ class RallyBalls(mtt.BallSource):
         self.earned: Floats | None = None
         self._first = np.full((len(court.umpires), 2, 9), np.nan)  # each player's first stroke, in its own frame
         self._feeds = np.zeros(len(court.umpires), dtype=np.int64)
-        self._dealt, self._statistics = 0, {}
+        self._dealt = 0
+        self._statistics: dict[str, Any] = {}
         self.origin, self._names = "synthetic", ["toss"]
         if toss is None:
             self._find_feeds()

@@ -48,7 +48,7 @@ class Fitter:
         prior = _of_one_kind(prior)
         self.unfitted = Simulator(prior)
         self.unfitted.build(context, 1)  # checks the settings
-        self._prior = prior | {"corrections": None} if self.unfitted.is_twin else prior
+        self._prior: Settings = prior | {"corrections": None} if self.unfitted.is_twin else prior
 
     def fit(self, logs: Sequence[ArmLog]) -> Simulator:
         """Fit from the prior. With `residual: auto`, corrections are kept if they help on motion left out."""

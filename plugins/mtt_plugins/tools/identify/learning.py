@@ -144,7 +144,8 @@ class _Learner:
         wishes[0][:] *= JOINT_WEIGHTS
         carried = np.zeros_like(tape.joints[0]), np.zeros_like(tape.muscles[0])
         gradients.backtrack(tape, model, wishes, counts, pull, *carried)  # type: ignore[arg-type]
-        idle, slopes = np.arange(BATCH) >= counts[:, None], []
+        idle = np.arange(BATCH) >= counts[:, None]
+        slopes: list[Floats] = []
         for values, of_next in zip(tape.values, tape.slopes[1:], strict=False):
             of_next[: len(counts)][idle] = 0.0
             inputs, outputs = (table[: len(counts)].reshape(idle.size, -1) for table in (values, of_next))

@@ -47,7 +47,7 @@ class Simulator:
         """Return arms with exactly these settings: nothing is randomised, and the run's random streams are not used."""
         values = {key: value for key, value in self.settings.items() if key != "name"} | {"num_arms": num_arms}
         kind, context = TwinArm if self.is_twin else SimArm, replace(context, purpose="eval", generators={})
-        arm = mtt.configure(kind, values, "mode.simulator", context=context)
+        arm: Any = mtt.configure(kind, values, "mode.simulator", context=context)
         if isinstance(arm, TwinArm) and self.corrections is not None:
             arm.use(self.corrections)
         return arm
@@ -107,7 +107,8 @@ def best_guess(arm: Any, log: Motion, pull: float = 0.0, member: Indices | None 
             arm.hold_member(each)
         total = total + np.concatenate(follow(arm, log, pull)[:3], axis=2)
     joints = log.angles.shape[2]
-    return Motion(*np.split(total / len(asked), [joints, 2 * joints], axis=2), log.desired)
+    angles, speeds, pressures = np.split(total / len(asked), [joints, 2 * joints], axis=2)
+    return Motion(angles, speeds, pressures, log.desired)
 
 
 class Replay:

@@ -73,7 +73,7 @@ def _heading_out(state: mtt.ArmState) -> Flags:
     return (
         np.repeat(beyond, 2, axis=1)
         if muscles == 2 * joints
-        else np.repeat(beyond.any(axis=1)[:, None], muscles, axis=1)
+        else np.repeat(beyond.any(axis=1, keepdims=True), muscles, axis=1)
     )
 
 
