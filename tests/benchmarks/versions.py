@@ -63,7 +63,7 @@ def main():
     with tempfile.TemporaryDirectory() as scratch:
         python = install(arguments.keep or Path(scratch), arguments.python, pins)
         print(run(python, "--version"), "constraints.txt" if arguments.pinned else " ".join(pins), sep="", flush=True)
-        return subprocess.run([python, "-m", "pytest", "--quiet", *arguments.tests], cwd=ROOT).returncode
+        return subprocess.run([python, "-m", "pytest", "--quiet", "-m", "", *arguments.tests], cwd=ROOT).returncode
 
 
 if __name__ == "__main__":

@@ -94,7 +94,14 @@ def my_throws(tmp_path_factory):
 
 
 @pytest.mark.timeout(900)
-@pytest.mark.parametrize("page", [page for page in PAGES if BLOCK.search(page.read_text())], ids=lambda page: page.name)
+@pytest.mark.parametrize(
+    "page",
+    [
+        pytest.param(page, id=page.name, marks=[pytest.mark.long] * (page.parent.name == "guides"))
+        for page in PAGES
+        if BLOCK.search(page.read_text())
+    ],
+)
 def test_the_commands_of_a_page_run_in_order(page, my_throws, tmp_path, monkeypatch):
     def run_small(overrides, plugins=()):
         small = {"steps": 256, "wandb.mode": "disabled", "report.enabled": False, "ball_source.launcher.count": 20}

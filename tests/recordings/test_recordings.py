@@ -122,6 +122,7 @@ def test_each_real_robot_log_gives_one_throw_cut_at_the_racket(lab_data):
         assert throw.reachable and 0.6 < throw.duration_s < 1.1 and (throw.states[:, 4] < -1.0).all()
 
 
+@pytest.mark.long
 def test_all_of_deepminds_states_fly_towards_the_arm(lab_data):
     found = load(lab_data / "deepmind")
     assert len(found.throws) == 15_792 and all(throw.states[0, 4] < 0 for throw in found.throws)

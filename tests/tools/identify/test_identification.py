@@ -86,6 +86,7 @@ def test_the_residual_learns_what_the_physical_parameters_cannot(context, prior)
     np.testing.assert_allclose(corrected.settings["residual"]["joints"]["neighbour_drive"], [0, 1, 0, 0.4], atol=0.2)
 
 
+@pytest.mark.long
 def test_a_twins_networks_learn_what_its_physics_cannot_and_more_logs_help(context, prior, unfitted_twin):
     prior["residual"]["joints"]["neighbour_drive"] = [0.0, 1.0, 0.0, 0.4]
     logs = explored(build_simulator(prior | {"num_arms": 90}, context), 90)

@@ -139,6 +139,7 @@ def test_a_real_stroke_that_a_kill_cuts_short_is_still_counted(tmp_path, capsys)
     assert "robot's racket" not in capsys.readouterr().out
 
 
+@pytest.mark.long
 def test_a_killed_run_on_the_mujoco_arm_resumes_to_the_same_result(tmp_path):
     pytest.importorskip("mujoco")
     overrides, folder = [*SMALL, "robot=mujoco", "robot.variant=1", "steps=61440"], tmp_path / "killed"
@@ -160,6 +161,7 @@ def test_a_killed_run_on_the_mujoco_arm_resumes_to_the_same_result(tmp_path):
     assert len(read_arm_logs(folder)) == resumed.summary["episodes"]
 
 
+@pytest.mark.long
 def test_a_finished_run_is_evaluated_like_any_other_and_goes_on_with_more_rounds(tmp_path):
     first = mtt.run_experiment([*SMALL, "mode.rounds=0", "mode.robot_minutes=0.2", f"hydra.run.dir={tmp_path / 'a'}"])
     again = mtt.run_experiment(["mode=eval", f"run={first.folder}", f"hydra.run.dir={tmp_path / 'b'}"])

@@ -27,6 +27,7 @@ def test_paper(tmp_path):
     assert [config["agent"]["hidden"] for config in configs] == [[512], [512]]
 
 
+@pytest.mark.long
 def test_ablations(tmp_path):
     configs = configs_of("ablations", tmp_path)
     assert len(configs) == len(list(SWEEPS.glob("ablation/*.yaml")))
@@ -74,6 +75,7 @@ def test_a_search_names_an_objective_that_does_not_exist(tmp_path, capsys):
     assert "Did you mean eval.reward?" in capsys.readouterr().err
 
 
+@pytest.mark.long
 def test_a_search_whose_trials_all_fail_has_no_best_settings(tmp_path, capsys):
     assert command(*SEARCH, "hydra.sweeper.n_trials=2", "steps=-1", f"hydra.sweep.dir={tmp_path}") == 1
     assert "there are no best settings" in capsys.readouterr().err

@@ -62,6 +62,7 @@ def test_each_job_has_its_own_folder_and_wandb_run_and_equals_a_single_run(launc
     assert len({(single / "episodes.csv").read_bytes() for single in singles}) == 4
 
 
+@pytest.mark.long
 def test_a_job_that_submitit_pre_empts_resumes_from_its_checkpoint(tmp_path):
     sweep = tmp_path / "sweep"
     arguments = ["-m", *LONG, "hydra/launcher=submitit_local", f"hydra.sweep.dir={sweep}"]

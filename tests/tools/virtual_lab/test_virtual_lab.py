@@ -40,6 +40,7 @@ def assert_safe(folder):
     assert arm["last"] == pytest.approx(LOWEST_BAR, abs=1e-6)
 
 
+@pytest.mark.long
 def test_record_and_train_against_a_mujoco_lab_on_a_bad_network(tmp_path):
     network = "virtual_lab.network={loss:0.05,reorder:0.05,delay_s:0.001,clock_wraps_in_s:1,streams:false}"
     settings = ["robot@virtual_lab.arm=mujoco", "virtual_lab.launcher.time_scale=0.1", network]

@@ -178,6 +178,7 @@ def test_with_the_server_down_the_results_come_first_and_sigterm_ends_the_wait(o
     assert process.returncode == 128 + signal.SIGTERM and "wandb sync" in rest and "Traceback" not in rest
 
 
+@pytest.mark.long
 def test_the_stop_button_stops_the_run_and_saves_it(online):
     class Slow:
         @mtt.hookimpl
@@ -190,6 +191,7 @@ def test_the_stop_button_stops_the_run_and_saves_it(online):
     assert Path("run/checkpoint.pt").exists()
 
 
+@pytest.mark.long
 def test_a_client_that_is_killed_costs_one_warning_and_no_metrics(server, capsys):
     def kill_the_client(run):
         run.context.cache["mtt_plugins.tools.wandb.observer"]._client._process.kill()
