@@ -34,7 +34,7 @@ task:  # every task has these keys
   max_steps: 400  # an episode that lasts longer is cut off; most returns end after about 90
   reward_scale: 3.0  # brings the task's rewards to the size that learners work best with
   caution: 0.02  # training on a fitted arm loses up to this much reward for a step that is unlike its logs
-  fault_cost: 0.3  # and this much for a hit that is no return, so that the policy leaves a margin
+  fault_cost: 0.3  # and up to this much of its score for a hit that is no return, so that the policy leaves a margin
 
 eval:
   episodes: null  # null: 500 (100 in real time), rounded up so that all throws are used equally often

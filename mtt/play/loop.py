@@ -170,7 +170,8 @@ class StrokeLoop(Stateful):
             truncated[arms], terminated[arms] = out_of_time, ~out_of_time
             reward[arms] += strokes.scores * ~out_of_time
             if doubts is not None and self.balls.lands:
-                reward[arms] -= self._fault_cost * (outcome.hit & ~outcome.returned & ~out_of_time)
+                cost = np.clip(strokes.scores, 0.0, self._fault_cost)  # any more, and missing the ball would pay
+                reward[arms] -= cost * (outcome.hit & ~outcome.returned & ~out_of_time)
             strokes.scores = strokes.scores + self._earned[arms]
         elif due.any():
             raise PluginError(f"{self.context.describe('ball_source')} did not end an expired stroke. It must.")

@@ -146,7 +146,8 @@ def test_a_fault_costs_the_learner_on_a_fitted_arm_and_leaves_the_score_alone(ro
             step, strokes = loop.step(np.zeros((16, 8)))
             if strokes is not None:
                 fault = strokes.outcome.hit & ~strokes.outcome.returned
-                np.testing.assert_allclose(step.reward[strokes.outcome.arms], strokes.scores - cost * fault, atol=1e-6)
+                expected = np.where(fault & (strokes.scores > 0), np.maximum(strokes.scores - cost, 0), strokes.scores)
+                np.testing.assert_allclose(step.reward[strokes.outcome.arms], expected, atol=1e-6)
                 faults += fault.sum()
     assert faults > 0
 
