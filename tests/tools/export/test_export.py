@@ -43,12 +43,13 @@ def test_exported_actions_equal_mtts(tmp_path, overrides):
 def test_the_documented_rule_turns_exported_actions_into_mtts_pressures(quick_run, tmp_path):
     session = onnxruntime.InferenceSession(export(quick_run.folder, tmp_path))
     policy = mtt.load_policy(quick_run.folder)
+    gain = float(session.get_modelmeta().custom_metadata_map["action_gain"])
     with mtt.StrokeLoop(policy.context) as loop:
         loop.observe()  # starts the strokes
         start = desired = loop.arm.desired.copy()
         for _ in range(20):
             (action,) = session.run(None, {"observation": loop.observe()})
-            desired = np.clip(desired + 1 / (1 + np.exp(-action)) - 0.5, 0, 1)
+            desired = np.clip(desired + 1 / (1 + np.exp(-gain * action)) - 0.5, 0, 1)
             loop.step(policy(loop.observe()))
         assert np.abs(desired - start).max() > 0.01
         np.testing.assert_allclose(desired, loop.arm.desired, atol=1e-5)
@@ -67,7 +68,7 @@ def test_the_file_describes_its_observation(quick_run, tmp_path):
     layout = json.loads(metadata["observation"])
     assert [part["name"] for part in layout] == mtt.read_config(quick_run.folder)["observation"]
     assert layout[2] == {"name": "joint_angles", "start": 6, "size": 4}
-    assert (metadata["format"], metadata["step_s"], metadata["robot"]) == ("1", "0.01", "sim")
+    assert (metadata["format"], metadata["step_s"], metadata["robot"]) == ("1", "0.01", "twin")
 
 
 @pytest.mark.parametrize(

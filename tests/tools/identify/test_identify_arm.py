@@ -30,7 +30,9 @@ def recording(tmp_path_factory):
 
 
 def test_the_fit_predicts_unseen_motion_of_the_mujoco_arm_and_runs_can_use_it(recording, tmp_path):
-    result = mtt.run_experiment([*IDENTIFY, f"mode.logs={recording}", f"hydra.run.dir={tmp_path / 'fit'}"])
+    # So few updates do not earn the networks their place, and the run below is to load them.
+    overrides = [*IDENTIFY, "mode.fit.residual=true", f"mode.logs={recording}"]
+    result = mtt.run_experiment([*overrides, f"hydra.run.dir={tmp_path / 'fit'}"])
     arm = result.summary["arm"]
     assert (arm["fitted_seconds"], arm["held_out_seconds"]) == pytest.approx((16 * 2.01, 4 * 2.01))
     assert arm["open_loop_error"]["angle_deg"] < arm["unfitted_open_loop_error"]["angle_deg"] / 3
