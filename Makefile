@@ -9,8 +9,9 @@ PIP := $(VENV)/bin/python -m pip install --quiet --disable-pip-version-check --c
 run: $(VENV)/.run-ready  ## Train and evaluate the default experiment; ARGS="task=smash" adds overrides.
 	$(VENV)/bin/python -m mtt $(ARGS)
 
+# One worker more than two cores have, since many tests wait on a real-time clock.
 test: $(VENV)/.test-ready
-	$(VENV)/bin/python -m pytest --numprocesses auto --maxprocesses 4 --dist loadfile $(ARGS)
+	$(VENV)/bin/python -m pytest --numprocesses 3 --dist loadfile $(ARGS)
 
 lint: $(VENV)/.test-ready
 	$(VENV)/bin/ruff check .

@@ -50,6 +50,7 @@ def test_the_ten_minute_guide_works_as_written(tmp_path):
     assert "1 passed" in checked
 
 
+@pytest.mark.long
 def test_the_example_installs_trains_and_passes_its_own_tests(tmp_path):
     shutil.copytree(ROOT / "plugins" / "example", tmp_path / "plugins" / "example", ignore=LITTER)
     commands = [*section("Your own configs")[1], "mtt --help"]

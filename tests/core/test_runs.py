@@ -167,6 +167,7 @@ def test_the_other_virtual_ball_sources_with_the_random_agent(source, tmp_path, 
     assert all(row["land_x_m"] == "" for row in episodes(tmp_path) if row["hit"] == "0" or source == "replay")
 
 
+@pytest.mark.long
 def test_with_hydras_chdir_paths_still_mean_the_launch_directory(quick_run, tmp_path):
     shutil.copytree(quick_run.folder, tmp_path / "trained")
     command = [sys.executable, "-m", "mtt", "mode=eval", "run=trained", "hydra.job.chdir=true", "hydra.run.dir=out"]

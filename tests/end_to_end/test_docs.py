@@ -97,7 +97,9 @@ def my_throws(tmp_path_factory):
 @pytest.mark.parametrize(
     "page",
     [
-        pytest.param(page, id=page.name, marks=[pytest.mark.long] * (page.parent.name == "guides"))
+        pytest.param(
+            page, id=page.name, marks=[pytest.mark.long] * (page.parent.name == "guides" or page.stem == "tutorial")
+        )
         for page in PAGES
         if BLOCK.search(page.read_text())
     ],

@@ -123,6 +123,7 @@ def test_an_arm_that_stands_elsewhere_than_the_scene_says_is_pointed_out(tmp_pat
     assert "Warning: The robot's racket is 0.10 m from" in capsys.readouterr().out
 
 
+@pytest.mark.long
 def test_a_real_stroke_that_a_kill_cuts_short_is_still_counted(tmp_path, capsys):
     backend = Backend(realtime=True, unplug_at_step=250)
     with pytest.raises(Unplugged):

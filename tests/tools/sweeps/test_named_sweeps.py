@@ -35,6 +35,7 @@ def test_ablations(tmp_path):
     assert len({json.dumps(config) for config in configs}) == len(configs)  # each one changes something
 
 
+@pytest.mark.long
 def test_rebound(tmp_path):
     values = [0.68, 0.73, 0.78, 0.83, 0.88]
     assert [config["rebound"]["restitution"] for config in configs_of("rebound", tmp_path / "train")] == values
@@ -53,6 +54,7 @@ def test_a_sweep_file_of_your_own_may_sweep_over_names(tmp_path):
     assert config["task"]["name"] == config["reward"]["name"] == "smash"
 
 
+@pytest.mark.long
 def test_search(tmp_path, capsys):
     assert command(*SEARCH, "hydra.sweeper.n_trials=3", "eval.every=null", f"hydra.sweep.dir={tmp_path}") == 0
     results = yaml.safe_load((tmp_path / "optimization_results.yaml").read_text())
