@@ -69,7 +69,8 @@ def check(
         config = load_config([*overrides, f"{kind}={name}"])
     else:
         config = load_config(overrides)
-        config[kind] = {key: config[kind][key] for key in TASK_KEYS if kind == "task"} | {"name": name}
+        common = {key: value for key, value in config[kind].items() if kind == "task" and key in TASK_KEYS}
+        config[kind] = common | {"name": name}
     if config["robot"].get("num_arms", 1) != 1:
         config["robot"]["num_arms"] = ARMS
     try:
