@@ -188,7 +188,7 @@ class Robot(Device, ABC):
 class BallSource(Device, ABC):
     """One ball for each of `context.num_arms` arms. Ball states are (N, 6): position, m, and velocity, m/s.
 
-    A task's own source may add its tracker's estimate of spin, (N, 9), for observation parts that set `wants_spin`.
+    It may add its tracker's estimate of spin, (N, 9), which `Context.wants_spin` asks for.
     """
 
     origin: Literal["synthetic", "recorded", "live"]

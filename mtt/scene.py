@@ -28,6 +28,7 @@ class Scene:
     upper_arm: PositiveFloat
     forearm: PositiveFloat
     mount_deg: tuple[float, float, float] = (0.0, 0.0, 0.0)
+    contact_ahead: float = 0.08
 
     @property
     def mount(self) -> NDArray[np.float64]:

@@ -13,7 +13,7 @@ mode:
     residual: true
     max_pieces: 240
     members: 10
-    updates: 1800
+    updates: 2700
   simulator:
     joints:  # the muscles stiffen near the widest angles that the arm reached
       stretch_deg: [58, 43, 88, 112]

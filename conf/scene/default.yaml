@@ -9,3 +9,4 @@ shoulder: [-0.365, -1.5825, 0.5275]  # inferred from the lab's public set-up; go
 upper_arm: 0.405
 forearm: 0.345  # from the elbow to the racket's centre
 mount_deg: [0.0, 0.0, 0.0]  # turns the upright arm about the shoulder: about the world's x, then y, then z; [180, 0, 0] hangs it
+contact_ahead: 0.08  # along y from the shoulder to about where strokes meet the ball; observations forecast it there

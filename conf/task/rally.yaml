@@ -13,6 +13,7 @@ task:
   opening: feed  # a throw of ball_source; or serve: the policy learns to serve a toss as well
   toss: {from_m: [0.0, -1.5, 0.3], rise_m: 0.4, scatter_m: 0.01}  # see serve.yaml
   most_hits: 200  # a point is stopped after this many good returns
+  training_steps: 800  # training cuts a point off here, or long rallies would leave the opening unpractised
   partner: null  # a saved run that plays the far arm; null: the policy plays itself
   partner_spread: 0.0  # each point scales the far arm's parameters by up to this share
   max_steps: 40_000

@@ -90,6 +90,11 @@ class Context:
         return sum(part.size for part in self.observation_parts)
 
     @property
+    def wants_spin(self) -> bool:
+        """Whether a part of the observation asks for the tracker's estimate of the ball's spin."""
+        return any(getattr(part, "wants_spin", False) for part in self.observation_parts)
+
+    @property
     def rng(self) -> np.random.Generator:
         """This kind of plugin's own random stream for this purpose, derived from the run's seed."""
         key = f"{self.purpose}/{self.kind}"

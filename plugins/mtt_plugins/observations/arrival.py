@@ -10,7 +10,7 @@ import numpy as np
 import mtt
 from mtt import ArmState, Floats
 from mtt_plugins.compiling import compiled
-from mtt_plugins.observations.intercept import AHEAD_OF_SHOULDER_M, NEAR_M, SLOWEST_MPS, TIME_SCALE_S
+from mtt_plugins.observations.intercept import NEAR_M, SLOWEST_MPS, TIME_SCALE_S
 from mtt_plugins.physics.flight import GRAVITY, Physics, ball_physics, bounce, glide, over_table
 
 LEAP_S, MOST_LEAPS = 0.15, 12  # such long midpoint steps still end within a centimetre
@@ -27,7 +27,7 @@ class Arrival:
     wants_spin = True
 
     def __init__(self, context: mtt.Context) -> None:
-        self._physics, self._plane = ball_physics(context), context.scene.shoulder[1] + AHEAD_OF_SHOULDER_M
+        self._physics, self._plane = ball_physics(context), context.scene.shoulder[1] + context.scene.contact_ahead
 
     def read(self, arm: ArmState, ball: Floats, target: Floats) -> Floats:
         return _forecast(ball, arm.racket_path, self._plane, self._physics)

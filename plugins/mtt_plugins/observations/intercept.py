@@ -13,7 +13,6 @@ from mtt import ArmState, Floats
 from mtt_plugins.compiling import compiled, inlined
 from mtt_plugins.physics.flight import GRAVITY, Physics, air_factors, ball_physics, table_restitution
 
-AHEAD_OF_SHOULDER_M = 0.08  # the plane of contact, about where the paper's strokes meet the ball
 SPEED_KEPT = 0.77  # by a bounce, horizontally, for the paper's launcher
 SLOWEST_MPS, LONGEST_S = 0.5, 0.7  # keep the forecast finite for a ball that hardly approaches
 TIME_SCALE_S = 0.25  # about one swing
@@ -28,9 +27,10 @@ class Intercept:
 
     def __init__(self, context: mtt.Context) -> None:
         self._physics, self._shoulder = ball_physics(context), np.array(context.scene.shoulder)
+        self._plane = context.scene.shoulder[1] + context.scene.contact_ahead
 
     def read(self, arm: ArmState, ball: Floats, target: Floats) -> Floats:
-        return _forecast(ball, arm.racket_path, self._shoulder, self._physics)
+        return _forecast(ball, arm.racket_path, self._shoulder, self._plane, self._physics)
 
 
 @inlined
@@ -39,7 +39,7 @@ def _clip(value: float, low: float, high: float) -> float:
 
 
 @compiled
-def _forecast(balls: Floats, racket_paths: Floats, shoulder: Floats, physics: Physics) -> Floats:
+def _forecast(balls: Floats, racket_paths: Floats, shoulder: Floats, plane: float, physics: Physics) -> Floats:
     values = np.empty((len(balls), 10), dtype=np.float32)
     for arm in range(len(balls)):
         x, y, z, vx, vy, vz = balls[arm, 0], balls[arm, 1], balls[arm, 2], balls[arm, 3], balls[arm, 4], balls[arm, 5]
@@ -53,7 +53,7 @@ def _forecast(balls: Floats, racket_paths: Floats, shoulder: Floats, physics: Ph
             x, y, z, time = x + mean * vx * fall, y + mean * vy * fall, physics.ball_radius, fall
             vx, vy = SPEED_KEPT * mean**2 * vx, SPEED_KEPT * mean**2 * vy
             vz = table_restitution(mean * landing_speed, physics) * mean * landing_speed
-        rest = _clip((shoulder[1] + AHEAD_OF_SHOULDER_M - y) / vy, -LONGEST_S, LONGEST_S)
+        rest = _clip((plane - y) / vy, -LONGEST_S, LONGEST_S)
         x, z, vz = x + vx * rest, z + (vz - 0.5 * GRAVITY * rest) * rest, vz - GRAVITY * rest
 
         # The bounds only tame the wild forecasts from a throw's first, noisy samples.

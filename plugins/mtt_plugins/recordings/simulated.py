@@ -90,5 +90,5 @@ def fly_again(throws: list[Throw], context: mtt.Context) -> list[Throw]:
     for throw in throws:
         law = constant if throw.track is not None and throw.track.constant_law else physics
         states = flown(throw.states[0], context.scene, law)
-        again.append(make_throw(throw.name, states[:, :6].copy(), states, context.scene))
+        again.append(make_throw(throw.name, states.copy(), states, context.scene))
     return again

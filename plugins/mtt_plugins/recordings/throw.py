@@ -20,6 +20,7 @@ class Throw:
     bounce: Floats | None = None  # (4,) position, m, and time, s, of its first bounce on the table
     warnings: tuple[str, ...] = ()  # what was repaired
     track: Track | None = None  # the detections that it rests on, or its launch state: world frame, from time 0
+    observed_spin: Floats | None = None  # (T, 3) rad/s, estimated as `observed` is
 
     @property
     def times(self) -> Floats:

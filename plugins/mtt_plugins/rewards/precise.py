@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 
 import numpy as np
-from pydantic import PositiveFloat
+from pydantic import NonNegativeFloat, PositiveFloat
 
 from mtt import Floats, Goal, Outcome
 
@@ -16,8 +16,9 @@ class PreciseReward:
     """
 
     half_m: PositiveFloat
+    return_bonus: NonNegativeFloat = 0.0
 
     def __call__(self, outcome: Outcome, goal: Goal) -> Floats:
         error = outcome.landing - goal.target
         closeness = 1.0 / (1.0 + np.hypot(error[:, 0], error[:, 1]) / self.half_m)
-        return np.where(outcome.hit, closeness, -outcome.miss_distance)
+        return np.where(outcome.hit, closeness + self.return_bonus * outcome.returned, -outcome.miss_distance)

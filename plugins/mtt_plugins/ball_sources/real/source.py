@@ -59,6 +59,7 @@ class LiveBalls(mtt.BallSource):
         self._counts: dict[str, int] = context.cache.setdefault(
             LiveBalls, {"thrown": 0, "misfires": 0, "lost": 0, "malformed_messages": 0}
         )
+        self._shown = 9 if context.wants_spin else 6
 
     def connect(self) -> None:
         tracker_port, launcher_port = self._tracker.port, None
@@ -87,7 +88,7 @@ class LiveBalls(mtt.BallSource):
         self._rackets: list[Floats] = []
         self._normals: list[Floats] = []
         self._nearest = math.inf
-        return self._ball[None, :6]
+        return self._ball[None, : self._shown]
 
     def step(self, arm: ArmState, expired: Flags) -> tuple[Floats, Outcome | None]:
         stream, before, began = self._connected(), self._ball, self._connected().filter.began_s
@@ -105,7 +106,7 @@ class LiveBalls(mtt.BallSource):
         turned = stream.filter.began_s != began and math.dist(before[3:6], ball[3:6]) > STRIKE_MPS
         struck = turned and self._nearest < judging.NEAR_M
         over = struck or self._out_of_reach(ball) or now - stream.filter.time_s > LOST_S or expired[0]
-        return ball[None, :6], self._finish(stream, arm.spoiled) if over else None
+        return ball[None, : self._shown], self._finish(stream, arm.spoiled) if over else None
 
     def statistics(self) -> dict[str, Any]:
         return {"live_balls": dict(self._counts)}

@@ -20,7 +20,7 @@ COS, SIN, SHIFT_X, SHIFT_Y, HEIGHT, SHIFT_Z = 5, 6, 7, 8, 9, 10  # the map; COS 
 NEAREST = 11  # the least distance between ball and racket so far, m
 STROKE_COLUMNS = 12
 # Columns of the table of all throws.
-POSITION, VELOCITY, SPIN, SEEN_POSITION, SEEN_VELOCITY = 0, 3, 6, 9, 12
+POSITION, VELOCITY, SPIN, SEEN_POSITION, SEEN_VELOCITY, SEEN_SPIN = 0, 3, 6, 9, 12, 15
 # Entries of `sizes`, m.
 BALL_RADIUS, RACKET_RADIUS, NET_HEIGHT, HALF_WIDTH, HALF_LENGTH, LOWEST_Y, LOWEST_Z = range(7)
 # Columns of the (M, 7) changes that make a variant; all zero for the throw as recorded.
@@ -52,6 +52,8 @@ def _show(rows: Floats, strokes: Floats, arm: int, seen: Floats) -> None:
     seen[arm, 0], seen[arm, 1], seen[arm, 2] = _position(rows, SEEN_POSITION, row, strokes, arm)
     velocity = scaled(strokes[arm, ROWS_PER_STEP], _turned(rows, SEEN_VELOCITY, row, strokes, arm))
     seen[arm, 3], seen[arm, 4], seen[arm, 5] = velocity
+    if seen.shape[1] > 6:
+        seen[arm, 6], seen[arm, 7], seen[arm, 8] = _turned(rows, SEEN_SPIN, row, strokes, arm)
 
 
 @compiled
@@ -73,7 +75,7 @@ def start_strokes(
         changes: (M, 7) see the columns above.
         rows, starts: all throws end to end, and the (T + 1,) rows at which they begin.
         pivots: (T, 2) m, each throw's last bounce on the table, about which it is turned and stretched.
-        seen: (N, 6) receives the observed balls.
+        seen: (N, 6), or (N, 9) with their spin, receives the observed balls.
     """
     for index, arm in enumerate(arms):
         throw = throws[index]

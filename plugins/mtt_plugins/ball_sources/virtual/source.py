@@ -66,7 +66,7 @@ class Hysr(mtt.BallSource):
         throws, self._held_out = select_throws(context.cache[key], holdout, context)
         self.throws, self.throw_count = throws, len(throws)
         self._dealer = Dealer(len(throws), curriculum, context)
-        self._lay_out(throws, context.scene)
+        self._lay_out(throws, context.scene, context.wants_spin)
 
         training = float(context.purpose == "train")
         size = [*augment.shift_m, math.radians(augment.turn_deg), augment.lengthen, augment.heighten]
@@ -78,7 +78,7 @@ class Hysr(mtt.BallSource):
 
         self._strokes = np.zeros((context.num_arms, playback.STROKE_COLUMNS))
         self._throws = np.zeros(context.num_arms, dtype=np.int64)
-        self._seen = np.zeros((context.num_arms, 6))
+        self._seen = np.zeros((context.num_arms, 9 if context.wants_spin else 6))
 
     def rewind(self) -> None:
         self._dealer.rewind()
@@ -96,7 +96,7 @@ class Hysr(mtt.BallSource):
             self._rows, self._strokes, arm.racket_path, arm.racket_normals, expired, self._sizes, self._seen
         )
         if self._noise is not None:
-            self._seen += self._noise * self._rng.standard_normal(self._seen.shape)
+            self._seen[:, :6] += self._noise * self._rng.standard_normal((len(self._seen), 6))
         if len(arms) == 0:
             return self._seen, None
         throws = self._throws[arms]
@@ -127,9 +127,10 @@ class Hysr(mtt.BallSource):
     def _load(self, reading: dict[str, Any], context: mtt.Context) -> list[Throw]:
         return mtt.configure(load_throws, reading, "ball_source", context=context)
 
-    def _lay_out(self, throws: list[Throw], scene: mtt.Scene) -> None:
+    def _lay_out(self, throws: list[Throw], scene: mtt.Scene, with_spin: bool) -> None:
         self._names = [throw.name for throw in throws]
-        self._rows = np.concatenate([np.hstack([throw.states, throw.observed]) for throw in throws])
+        tables = ("states", "observed", "observed_spin") if with_spin else ("states", "observed")
+        self._rows = np.hstack([np.concatenate([getattr(throw, name) for throw in throws]) for name in tables])
         self._starts = np.cumsum([0, *(len(throw.states) for throw in throws)])
         self._pivots = np.array([_last_bounce(throw.states) for throw in throws])
         table = [scene.net_height, scene.table_width / 2, scene.table_length / 2]

@@ -91,13 +91,14 @@ def _trouble(followed: Followed) -> int:
 
 
 def make_throw(name: str, observed: Floats, states: Floats, scene: mtt.Scene, **details: Any) -> Throw:
-    """Build a throw from its rows, and work out what follows from them."""
+    """Build a throw from its (T, 9) observed and true rows, and work out what follows from them."""
     distance, when = resampling.nearest_approach(states, resampling.arm_of(scene))
     bounce = resampling.first_bounce(states)
     return Throw(
         name,
-        observed,
+        observed[:, :6],
         states,
+        observed_spin=observed[:, 6:],
         reachable=distance <= scene.reach,
         extended=details.get("duration_s", 0.0) < when,
         bounce=None if math.isnan(bounce[0]) else np.array(bounce),

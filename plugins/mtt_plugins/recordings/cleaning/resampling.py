@@ -42,8 +42,8 @@ def states_on_grid(times: Floats, states: Floats, arm: Arm, physics: Physics) ->
 
 @compiled
 def observed_on_grid(times: Floats, live: Floats, count: int, physics: Physics) -> Floats:
-    """Return (count, 6): at each control step, the filter's prediction from the (N, 10) estimates it had by then."""
-    rows, state = np.empty((count, 6)), np.empty(9)
+    """Return (count, 9): at each control step, the filter's prediction from the (N, 10) estimates it had by then."""
+    rows, state = np.empty((count, 9)), np.empty(9)
     latest, shown = 0, -1
     for row in range(count):
         now, duration = row * STEP_S, STEP_S
@@ -54,7 +54,7 @@ def observed_on_grid(times: Floats, live: Floats, count: int, physics: Physics) 
             for column in range(9):
                 state[column] = live[latest, column]
         fly(state, duration, physics, latest == len(times) - 1)
-        for column in range(6):
+        for column in range(9):
             rows[row, column] = state[column]
     return rows
 

@@ -3,7 +3,7 @@
 from typing import Annotated, Any, Literal
 
 import numpy as np
-from pydantic import Field
+from pydantic import Field, PositiveInt
 
 import mtt
 from mtt import ArmState, Flags, Floats, Outcome
@@ -26,6 +26,7 @@ class Rally(Points):
         opening: Literal["feed", "serve"],
         toss: Toss,
         most_hits: Annotated[int, Field(ge=1, le=1000)],
+        training_steps: PositiveInt,
         partner: mtt.UserPath | None,
         partner_spread: Annotated[float, Field(ge=0.0, le=0.5)],
     ) -> None:
@@ -35,9 +36,12 @@ class Rally(Points):
         self._target, self._window = np.array(target), np.array(window_m)
         self._partner_run, self._partner_spread = partner, partner_spread
         self._partner: Partner | None = None
+        self._training_steps = training_steps
 
     def ball_source(self, robot: mtt.Robot) -> mtt.BallSource:
         context, count = self._context, robot.num_arms
+        if context.purpose == "train":
+            self.max_steps = min(self.max_steps, self._training_steps)
         # In self-play the batch's own arms face each other, so that every step of both is learned from.
         paired = context.purpose == "train" and count % 2 == 0 and not (self._partner_run or self._partner_spread)
         if not paired:

@@ -25,6 +25,7 @@ from mtt_plugins.tools.identify.prediction import Simulator, stacked
 HIDDEN, BATCH = 64, 32  # units in each of two layers; pieces in each update
 LEARNING_RATE, WARM_UP = 1e-2, 30  # the rate rises over this many updates, and falls to zero by the last
 WEIGHT_DECAY, SPARSITY = 0.2, 0.03  # most inputs have no bearing on a given joint, which the second one rewards
+FULLY_RESTRAINED = 800  # pieces; with more, those two fall in proportion, as the weight of any prior does
 FIRST_PULL = 0.03  # see descent.py; it is gone after two thirds of the updates
 # Errors in angles, speeds and pressures count squared up to these sizes, and in proportion beyond; and their weights.
 TOLERANCES, WEIGHTS = (math.radians(6.0), 0.5, 0.05), (1.0, 0.03, 0.1)
@@ -107,7 +108,7 @@ class _Learner:
         """Fit one member's weights to the `allowed` pieces by Adam. `warm` ones skip half of the schedule."""
         tape, begun = self._new_tape(), 0.5 * warm
         means, squares = ([np.zeros_like(layer) for layer in weights] for _ in range(2))
-        usual_norm = math.inf
+        usual_norm, restraint = math.inf, min(FULLY_RESTRAINED / len(allowed), 1.0)
         for update in range(updates):
             if stop.is_set():
                 break
@@ -127,7 +128,7 @@ class _Learner:
                 mean += 0.1 * (kept * slope - mean)
                 square += 0.01 * ((kept * slope) ** 2 - square)
                 move = mean / (np.sqrt(square / (1.0 - 0.99 ** (update + 1))) + 1e-8)
-                layer -= rate * (move + WEIGHT_DECAY * layer + SPARSITY * np.sign(layer))
+                layer -= rate * (move + restraint * (WEIGHT_DECAY * layer + SPARSITY * np.sign(layer)))
         return weights
 
     def gradient(self, tape: gradients.Tape, weights: list[Floats], chosen: Indices, pull: float) -> list[Floats]:
