@@ -4,7 +4,7 @@ defaults:
   - override /scene: overhead
   - override /robot: sim_overhead
   - override /rebound: spin
-  - override /agent: ppo_game
+  - override /agent: ppo_rally
 
 task:
   name: rally
@@ -20,7 +20,7 @@ task:
   reward_scale: 2.0
   fault_cost: 0.0  # the task pays for each stroke itself
 
-steps: 16_000_000
+steps: 20_000_000
 observation:
   [ball_position, ball_velocity, joint_angles, joint_speeds, pressures, desired_pressures, racket_normal, arrival]
 

@@ -1,7 +1,9 @@
 # @package _global_
 # Serve a tossed ball to a target for its second bounce. The task scores it; see docs/guides/game.md.
 defaults:
+  - override /robot: twin_game
   - override /rebound: spin
+  - override /agent: ppo_serve
 
 task:
   name: serve
@@ -22,6 +24,6 @@ task:
 action:
   gain: 1.0
 
-steps: 4_000_000
+steps: 7_000_000
 observation:
   [ball_position, ball_velocity, joint_angles, joint_speeds, pressures, desired_pressures, racket_normal, racket_to_ball, target]

@@ -15,6 +15,7 @@ import numba
 import numpy as np
 from numba.core.caching import NullCache
 from numba.core.compiler import CompileResult
+from numba.core.runtime import rtsys
 from numba.core.serialize import dumps
 
 import mtt
@@ -49,7 +50,7 @@ class KernelCache(NullCache):
         self._function, self._options = function, options
 
     def load_overload(self, signature: Any, target_context: Any) -> CompileResult | None:
-        target_context.refresh()
+        rtsys.initialize(target_context)  # all that loading needs; the rest of the compiler is slow to import
         for folder in _folders():
             with suppress(Exception):
                 name = self._file_name(signature, target_context.codegen())

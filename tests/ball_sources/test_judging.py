@@ -7,7 +7,7 @@ import pytest
 
 import mtt
 from mtt_plugins.ball_sources.real.judging import judge
-from mtt_plugins.physics.flight import advance, ball_physics, land
+from mtt_plugins.physics.flight import advance, ball_physics, landings
 
 FRAME_S = 1 / 180
 
@@ -57,7 +57,7 @@ def test_hits_near_misses_and_landing_points(physics):
         verdict = judge(*track, physics)
         correct.append(verdict is not None and verdict.hit == (struck is not None))
         if correct[-1] and verdict.hit:
-            (landing,), (returned,), _ = land(struck[None], physics)
+            (landing,), (returned,), *_ = landings(struck[None], physics)
             errors.append(math.dist(landing, verdict.landing))
             same_returns.append(returned == verdict.returned)
     assert 50 < len(errors) < 100

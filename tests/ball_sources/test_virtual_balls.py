@@ -6,7 +6,7 @@ import pytest
 import mtt
 from mtt_plugins.ball_sources.virtual.dealing import Dealer, select_throws
 from mtt_plugins.ball_sources.virtual.source import Hysr
-from mtt_plugins.physics.flight import ball_physics, land
+from mtt_plugins.physics.flight import ball_physics, landings
 from mtt_plugins.recordings.throw import Throw
 
 G = 9.81
@@ -98,7 +98,7 @@ def test_the_curriculum_draws_a_failing_throw_more_often():
 )  # fmt: skip
 def test_a_flight_without_air_lands_where_the_parabola_says(height, speed, sideways, returned, in_net):
     state = np.array([[0, -1.5, height, sideways, speed, 0, 0, 0, 0]], dtype=float)
-    landing, good, top_speed = land(state, ball_physics(context_for("ball.drag=0")))
+    landing, good, top_speed, _ = landings(state, ball_physics(context_for("ball.drag=0")))
     time = 1.5 / speed if in_net else np.sqrt(2 * (height - 0.02) / G)
     np.testing.assert_allclose(landing[0], [sideways * time, -1.5 + speed * time], atol=1e-3)
     assert good[0] == returned

@@ -215,11 +215,6 @@ def landings(states: Floats, physics: Physics) -> Landing:
     return Landing(*_landings(states, physics))
 
 
-def land(states: Floats, physics: Physics) -> tuple[Floats, Flags, Floats]:
-    """Return the first three fields of `landings`."""
-    return _landings(states, physics)[:3]
-
-
 @compiled
 def _landings(states: Floats, physics: Physics) -> tuple[Floats, Flags, Floats, Floats]:
     landing, returned = np.empty((len(states), 2)), np.empty(len(states), dtype=np.bool_)

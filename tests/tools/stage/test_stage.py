@@ -7,7 +7,7 @@ import pytest
 from PIL import ImageColor
 
 import mtt
-from mtt_plugins.physics.flight import ball_physics, land
+from mtt_plugins.physics.flight import ball_physics, landings
 from mtt_plugins.physics.kinematics import link_points, racket_pose
 from mtt_plugins.tools.stage.cameras import ASPECT, cameras, project
 from mtt_plugins.tools.stage.painter import Painter
@@ -57,9 +57,9 @@ def test_an_added_flight_ends_at_the_scored_point_without_a_jump(context):
     count, physics = 150, ball_physics(context)
     low, high = [-0.3, -1.5, 0.1, -1, 2, -1, -50, -50, -50], [0.3, -1.3, 0.5, 1, 9, 3, 50, 50, 50]
     struck = np.random.default_rng(0).uniform(low, high, (count, 9))
-    landings, returned = land(struck.copy(), physics)[:2]
-    assert 10 < returned.sum() < count - 10 and (landings[:, 1] == 0).any()
-    for state, landing in zip(struck, landings, strict=True):
+    places, returned = landings(struck.copy(), physics)[:2]
+    assert 10 < returned.sum() < count - 10 and (places[:, 1] == 0).any()
+    for state, landing in zip(struck, places, strict=True):
         shown = stroke(context, hit=True, struck=state, landing=landing, ball=np.tile(state[:3], (5, 1)))
         np.testing.assert_allclose(shown.ball[shown.landed, :2], landing)
         assert np.linalg.norm(np.diff(shown.ball, axis=0), axis=1).max() < 0.2

@@ -12,7 +12,7 @@ from scipy.optimize import least_squares
 
 from mtt import Floats
 from mtt_plugins.compiling import compiled
-from mtt_plugins.physics.flight import FLIGHT_STEP_S, Physics, advance, glide, land, over_table
+from mtt_plugins.physics.flight import FLIGHT_STEP_S, Physics, advance, glide, landings, over_table
 from mtt_plugins.physics.smoother import follow
 
 NEAR_M = 0.25  # between ball and racket centre: their radii, and what a calibration may be off by
@@ -136,14 +136,14 @@ def _follow_return(times: Floats, positions: Floats, leaving: Floats, physics: P
     count, horizon = 0, WINDOW_S / 2
     while horizon < times[-1] + WINDOW_S:
         path = _trace(state, times, physics)
-        netted = (path[:, 1] > -0.05) & (land(state[None], physics)[0][0, 1] == 0.0)
+        netted = (path[:, 1] > -0.05) & (landings(state[None], physics).position[0, 1] == 0.0)
         ended = np.maximum.accumulate(netted | ((path[:, 2] < LOW_M) & (path[:, 2] < state[2])))
         more = int(((times <= horizon) & ~ended).sum())
         if more > max(count, 2):
             count = more
             state = least_squares(errors, state, args=(count,), loss="soft_l1", x_scale="jac", max_nfev=15).x
         horizon += WINDOW_S
-    (landing,), (returned,), (speed,) = land(state[None], physics)
+    (landing,), (returned,), (speed,), _ = landings(state[None], physics)
     # The net's cord can stop a ball that the fit lets pass.
     path = _trace(state, times, physics)
     beyond = (path[:, 1] > 0.2) & (np.minimum.accumulate(path[:, 2]) > 0.0)

@@ -52,9 +52,9 @@ class Serve(Points):
             style = np.linalg.norm(outcome.struck_velocity, axis=1) / self._full_speed
         else:
             style = topspin(outcome) / self._full_spin * (1.0 if self._style == "topspin" else -1.0)
-        # Style counts from the first contact on and scales all else, or the arm settles on a stroke without it.
+        # Style counts from a lawful contact on and scales all else, or the arm settles on a stroke without it.
         achieved = 0.5 + 0.5 * style.clip(-1.0, 1.0)
-        return np.where(outcome.hit, achieved + achieved**2 * (progress + place), progress)
+        return np.where(progress > 0.0, achieved + achieved**2 * (progress + place), progress)
 
     def unfinished(self, outcome: Outcome) -> Flags:
         return np.array([self.court.umpires[arm].verdict is None for arm in outcome.arms]) & ~outcome.returned

@@ -11,7 +11,7 @@ from mtt import JOINTS, MUSCLES, STEP_S, Floats
 from mtt_plugins.devices.lab_settings import LabSettings
 from mtt_plugins.devices.wiring import swapped
 from mtt_plugins.physics.contact import first_touch
-from mtt_plugins.physics.flight import Physics, advance, ball_physics, land
+from mtt_plugins.physics.flight import Physics, advance, ball_physics, landings
 
 FLOOR_M = -0.76
 LONGEST_BALL_S = 4.0
@@ -106,7 +106,7 @@ class World:
         arriving = ball[3:6].copy()
         impact = mtt.Impact(ball[None, 3:6], ball[None, 6:], racket_velocity[None], np.array([away]))
         ball[3:] = np.concatenate(self._rebound(impact), axis=None)
-        (landing,), (returned,), (speed,) = land(ball[None], self._physics)
+        (landing,), (returned,), (speed,), _ = landings(ball[None], self._physics)
         result = {"hit": True, "returned": bool(returned), "landing": landing.tolist(), "ball_speed": speed}
         velocities = {"in_velocity": arriving, "out_velocity": ball[3:6], "racket_velocity": racket_velocity}
         self._note(self._truth | result | {name: values.tolist() for name, values in velocities.items()})

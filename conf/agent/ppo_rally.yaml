@@ -1,4 +1,4 @@
-# agent=ppo, tuned for long runs on varied balls: task=rally and experiment=both_sides.
+# agent=ppo, tuned for task=rally.
 defaults:
   - ppo
 

@@ -1,0 +1,7 @@
+# agent=ppo, tuned for task=serve.
+defaults:
+  - ppo
+
+learning_rate: 4.0e-3
+final_log_std: -1.8
+gae_lambda: 0.98

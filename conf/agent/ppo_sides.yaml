@@ -1,0 +1,10 @@
+# agent=ppo, tuned for experiment=both_sides. The noise stays high, so that balls at the edge of the reach are tried.
+defaults:
+  - ppo
+
+batch_steps: 32768
+learning_rate: 4.0e-3
+final_log_std: -0.9
+entropy_weight: 0.01
+discount: 0.999
+gae_lambda: 0.95

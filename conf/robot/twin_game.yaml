@@ -1,0 +1,6 @@
+# robot=twin for the game's tasks. It keeps the real arm's noise, but is not randomised further: these strokes lie
+# beyond the twin's data, and are not expected to carry over.
+defaults:
+  - twin
+
+randomise: {spread: 0.0, delay_s: 0.0, disturbance: 0.0}
