@@ -11,7 +11,7 @@ log_std_rate_factor: 3.0  # the action noise learns this many times faster
 initial_log_std: 0.0
 final_log_std: -1.2  # the noise stays under a ceiling that falls linearly from initial_log_std to this; null: no ceiling
 discount: 0.9999
-gae_lambda: 0.97
+gae_lambda: 0.98
 clip: 0.2
 clip_value: false  # also clip the value's change, as PPO2 does
 value_weight: 0.5

@@ -4,4 +4,3 @@ defaults:
 
 learning_rate: 4.0e-3
 final_log_std: -1.8
-gae_lambda: 0.98

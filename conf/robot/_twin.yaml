@@ -3,7 +3,6 @@ defaults:
   - sim
 
 name: twin
-num_arms: ${oc.select:agent.default_arms,256}
 default_gain: 0.3  # action.gain for a policy that is trained on this arm
 # A real arm may start with the pressures that hold its posture: this much added to each agonist, taken from its antagonist.
 start_imbalance: [0.0, 0.0, 0.0, 0.0]

@@ -3,4 +3,5 @@
 defaults:
   - twin
 
+num_arms: ${oc.select:agent.default_arms,256}
 randomise: {spread: 0.0, delay_s: 0.0, disturbance: 0.0}

@@ -8,6 +8,8 @@ import json
 import os
 from pathlib import Path
 
+import numpy as np
+
 import mtt
 
 CASES = {
@@ -26,6 +28,28 @@ def summary_of(folder, overrides):
     return json.loads((folder / "summary.json").read_text())
 
 
+def joint_ranges(run, steps=600, following=60):
+    """Return the least and greatest angles of a run's play, deg. After an episode, the last pressures stay on."""
+    context = mtt.Context(mtt.load_config([f"run={run}"]), "holdout")
+    agent, angles, ends = mtt.load_policy(run).agent, [], []
+    with mtt.StrokeLoop(context) as loop:
+        loop.task.meet(agent)
+        for _ in range(steps):
+            _, ended = loop.step(agent.act(loop.observe(), False))
+            arm = loop.arm.copy()
+            angles.append(arm.angles)
+            if ended is not None:
+                ends.append(
+                    [values[ended.outcome.arms] for values in (arm.angles, arm.speeds, arm.pressures, arm.desired)]
+                )
+    states = [np.concatenate(values) for values in zip(*ends, strict=True)]
+    spare = context.build("robot", context.config["robot"] | {"num_arms": len(states[0])})
+    spare.reset(np.arange(spare.num_arms))
+    spare.place(*states)
+    angles = np.degrees(np.concatenate([*angles, *(spare.step(states[-1]).angles.copy() for _ in range(following))]))
+    return angles.min(axis=0).round().tolist(), angles.max(axis=0).round().tolist()
+
+
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("cases", nargs="+", choices=CASES)
@@ -36,6 +60,7 @@ def main():
     for case in arguments.cases:
         for seed in seeds:
             results[f"{case}_{seed}"] = summary_of(out / f"{case}_{seed}", [*CASES[case], f"seed={seed}"])
+            print(f"{case}_{seed} keeps within", *joint_ranges(out / f"{case}_{seed}"), flush=True)
         for seed, other in zip(seeds, [*seeds[1:], seeds[0]], strict=True) if case == "rally" else ():
             partners = {"other_seed": f"task.partner={out}/rally_{other}", "other_arm": "task.partner_spread=0.1"}
             for name, partner in partners.items():

@@ -23,8 +23,9 @@ OUTCOME = mtt.Outcome(
         ("return", [1.0, 1 - 0.4 / 8, -0.2, -0.6]),  # c stands outside the power; the floor spares a miss
         ("smash", [5.0, 12 * (1 - 0.4 / 8), -0.2, -0.6]),  # the floor applies after the product
         ("hit", [0.0, 0.0, 0.0, -0.6]),
+        ("on_table", [1 + 2, 8 / 9 + 2, 1 / 33, -0.6]),  # not the paper's
     ],
 )
-def test_rewards_equal_the_papers_equations(name, expected):
+def test_rewards_equal_their_equations(name, expected):
     reward = mtt.Context(mtt.load_config([f"reward={name}"])).build("reward")
     np.testing.assert_allclose(reward(OUTCOME, GOAL), expected)

@@ -3,6 +3,7 @@
 import csv
 import itertools
 import json
+from dataclasses import replace
 
 import gymnasium
 import numpy as np
@@ -11,8 +12,10 @@ from gymnasium.utils.env_checker import check_env
 
 import mtt
 from mtt_plugins.physics.flight import advance, ball_physics
+from mtt_plugins.recordings.throw import Throw
 from mtt_plugins.tasks.game.court import Court, turned
 from mtt_plugins.tasks.game.serve import topspin
+from mtt_plugins.tasks.sides import Sides, incoming
 from tests.conftest import QUIET
 from tests.helpers.sweeping import assert_same_results
 
@@ -152,6 +155,62 @@ def test_both_sides_counts_each_ball_on_one_side(tmp_path):
     assert figures["by"]["side"].keys() == {"forehand", "backhand"}
     for table in figures["by"].values():
         assert sum(row["episodes"] for row in table.values()) + figures["out_of_reach"] == 40
+
+
+def hopping_throw(x=0.0):
+    """A ball at 1 m/s along -y that bounces at y = -0.9 and -1.3, and is 0.2 m high between them."""
+    times = np.arange(100) / 100
+    hop = (times - 0.395) % 0.4
+    states = np.zeros((100, 9))
+    states[:, 0], states[:, 1], states[:, 4] = x, -0.505 - times, -1.0
+    states[:, 2], states[:, 5] = 0.02 + 1.962 * hop - 4.905 * hop**2, 1.962 - 9.81 * hop
+    return Throw("hopping", states[:, :6], states, True)
+
+
+def test_a_ball_is_playable_and_within_reach_only_between_its_bounces():
+    scene = mtt.Context(mtt.load_config(["experiment=both_sides"])).scene
+    ball = incoming(hopping_throw(0.1), scene)
+    assert ball.playable_y == pytest.approx((-1.3, -0.9)) and ball.reachable and ball.side == "forehand"
+    assert not incoming(hopping_throw(-0.7), scene).reachable
+    # From further back, the arm could get at it only after its second bounce.
+    assert not incoming(hopping_throw(), replace(scene, shoulder=(0.0, -2.2, 0.3))).reachable
+
+
+def test_both_sides_counts_no_volley_and_no_stroke_after_a_second_bounce():
+    context = mtt.Context(mtt.load_config(["experiment=both_sides"]), "eval")
+    task = Sides(context, (0.0, 0.8), 0.0)
+    task._incoming = {"hopping": incoming(hopping_throw(0.1), context.scene)}
+    flags, struck = np.full(3, True), np.zeros((3, 9))
+    struck[:, 1] = -0.8, -1.1, -1.35
+    outcome = mtt.Outcome(np.arange(3), ["hopping"] * 3, flags, flags, np.ones((3, 2)), *np.ones((2, 3)), struck)
+    columns = task.columns(outcome, None)
+    assert columns["legal"].tolist() == [False, True, False]
+    assert task.figures(columns)["forehand_return_rate"] == pytest.approx(1 / 3)
+
+
+def test_a_blade_that_touches_the_table_loses_the_stroke():
+    task = Sides(mtt.Context(mtt.load_config(["experiment=both_sides"]), "eval"), (0.0, 0.8), 0.0)
+    centres = np.array([[0, -1.2, 0.07], [0, -1.2, 0.08], [0, -1.5, 0.0], [0, -1.2, 0.03]])
+    normals = np.array([[0, 1.0, 0]] * 3 + [[0, 0, 1.0]])  # upright thrice, then flat
+    arm = mtt.ArmState(*np.zeros((4, 4, 4)), centres[:, None], normals[:, None])
+    assert task.stop(arm, np.zeros((4, 6))).tolist() == [True, False, False, False]
+
+
+def test_the_spin_of_a_recorded_ball_is_shown_as_the_filter_finds_it(tmp_path):
+    rows = [f"{number},{number / 100},1.2,0.4,0,-5.2,1.5,-40,0,0" for number in range(6)]
+    (tmp_path / "launches.csv").write_text("\n".join(["name,x,y,z,vx,vy,vz,wx,wy,wz", *rows]))
+    overrides = ["experiment=both_sides", "robot.num_arms=6", f"ball_source.path={tmp_path}/launches.csv"]
+    with mtt.StrokeLoop(mtt.Context(mtt.load_config(overrides), "eval")) as loop:
+        loop.observe()
+        assert loop.ball[0, 6] > -10  # the first detection says nothing of it
+        for _ in range(35):
+            loop.step(np.zeros((6, 8)))
+        np.testing.assert_allclose(loop.ball[:, 6], -40, atol=15)
+
+
+@pytest.mark.parametrize(("purpose", "steps"), [("train", 800), ("eval", 40_000)])
+def test_only_training_cuts_a_rally_short(purpose, steps):
+    assert mtt.StrokeLoop(mtt.Context(mtt.load_config([*SMALL, "task=rally"]), purpose)).task.max_steps == steps
 
 
 @pytest.mark.filterwarnings("ignore:.*symmetric and normalized")

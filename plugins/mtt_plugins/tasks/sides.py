@@ -72,7 +72,12 @@ class Sides(Aiming):
             name: {label: row(columns[name] == label) for label in sorted(set(columns[name][reachable]))}
             for name in LABELS
         }
-        return {**sides, "legal_rate": float(columns["legal"].mean()), "out_of_reach": int((~reachable).sum()), "by": by}
+        return {
+            **sides,
+            "legal_rate": float(columns["legal"].mean()),
+            "out_of_reach": int((~reachable).sum()),
+            "by": by,
+        }
 
 
 def incoming(throw: Throw, scene: mtt.Scene) -> Incoming:

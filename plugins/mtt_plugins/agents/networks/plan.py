@@ -13,8 +13,8 @@ from numba import types
 from numba.extending import intrinsic
 
 from mtt import Floats, Indices, MttError
-from mtt_plugins.agents.networks.products import multiply
 from mtt_plugins.compiling import compiled
+from mtt_plugins.products import multiply
 
 PRODUCT, COPY, RESCALE, TANH, THROUGH_TANH, THROUGH_RELU = range(6)
 ALL_ROWS: Any = np.int64(2**62)  # for a plain int, numba would compile `run` once more

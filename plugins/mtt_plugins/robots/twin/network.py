@@ -7,6 +7,7 @@ import numpy as np
 
 from mtt import JOINTS, MUSCLES, Floats, Indices
 from mtt_plugins.compiling import compiled
+from mtt_plugins.products import multiply
 
 # Where each kind of input begins, and each kind of output.
 ANGLE, SPEED, MEMORY, PRESSURE, RATE, SLOW, SHORTFALL, DRAW, INPUTS = np.cumsum(
@@ -49,13 +50,17 @@ def normalise(inputs: Floats, scales: Floats, trust: Floats) -> None:
 
 @compiled
 def layer(inputs: Floats, weights: Floats, outputs: Floats, last: bool) -> None:
-    """Apply one dense layer, whose last row of `weights` is its bias: ReLU, or for the `last` a squeeze into ±1."""
-    np.dot(inputs, weights[:-1], outputs)
-    bias, zero, one = weights[-1], np.float32(0.0), np.float32(1.0)
-    for row in range(len(outputs)):
-        for index in range(len(bias)):
-            value = outputs[row, index] + bias[index]
-            outputs[row, index] = value / np.sqrt(one + value * value) if last else max(value, zero)
+    """Apply one dense layer, whose last row of `weights` is its bias: ReLU, or for the `last` a squeeze into ±1.
+
+    All three are float32, with contiguous rows.
+    """
+    (count, depth), width, row_bytes = inputs.shape, outputs.shape[1], weights.strides[0]
+    left, right, out = np.int64(inputs.ctypes.data), np.int64(weights.ctypes.data), np.int64(outputs.ctypes.data)
+    steps, floor = (inputs.strides[0], inputs.strides[1], row_bytes, 0, outputs.strides[0]), -np.inf if last else 0.0
+    multiply((left, right, right + depth * row_bytes, out), steps, (count, depth, width), np.float32(floor))
+    for row in range(count if last else 0):
+        for index in range(width):
+            outputs[row, index] /= np.sqrt(np.float32(1.0) + outputs[row, index] * outputs[row, index])
 
 
 @compiled

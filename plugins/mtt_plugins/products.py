@@ -2,7 +2,7 @@
 
 BLAS first copies both operands into its own layout, and needs further passes for bias and ReLU; on 64 columns that
 shows. These kernels keep a tile of the result in registers and read the operands where they lie, with the widest
-vectors that the processor has. They take addresses and check nothing: use them through a `Plan`.
+vectors that the processor has. They take addresses and check nothing, so their callers must.
 """
 
 from typing import Any
