@@ -12,3 +12,5 @@ rebound:
 task:
   caution: 0.0
   fault_cost: 0.0
+mode:
+  last_training_share: null

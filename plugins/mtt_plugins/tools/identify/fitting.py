@@ -75,7 +75,7 @@ class Fitter:
         older, newer = pieces[: len(pieces) - newest], pieces[max(len(pieces) - newest, 0) :]
         chosen = pieces if len(pieces) <= self._options.max_pieces else evenly(older, max(newest, 1)) + newer
         if earlier.is_twin:
-            return self._corrected(logs, self._descend(chosen, earlier.settings, FINE_PULL, logs))
+            return self._corrected(logs, self._descend(chosen, earlier.settings, FINE_PULL, logs), len(pieces) // 2)
         residual = self._options.residual is True or has_residual(earlier)
         return Simulator(self._descend(chosen, earlier.settings, FINE_PULL, logs, residual) | _start_of(logs, False))
 
@@ -94,12 +94,13 @@ class Fitter:
         parameters = Parameters(self._stops_beyond(logs), residual)
         return descend(pieces, start, parameters, self._context, pull, self._options.iterations)
 
-    def _corrected(self, logs: Sequence[ArmLog], physics: Settings) -> Simulator:
-        """Return a twin with this physics, and with corrections and noise."""
+    def _corrected(self, logs: Sequence[ArmLog], physics: Settings, first_typical: int = 0) -> Simulator:
+        """Return a twin with this physics, and with corrections and noise, judged on the pieces from that one on."""
         options, pieces = self._options, cut(logs)
         plain = Simulator(physics | _start_of(logs, True))
         owners = left_out_by(len(pieces), options.members)
         unseen = np.flatnonzero(owners < options.members)
+        unseen = unseen[min(np.searchsorted(unseen, first_typical), len(unseen) // 2) :]
         unseen = unseen[:: -(-len(unseen) // MOST_TO_VALIDATE)]
         replay = Replay([pieces[index] for index in unseen], self._context)
         if options.residual is True or (options.residual == "auto" and len(pieces) >= FEWEST_TO_VALIDATE):

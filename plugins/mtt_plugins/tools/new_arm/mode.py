@@ -33,6 +33,7 @@ class NewArm:
     throws: mtt.UserPath | list[mtt.UserPath] | None
     fit: FitSettings
     simulator: dict[str, Any]
+    last_training_share: Annotated[float, Field(gt=0.0, lt=1.0)] | None = None
 
     def __call__(self, run: mtt.Run) -> dict[str, Any]:
         if run.settings.run is not None:
@@ -49,8 +50,11 @@ class NewArm:
 
     def training_share_by(self, round_: int) -> float:
         """Return the share of the simulated steps that is spent by the end of this round."""
-        rounds_left = 1 - round_ / self.rounds if self.rounds else 0.0
-        return 1.0 - (1.0 - self.first_training_share) * rounds_left
+        if round_ == self.rounds:
+            return 1.0
+        first, rest = self.first_training_share, 1.0 - self.first_training_share
+        last = rest / self.rounds if self.last_training_share is None else min(self.last_training_share, rest)
+        return first + (rest - last) * round_ / max(self.rounds - 1, 1)
 
 
 class _Campaign:
