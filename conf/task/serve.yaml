@@ -24,6 +24,6 @@ task:
 action:
   gain: 1.0
 
-steps: 7_000_000
+steps: 16_000_000
 observation:
   [ball_position, ball_velocity, joint_angles, joint_speeds, pressures, desired_pressures, racket_normal, racket_to_ball, target]

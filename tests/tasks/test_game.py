@@ -75,6 +75,17 @@ def test_topspin_is_the_spin_that_makes_a_ball_dip():
     assert np.sign(np.cross(outcome.struck_spin, outcome.struck_velocity)[:, 2]).tolist() == [-1, 1]
 
 
+def test_spin_earns_nothing_on_a_ball_that_is_served_backwards(monkeypatch):
+    monkeypatch.setattr("mtt_plugins.tasks.game.serve.serve_progress", lambda *_: 0.2)
+    task = mtt.StrokeLoop(mtt.Context(mtt.load_config([*SMALL, "task=serve", "task.style=backspin"]))).task
+    task.ball_source(None).last = dict.fromkeys(range(3))
+    struck = np.array([[0, 0, 0, 0, 4, 0, 120, 0, 0], [0, 0, 0, 0, 4, 0, 0, 0, 0], [0, 0, 0, 0, -4, 0, -120, 0, 0.0]])
+    hit, number, place = np.full(3, True), np.ones(3), np.ones((3, 2))
+    outcome = mtt.Outcome(np.arange(3), ["toss"] * 3, hit, ~hit, place, number, number, struck)
+    assert topspin(outcome).tolist() == [-120, 0, -120]
+    assert task.score(outcome, mtt.Goal(place, np.zeros((3, 3)))) == pytest.approx([1.2, 0.55, 0.0])
+
+
 def test_tosses_are_legal_and_scatter_by_a_centimetre(tmp_path):
     summary = run(tmp_path, "task=serve", "steps=0", "eval.episodes=200", "task.toss.from_m=[0.9,-1.6,0.3]").summary
     points = points_of(tmp_path)

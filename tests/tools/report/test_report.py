@@ -20,6 +20,7 @@ from tests.helpers.browser import chromium, opened
 MARKUP, FORMULA = "<script>alert(1)<!--", "=1+1"
 # With a racket this large an untrained policy hits, which gives every figure something to show.
 HITTING = [*QUICK, "report.enabled=true", "scene.racket_radius=0.7", "ball_source.launcher.count=20"]
+HITTING += ["agent.learning_rate=1e-5"]  # or two updates can teach the arm to swing away
 LEARNING, LANDING = {"learning_curve", "rates"}, {"landing_points", "ball_speed"}
 ALWAYS = {"joint_angles", "pressures", "throws_side", "throws_above"}
 

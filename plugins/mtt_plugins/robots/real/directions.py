@@ -16,7 +16,7 @@ from mtt import JOINTS, STEP_S, ArmState, Floats
 from mtt_plugins.devices.wiring import Wiring
 
 NUDGE_RAD = math.radians(2.0)  # some 25 steps of an encoder, and more than a joint creeps meanwhile
-SLIP_RAD, SLIP_STEPS = math.radians(0.6), 10  # a sticking joint jumps once it breaks loose, so this is enough too
+SLIP_RAD, SLIP_STEPS = math.radians(0.45), 10  # a sticking joint jumps once it breaks loose, so this is enough too
 FILLING, EMPTYING = 0.7, 10.0  # ranges per second
 SETTLED_RAD, SETTLED_STEPS = math.radians(0.4), 20  # a joint that moves less than this in so many steps is at rest
 MOST_SETTLING_STEPS = 300

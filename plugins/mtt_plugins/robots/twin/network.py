@@ -3,6 +3,8 @@
 A correction is bounded, cannot make friction drive a joint, and fades where an input leaves the range of the logs.
 """
 
+from typing import Any
+
 import numpy as np
 
 from mtt import JOINTS, MUSCLES, Floats, Indices
@@ -57,7 +59,8 @@ def layer(inputs: Floats, weights: Floats, outputs: Floats, last: bool) -> None:
     (count, depth), width, row_bytes = inputs.shape, outputs.shape[1], weights.strides[0]
     left, right, out = np.int64(inputs.ctypes.data), np.int64(weights.ctypes.data), np.int64(outputs.ctypes.data)
     steps, floor = (inputs.strides[0], inputs.strides[1], row_bytes, 0, outputs.strides[0]), -np.inf if last else 0.0
-    multiply((left, right, right + depth * row_bytes, out), steps, (count, depth, width), np.float32(floor))
+    addresses: Any = (left, right, right + depth * row_bytes, out)
+    multiply(addresses, steps, (count, depth, width), np.float32(floor))
     for row in range(count if last else 0):
         for index in range(width):
             outputs[row, index] /= np.sqrt(np.float32(1.0) + outputs[row, index] * outputs[row, index])

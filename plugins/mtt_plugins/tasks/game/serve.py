@@ -13,6 +13,7 @@ from mtt_plugins.tasks.game.points import Points
 from mtt_plugins.tasks.game.toss import Toss, serve_progress
 
 PLACE_HALF_M = 0.25  # the error of the second bounce that halves its part of the score
+ONWARD_MPS = 1.0  # along the table; a slower ball's style counts for less
 
 
 class Serve(Points):
@@ -53,7 +54,9 @@ class Serve(Points):
         else:
             style = topspin(outcome) / self._full_spin * (1.0 if self._style == "topspin" else -1.0)
         # Style counts from a lawful contact on and scales all else, or the arm settles on a stroke without it.
-        achieved = 0.5 + 0.5 * style.clip(-1.0, 1.0)
+        # It is easier to come by on a ball that is sent away from the table, which therefore has the worst.
+        onward = (outcome.struck_velocity[:, 1] / ONWARD_MPS).clip(0.0, 1.0)
+        achieved = onward * (0.5 + 0.5 * style.clip(-1.0, 1.0))
         return np.where(progress > 0.0, achieved + achieved**2 * (progress + place), progress)
 
     def unfinished(self, outcome: Outcome) -> Flags:
