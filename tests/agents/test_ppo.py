@@ -55,6 +55,17 @@ def test_the_fast_steps_equal_the_reference_on_any_number_of_threads(overrides, 
     assert 0.1 < figures[0, 3] < 0.9
 
 
+@pytest.mark.parametrize("make", [FastDescent, lambda *arguments: ReferenceDescent(*arguments, "cpu")])
+def test_a_bad_action_whose_ratio_would_overflow_does_not_move_the_policy(make):
+    settings, rng = build().settings, np.random.default_rng(0)
+    model = Model(settings, 22, 8, rng)
+    samples, before = samples_for(model, 1, rng), model.policy.weights.copy()
+    samples.log_probs[0], samples.advantages[0] = -140.0, -1.0
+    figures = make(settings, model)(samples, Minibatches(np.arange(1), np.arange(2)), 1e-3, 1)
+    assert figures[0, 0] == pytest.approx(np.exp(8), rel=1e-5)
+    np.testing.assert_array_equal(model.policy.weights, before)
+
+
 def test_a_time_out_bootstraps_an_ending_does_not_and_neither_leaks():
     rewards = np.array([[0, 0], [1, 0], [5, 5]], dtype=np.float32)
     values, next_values = np.full((3, 2), 2, dtype=np.float32), np.full((3, 2), 4, dtype=np.float32)

@@ -11,7 +11,7 @@ from mtt_plugins.agents.networks.backprop import Backprop, Passes
 from mtt_plugins.agents.networks.mlp import BLOCK_ROWS
 from mtt_plugins.agents.networks.optimiser import Optimising, require_finite, step
 from mtt_plugins.agents.networks.plan import ALL_ROWS, gather, run
-from mtt_plugins.agents.ppo.model import FIGURES, Minibatches, Model, Samples
+from mtt_plugins.agents.ppo.model import FIGURES, LARGEST_LOG_RATIO, Minibatches, Model, Samples
 from mtt_plugins.agents.ppo.settings import PpoSettings
 from mtt_plugins.compiling import compiled
 
@@ -103,10 +103,11 @@ def _policy_gradient(network: Passes, loss: Loss, samples: Samples, rows: Indice
                 means[index, muscle] = deviation = (actions[row, muscle] - means[index, muscle]) * inverse_std[muscle]
                 squares += deviation * deviation
             log_ratio = -0.5 * squares - log_std_sum - old_log_probs[row]
-            ratio, advantage = math.exp(log_ratio), (advantages[row] - centre) * scale
+            lost = log_ratio > LARGEST_LOG_RATIO
+            ratio, advantage = math.exp(LARGEST_LOG_RATIO if lost else log_ratio), (advantages[row] - centre) * scale
             limited_ratio = low if ratio < low else high if ratio > high else ratio
             plain, limited = -advantage * ratio, -advantage * limited_ratio
-            by_log_prob = np.float32(0.0 if plain < limited else plain / count)
+            by_log_prob = np.float32(0.0 if lost or plain < limited else plain / count)
             for muscle in range(muscles):
                 deviation = means[index, muscle]
                 by_log_std[muscle] += by_log_prob * (deviation * deviation - np.float32(1.0))

@@ -13,6 +13,8 @@ from mtt_plugins.agents.networks.optimiser import Optimiser
 from mtt_plugins.agents.ppo.settings import PpoSettings
 
 FIGURES = ("policy_loss", "value_loss", "approx_kl", "clipped_share")  # of each minibatch
+# PPO's clip leaves the loss of a bad action unbounded. Beyond this, one sample would steer the step, or overflow it.
+LARGEST_LOG_RATIO = 8.0
 
 
 class Samples(NamedTuple):

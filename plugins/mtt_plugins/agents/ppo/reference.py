@@ -5,7 +5,7 @@ import torch
 
 from mtt import Floats
 from mtt_plugins.agents.networks.autograd import differentiate, forward, torch_device, variable
-from mtt_plugins.agents.ppo.model import Minibatches, Model, Samples
+from mtt_plugins.agents.ppo.model import LARGEST_LOG_RATIO, Minibatches, Model, Samples
 from mtt_plugins.agents.ppo.settings import PpoSettings
 
 
@@ -37,7 +37,7 @@ class ReferenceDescent:
 
         deviations = (actions - forward(self._model.policy, policy_weights, observations)) / log_std.exp()
         log_ratio = -0.5 * deviations.square().sum(dim=1) - log_std.sum() - old_log_probs
-        ratio = log_ratio.exp()
+        ratio = log_ratio.clamp(max=LARGEST_LOG_RATIO).exp()
         limited_ratio = ratio.clamp(1.0 - config.clip, 1.0 + config.clip)
         policy_loss = torch.maximum(-advantages * ratio, -advantages * limited_ratio).mean()
 
