@@ -22,7 +22,7 @@ from typing import NamedTuple
 
 import torch
 
-ONE_UPDATE, SCALING_STEPS = "steps=16384", "steps=800000"
+ONE_UPDATE = "steps=16384"
 PARENT, RESIDENT_PAGES = 1, 21  # fields of /proc/PID/stat, after the name
 
 
@@ -103,7 +103,7 @@ def main():
                 line += f", {spread([r.figures['landing_error_m'] for r in runs], '.3f')} m"
             print(f"{title}, {name}: {line}", flush=True)
 
-    pairs = [[run(sys.executable, *seed, SCALING_STEPS, f"threads={n}") for n in (1, 2)] for seed in seeds]
+    pairs = [[run(sys.executable, *seed, f"threads={n}") for n in (1, 2)] for seed in seeds]
     for threads, runs in enumerate(zip(*pairs, strict=True), start=1):
         print(f"threads={threads}: {spread([r.steps_per_second for r in runs], ',.0f')} steps/s")
     gain = spread([two.steps_per_second / one.steps_per_second for one, two in pairs], ".2f")
