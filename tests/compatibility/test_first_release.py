@@ -1,12 +1,10 @@
-"""Files that the first release, da284a8, wrote still open, and its programs still work. See make_archive.py."""
+"""Files that the first release, da284a8, wrote still open, and its programs still work. See make_first_archive.py."""
 
 import csv
-import functools
 import importlib
 import json
 import shutil
 import sys
-import tarfile
 from pathlib import Path
 
 import numpy as np
@@ -14,39 +12,23 @@ import pytest
 
 import mtt
 from mtt_plugins.tools.track.calibration_file import read_marks
-from tests.compatibility.make_archive import PPO, QUIET, WRITTEN_IN, keys, parameters
+from tests.compatibility import archives
+from tests.compatibility.archives import episodes, run
+from tests.compatibility.make_first_archive import PPO, QUIET
 from tests.helpers.sweeping import command
 
 
 @pytest.fixture(scope="module")
 def old(tmp_path_factory):
-    folder = tmp_path_factory.mktemp("first_release")
-    with tarfile.open(Path(__file__).with_name("first_release.tar.xz")) as archive:
-        archive.extractall(folder, filter="data")
-    for path in (*folder.rglob("*.yaml"), *folder.rglob("*.json")):
-        path.write_text(path.read_text().replace(str(WRITTEN_IN), str(folder)))
-    return folder
-
-
-def run(folder, *overrides):
-    return mtt.run_experiment([*overrides, *QUIET, f"hydra.run.dir={folder}"])
-
-
-def episodes(folder):
-    with (folder / "episodes.csv").open() as file:
-        rows = list(csv.reader(file))[1:]
-    return [row[0] for row in rows], np.array([[float(cell or "nan") for cell in row[1:7]] for row in rows])
+    return archives.unpacked("first_release", tmp_path_factory.mktemp("first_release"))
 
 
 def test_every_public_name_and_parameter_stands(old):
-    for name, before in json.loads((old / "surface.json").read_text())["names"].items():
-        now = parameters(functools.reduce(getattr, name.split("."), mtt))
-        assert not before or now[: len(before)] == before, name
+    archives.assert_names_stand(old)
 
 
 def test_every_config_key_stands(old):
-    for choice, before in json.loads((old / "surface.json").read_text())["keys"].items():
-        assert set(before) - set(keys(mtt.load_config([choice]))) == set(), choice
+    archives.assert_keys_stand(old)
 
 
 def test_a_run_evaluates_on_saved_throws_as_it_did(old, tmp_path):
@@ -59,13 +41,8 @@ def test_a_run_evaluates_on_saved_throws_as_it_did(old, tmp_path):
 @pytest.mark.parametrize("name", ["ppo", "place", "sac", "on_throws", "on_fit"])
 def test_a_run_resumes_and_keeps_its_settings(name, old, tmp_path):
     folder = shutil.copytree(old / name, tmp_path / name)
-    before, steps = mtt.read_config(folder), json.loads((folder / "summary.json").read_text())["steps"]
-    assert mtt.run_experiment([f"resume={folder}", f"steps={steps + 200}"]).summary["steps"] >= steps + 200
-    after = mtt.read_config(folder)
-    assert after["action"]["gain"] == 1.0
-    for key in keys({key: before[key] for key in before if key != "steps"}):
-        values = [functools.reduce(dict.get, key.split("."), config) for config in (before, after)]
-        assert values[0] == values[1], key
+    archives.assert_resumes_with_its_settings(folder)
+    assert mtt.read_config(folder)["action"]["gain"] == 1.0
 
 
 def test_a_run_gets_its_report_and_exports_the_same_policy(old, tmp_path):

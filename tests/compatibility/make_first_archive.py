@@ -1,6 +1,6 @@
 """Write the archive of files that `test_first_release.py` opens. Run it with the Python of a checkout of da284a8:
 
-CHECKOUT/.venv/bin/python make_archive.py CHECKOUT first_release.tar.xz
+CHECKOUT/.venv/bin/python make_first_archive.py CHECKOUT first_release.tar.xz
 """
 
 import inspect
