@@ -25,6 +25,7 @@ resume: null  # a saved run to continue, in its own folder
 init: null  # a saved run whose policy a new run starts from
 
 observation: [ball_position, ball_velocity, joint_angles, joint_speeds, pressures, desired_pressures, racket_normal, intercept]
+critic_observation: []  # further parts that only the value network sees, such as true_ball and arm_parameters
 
 action:
   # An action moves its desired pressure by sigmoid(gain * action) - 0.5 of the range. A policy keeps its gain on any arm.
@@ -35,6 +36,10 @@ task:  # every task has these keys
   reward_scale: 3.0  # brings the task's rewards to the size that learners work best with
   caution: 0.02  # training on a fitted arm loses up to this much reward for a step that is unlike its logs
   fault_cost: 0.3  # and up to this much of its score for a hit that is no return, so that the policy leaves a margin
+
+costs:  # by name, the weight of each plugin that steers the learner; none is part of a score, and 0 turns one off
+  uncertainty: ${task.caution}
+  fault: ${task.fault_cost}
 
 eval:
   episodes: null  # null: 500 (100 in real time), rounded up so that all throws are used equally often

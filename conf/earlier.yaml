@@ -4,6 +4,7 @@ action:
   gain: 1.0
 scene:
   mount_deg: [0.0, 0.0, 0.0]
+  table_faults: false
 agent:
   optimiser: adam
   overlap: false

@@ -6,39 +6,19 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
-import numpy as np
 from hydra.core.utils import setup_globals
-from numpy.typing import ArrayLike
 
 from mtt.config.composition import compose, offering
 from mtt.config.overrides import Overrides, key_of, understood
 from mtt.config.saved import final_config, implied_overrides, read_config
 from mtt.errors import ConfigError
-from mtt.interfaces import Agent, Floats
+from mtt.interfaces import Agent
+from mtt.play.policy import Policy
 from mtt.plugging.context import Context
 from mtt.runs import results
 from mtt.runs.checkpoint import load_checkpoint
 from mtt.runs.execution import execute
 from mtt.runs.files import AnyPath, absolute_path
-
-
-@dataclass(frozen=True)
-class Policy:
-    """A saved run's policy with its normalisation frozen."""
-
-    agent: Agent
-    context: Context
-
-    def __call__(self, observation: ArrayLike) -> Floats:
-        """Map a (D,) or (N, D) observation to the mean action, (muscles,) or (N, muscles)."""
-        rows = np.asarray(observation, dtype=np.float32)
-        if rows.ndim not in (1, 2) or rows.shape[-1] != self.context.observation_size:
-            raise ValueError(
-                f"The observation has shape {rows.shape}, but this policy takes {self.context.observation_size} "
-                f"values a row: {', '.join(self.context.config['observation'])}."
-            )
-        action = np.array(self.agent.act(np.atleast_2d(rows), False))
-        return action if rows.ndim == 2 else action[0]
 
 
 @dataclass(frozen=True)

@@ -29,6 +29,7 @@ class Scene:
     forearm: PositiveFloat
     mount_deg: tuple[float, float, float] = (0.0, 0.0, 0.0)
     contact_ahead: float = 0.08
+    table_faults: bool = True
 
     @property
     def mount(self) -> NDArray[np.float64]:

@@ -10,3 +10,4 @@ upper_arm: 0.405
 forearm: 0.345  # from the elbow to the racket's centre
 mount_deg: [0.0, 0.0, 0.0]  # turns the upright arm about the shoulder: about the world's x, then y, then z; [180, 0, 0] hangs it
 contact_ahead: 0.08  # along y from the shoulder to about where strokes meet the ball; observations forecast it there
+table_faults: true  # where the arm can reach the table, a blade that touches it loses the stroke

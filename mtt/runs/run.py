@@ -34,6 +34,7 @@ class RunSettings:
     init: UserPath | None
     observation: Annotated[list[str], Field(min_length=1)]
     live: bool = False
+    critic_observation: list[str] | None = None
 
 
 class Run:
