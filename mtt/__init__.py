@@ -16,6 +16,7 @@ from mtt.interfaces import (
     AsTensor,
     BallSource,
     Columns,
+    Cost,
     Flags,
     Floats,
     Goal,
@@ -28,13 +29,17 @@ from mtt.interfaces import (
     ReboundModel,
     Reward,
     Robot,
+    SimulatorPart,
     State,
+    Step,
     Task,
     Transition,
 )
+from mtt.play.critic import critic_parts
 from mtt.play.evaluation import Evaluation
 from mtt.play.loop import StrokeLoop
 from mtt.play.player import Player
+from mtt.play.policy import Actor
 from mtt.play.training import Trainer, robot_minutes
 from mtt.plugging.context import Context
 from mtt.plugging.registry import Lazy
@@ -68,6 +73,7 @@ __all__ = [
     "JOINTS",
     "MUSCLES",
     "STEP_S",
+    "Actor",
     "Agent",
     "ArmState",
     "AsTensor",
@@ -76,6 +82,7 @@ __all__ = [
     "Command",
     "ConfigError",
     "Context",
+    "Cost",
     "DataError",
     "Evaluation",
     "Factories",
@@ -101,7 +108,9 @@ __all__ = [
     "Run",
     "Scene",
     "Share",
+    "SimulatorPart",
     "State",
+    "Step",
     "StrokeLoop",
     "Task",
     "ThrowReader",
@@ -113,6 +122,7 @@ __all__ = [
     "atomic_write",
     "check_format",
     "configure",
+    "critic_parts",
     "evaluate",
     "hookimpl",
     "load_checkpoint",

@@ -36,7 +36,7 @@ def mtt_ball_sources() -> Factories:
 
 @hookspec
 def mtt_rebound_models() -> Factories:
-    """Offer factories of `mtt.ReboundModel`, keyed by `rebound.name`."""
+    """Offer factories of `mtt.ReboundModel`, keyed by `rebound.name`. One without spin sets `gives_spin = False`."""
 
 
 @hookspec
@@ -63,6 +63,25 @@ def mtt_agents() -> Factories:
 
 
 @hookspec
+def mtt_networks() -> Factories:
+    """Offer factories of a `torch.nn.Module` for PPO's policy, keyed by `agent.network`.
+
+    A factory takes those that it names of `inputs`, `outputs`, `context`, and the agent's `hidden`, `activation` and
+    `memory_size`. The module has the attribute `state_size`, S, which is 0 without memory. It maps (T, N, inputs)
+    normalised observations and the (N, S) state before them to (T, N, outputs) mean actions and the state after.
+    An episode begins with a state of zeros.
+    """
+
+
+@hookspec
+def mtt_costs() -> Factories:
+    """Offer factories of `mtt.Cost`, keyed by a name in the config's `costs`. Each takes its `weight` from there.
+
+    Costs steer the learner. They apply in training alone, to real and virtual steps, and are no part of any score.
+    """
+
+
+@hookspec
 def mtt_modes() -> Factories:
     """Offer factories of `mtt.Mode`, keyed by `mode.name`."""
 
@@ -74,7 +93,10 @@ def mtt_throw_readers() -> Factories:
 
 @hookspec
 def mtt_observation_parts() -> Factories:
-    """Offer factories of `mtt.ObservationPart`, keyed by the name that `observation` lists. They take the context."""
+    """Offer factories of `mtt.ObservationPart`, keyed by the name that `observation` lists. They take the context.
+
+    `critic_observation` lists the same names, and those of `mtt.SimulatorPart`s.
+    """
 
 
 @hookspec

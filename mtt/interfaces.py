@@ -6,7 +6,8 @@ A plugin may reuse the arrays that it returns: copy what you keep beyond the nex
 """
 
 from abc import ABC, abstractmethod
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import dataclass, fields
 from pathlib import Path
 from typing import Any, Literal, Protocol, Self, TypeAlias
 
@@ -109,6 +110,22 @@ class Transition:
     truncated: Flags  # (N,) the stroke ran out of time: bootstrap from `next_observation`
     arm_before: ArmState | None = None  # copies, filled only for an agent that sets `wants_arm_states`
     arm_after: ArmState | None = None
+    uncertainty: Floats | None = None  # (N,) the robot's `doubt` after the step, filled likewise
+    critic_observation: Floats | None = None  # (N, C) float32, for an agent that sets `wants_critic_observation`
+    next_critic_observation: Floats | None = None
+    episode_state: Floats | None = None  # the agent's own before it acted, filled by `Trainer`
+    next_episode_state: Floats | None = None  # and after
+
+
+@dataclass(slots=True)
+class Step:
+    """One control step of all arms, as a cost meets it. It holds only what a replay of the stroke can give too."""
+
+    arm: ArmState  # after the step
+    desired_before: Floats  # (N, muscles)
+    uncertainty: Floats | None  # (N,) the robot's `doubt`; None unless the arm is a fitted model
+    outcome: Outcome | None  # of the episodes that ended
+    scores: Floats  # (N,) what those were scored; zero for the others, and where time ran out
 
 
 class AsTensor(np.ndarray):
@@ -170,7 +187,11 @@ class Robot(Device, ABC):
         return None
 
     def doubt(self) -> Floats | None:
-        """For a model of an arm: say how little it knows of the N present states, 0 to 1. See `task.caution`."""
+        """For a model of an arm: say how little it knows of the N present states, 0 to 1. See `costs`."""
+        return None
+
+    def drawn_parameters(self) -> Floats | None:
+        """For a simulator: return the (N, P) values drawn for each arm's stroke. P is fixed once the robot is built."""
         return None
 
     def place(self, angles: Floats, speeds: Floats, pressures: Floats, desired: Floats) -> None:
@@ -193,6 +214,7 @@ class BallSource(Device, ABC):
 
     origin: Literal["synthetic", "recorded", "live"]
     throw_count: int | None = None  # how many different throws are dealt in turn; None if each is new
+    throws: Sequence[Any] | None = None  # those throws, if known ahead: each has a `name` and (T, 9) `states`
     lands: bool = True  # False if nothing follows a hit, so that only hitting can be scored
     wait_s: float = 0.0  # about how long a live source takes to bring a ball, for stating a run's length
 
@@ -210,18 +232,38 @@ class BallSource(Device, ABC):
     def rewind(self) -> None:
         """Forget which throws were dealt, so that every evaluation meets them in the same order."""
 
+    def true_states(self) -> Floats | None:
+        """For a simulator: return the (N, 9) positions, velocities and spins, without a tracker's noise or delay."""
+        return None
+
+
+@dataclass(frozen=True)
+class Traits:
+    """What a reward, rebound model or observation part may state in attributes. A plain function has the defaults."""
+
+    needs_landing: bool = True  # a reward; if so, "hit" replaces it under a ball source that simulates no flight
+    needs_spin: bool = False  # a reward; if so, it is refused beside a rebound that gives none
+    gives_spin: bool = True  # a rebound model
+    wants_spin: bool = False  # an observation part; if so, its balls are (N, 9) where the source estimates spin
+
+    @classmethod
+    def of(cls, plugin: object) -> "Traits":
+        return cls(*(bool(getattr(plugin, trait.name, trait.default)) for trait in fields(cls)))
+
 
 class ReboundModel(Protocol):
     def __call__(self, impact: Impact) -> tuple[Floats, Floats]:
-        """Return the ball's velocity, (M, 3) m/s, and spin, (M, 3) rad/s, after the impact. Rows are independent.
-
-        A model that leaves spin out says so with the attribute `gives_spin = False`.
-        """
+        """Return the ball's velocity, (M, 3) m/s, and spin, (M, 3) rad/s, after the impact. Rows are independent."""
 
 
 class Reward(Protocol):
     def __call__(self, outcome: Outcome, goal: Goal) -> Floats:
         """Return the (M,) finite scores of finished strokes. Rows are independent."""
+
+
+class Cost(Protocol):
+    def __call__(self, step: Step) -> Floats | None:
+        """Return the (N,) amounts to take from this step's rewards, or None for nothing. Keep no state."""
 
 
 class ObservationPart(Protocol):
@@ -230,6 +272,16 @@ class ObservationPart(Protocol):
 
     def read(self, arm: ArmState, ball: Floats, target: Floats) -> Floats:
         """Return (N, size) values from the arms, the (N, 6) observed balls and the (N, 2) targets. Keep no state."""
+
+
+class SimulatorPart(ABC):
+    """A part for `critic_observation` alone, which shows what only a simulator knows."""
+
+    size: int
+
+    @abstractmethod
+    def read(self, robot: Robot, balls: BallSource) -> Floats | None:
+        """Return (N, size) values, or None if this robot or ball source does not know them."""
 
 
 @dataclass(frozen=True)
@@ -248,6 +300,13 @@ class Agent(Stateful, ABC):
     """A learner. `act` runs inside the 10 ms control step; `learn` may take its time."""
 
     wants_arm_states: bool = False
+    wants_critic_observation: bool = False
+    # (N, S): all that `act` remembers of the episodes under way. Replace the array; never write into it. A checkpoint
+    # saves it for you, and whoever plays other arms, such as an evaluation, puts their own here meanwhile.
+    episode_state: Floats | None = None
+
+    def begin(self, began: Flags) -> None:
+        """The next `act` is the first of an episode on the arms marked in `began`, (N,). With a new N, all are."""
 
     @abstractmethod
     def act(self, observation: Floats, explore: bool) -> Floats:

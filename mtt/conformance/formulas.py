@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from mtt.conformance.bench import ROWS, Bench, checked, close, require, unchanged
-from mtt.interfaces import Floats, Goal, Impact, Outcome
+from mtt.interfaces import Floats, Goal, Impact, Outcome, Traits
 
 
 def check_rebound(bench: Bench) -> None:
@@ -42,7 +42,7 @@ def check_reward(bench: Bench) -> None:
         return checked("the scores", unchanged(reward, outcome, goal), outcome.hit.shape)
 
     _check_rows(score(outcome, goal), lambda row: score(_row(outcome, row), _row(goal, row)))
-    if not getattr(reward, "needs_landing", True):
+    if not Traits.of(reward).needs_landing:
         score(replace(outcome, returned=hit & False, landing=landing * np.nan, ball_speed=speed * np.nan), goal)
 
 

@@ -10,6 +10,7 @@ import numpy as np
 from mtt.interfaces import Agent, Columns
 from mtt.play import tracing
 from mtt.play.loop import StrokeLoop, Strokes
+from mtt.play.policy import Actor
 from mtt.play.scores import columns, rates_of
 from mtt.runs.files import write_csv, write_json
 
@@ -44,11 +45,10 @@ class Evaluation:
         loop = self.loop
         loop.task.meet(agent)
         loop.restart()
-        played = 0
+        played, actor = 0, Actor(agent)
         # Counting the first strokes to begin, not the first to end, keeps short strokes from being favoured.
         while played < self.episodes:
-            action = agent.act(loop.observe(), False)
-            _, strokes = loop.step(action)
+            _, strokes = loop.step(actor(loop.observe(), loop.began))
             self._tracer.note(strokes, self.spoiled)
             if strokes is not None and strokes.spoiled:
                 self.spoiled += len(strokes.serials)

@@ -11,23 +11,31 @@ from typing import Annotated, Any, Self
 import numpy as np
 from pydantic import Field, NonNegativeFloat, PositiveFloat, PositiveInt
 
-from mtt.config.settings import checked, configure
+from mtt.config.settings import checked, configure, suggest
 from mtt.errors import ConfigError, HardwareError, PluginError
 from mtt.interfaces import (
+    Agent,
     ArmState,
     BallSource,
     Columns,
+    Cost,
+    Flags,
     Floats,
     Goal,
     Indices,
+    ObservationPart,
     Outcome,
     Reward,
     Robot,
+    SimulatorPart,
     State,
     Stateful,
+    Step,
     Task,
+    Traits,
     Transition,
 )
+from mtt.play.critic import critic_parts
 from mtt.play.player import Player
 from mtt.plugging.context import Context
 
@@ -75,12 +83,8 @@ class StrokeLoop(Stateful):
         self.balls: BallSource = self.task.ball_source(self.robot) or self.context.build("ball_source")
         self.reward: Reward = self.context.build("reward")
         self._check_the_combination()
-        # These guard against the flaws of a fitted arm. They steer the learner, and are no part of any score.
-        self._caution, self._fault_cost = (
-            checked(context.config["task"].get(key, 0.0), NonNegativeFloat, f"task.{key}")
-            * (context.purpose == "train")
-            for key in ("caution", "fault_cost")
-        )
+        self._costs = _build_costs(self.context)
+        self._critic_parts: dict[str, ObservationPart | SimulatorPart] = {}
 
         self.targets = np.zeros((self.num_arms, 2))
         self.serials = np.zeros(self.num_arms, dtype=np.int64)
@@ -95,6 +99,27 @@ class StrokeLoop(Stateful):
     @property
     def arm(self) -> ArmState:
         return self._player.arm
+
+    @property
+    def began(self) -> Flags:
+        """After `observe`: which of the N arms are about to play the first step of an episode."""
+        return self._lengths == 0
+
+    def serve(self, agent: Agent) -> None:
+        """From now on, fill the transitions with what `agent` wants for learning."""
+        self.keep_arm_states, self._critic_parts = agent.wants_arm_states, critic_parts(self.context)
+        if self._critic_parts and not agent.wants_critic_observation:
+            raise ConfigError(
+                f"{self.context.describe('agent')} has no use for critic_observation. "
+                "Choose agent=ppo, or set 'critic_observation=[]'."
+            )
+        for name, part in self._critic_parts.items():
+            if isinstance(part, SimulatorPart) and part.read(self.robot, self.balls) is None:
+                raise ConfigError(
+                    f"critic_observation lists {name}, which is not known with {self.context.describe('robot')} and "
+                    "this run's balls. Remove it, or train in a simulator that knows it."
+                )
+        self.task.meet(agent)
 
     def __enter__(self) -> Self:
         with ExitStack() as stack:
@@ -146,6 +171,7 @@ class StrokeLoop(Stateful):
         """
         observation = self.observe()
         arm_before = self.arm.copy() if self.keep_arm_states else None
+        desired_before, critic_before = self.arm.desired.copy(), self._observe_for_critic()
         action = self._player.move(action)
         self._lengths += 1
         expired = self._lengths >= self.task.max_steps
@@ -158,26 +184,30 @@ class StrokeLoop(Stateful):
         if (earned := self.task.step_reward(self.arm, self.ball)) is not None:
             reward += self.context.checked("task", "rewards", np.asarray(earned), reward.shape)
             self._earned += earned
-        doubts = self.robot.doubt() if self._caution or self._fault_cost else None
-        if doubts is not None:
-            reward -= self._caution * self.context.checked("robot", "doubts", np.asarray(doubts), reward.shape)
         terminated, truncated = np.zeros((2, self.num_arms), dtype=np.bool_)
-        strokes = None
+        strokes, scores = None, np.zeros(self.num_arms)
         if outcome is not None:
             strokes = self._score(outcome)
             self._waiting = arms = outcome.arms
             out_of_time = expired[arms] & self.task.unfinished(outcome)
             truncated[arms], terminated[arms] = out_of_time, ~out_of_time
-            reward[arms] += strokes.scores * ~out_of_time
-            if doubts is not None and self.balls.lands:
-                cost = np.clip(strokes.scores, 0.0, self._fault_cost)  # any more, and missing the ball would pay
-                reward[arms] -= cost * (outcome.hit & ~outcome.returned & ~out_of_time)
+            scores[arms] = strokes.scores * ~out_of_time
+            reward += scores
             strokes.scores = strokes.scores + self._earned[arms]
         elif due.any():
             raise PluginError(f"{self.context.describe('ball_source')} did not end an expired stroke. It must.")
+        uncertainty = self.robot.doubt() if self._costs else None
+        if uncertainty is not None:
+            uncertainty = self.context.checked("robot", "doubts", np.array(uncertainty), reward.shape)
+        step = Step(self.arm, desired_before, uncertainty, outcome, scores)
+        for name, cost in self._costs.items():
+            if (amounts := cost(step)) is not None:
+                reward -= self._checked("cost", name, amounts, reward.shape)
         transition = Transition(observation, action, reward, self._observation, terminated, truncated)
         if self.keep_arm_states:
             transition.arm_before, transition.arm_after = arm_before, self.arm.copy()
+            transition.uncertainty = uncertainty
+        transition.critic_observation, transition.next_critic_observation = critic_before, self._observe_for_critic()
         if self._watchers:
             self._tell_watchers(outcome)
         if strokes is not None and self.robot.realtime and rest:
@@ -198,7 +228,7 @@ class StrokeLoop(Stateful):
         state["task"] = self.task.state_dict()
         # A plugin that saves no state cannot go on in mid-stroke either.
         if not self.robot.realtime and self._begun and state["robot"] and state["balls"]:
-            state["strokes"] = {name: getattr(self, name) for name in _STROKE_STATE}
+            state["strokes"] = {name: vars(self)[name] for name in _STROKE_STATE}
             state["arm"] = {name: getattr(self.arm, name) for name in ArmState.__slots__}
         return state
 
@@ -219,6 +249,24 @@ class StrokeLoop(Stateful):
         config = self.context.config
         setup = {"robot": config["robot"], "balls": config["ball_source"], "throws": self.balls.throw_count}
         return setup | {"task": config["task"]}
+
+    def _observe_for_critic(self) -> Floats | None:
+        columns = []
+        for name, part in self._critic_parts.items():
+            if isinstance(part, SimulatorPart):
+                values = part.read(self.robot, self.balls)
+            else:
+                values = part.read(self.arm, self.ball[:, : 9 if Traits.of(part).wants_spin else 6], self.targets)
+            columns.append(self._checked("observation", name, values, (self.num_arms, part.size)))
+        return np.concatenate(columns, axis=1, dtype=np.float32) if columns else None
+
+    def _checked(self, kind: str, name: str, values: Any, shape: tuple[int, ...]) -> Floats:
+        if np.shape(values) != shape or not np.isfinite(values).all():
+            raise PluginError(
+                f"{self.context.registry.describe(kind, name)} gave values of shape {np.shape(values)} where finite "
+                f"ones of shape {shape} were due. Check that plugin."
+            )
+        return values
 
     def _score(self, outcome: Outcome) -> Strokes:
         arms = outcome.arms
@@ -270,14 +318,14 @@ class StrokeLoop(Stateful):
         if self.robot.realtime and self.num_arms != 1:
             raise ConfigError(f"robot={robot} runs in real time with {self.num_arms} arms. Use one arm.")
         if not self.balls.lands:
-            if getattr(self.reward, "needs_landing", True):
+            if Traits.of(self.reward).needs_landing:
                 self.reward = self.context.build("reward", {"name": "hit"})
             if self.context.purpose != "holdout":
                 log.info(f"ball_source={source} simulates no flight: only hitting is scored; landing figures are null.")
         for kind, plugin in (("reward", self.reward), ("task", self.task)):
-            if getattr(plugin, "needs_spin", False) and not self.balls.realtime:
+            if Traits.of(plugin).needs_spin and not self.balls.realtime:
                 rebound = replace(self.context, generators={}).build("rebound")
-                if not getattr(rebound, "gives_spin", True):
+                if not Traits.of(rebound).gives_spin:
                     raise ConfigError(
                         f"{kind}={config[kind]['name']} needs the struck ball's spin, and "
                         f"rebound={config['rebound']['name']} gives none. Add rebound=spin."
@@ -295,6 +343,18 @@ def _build_task(context: Context) -> Task:
     task: Task = context.build("task", settings | {"name": "return"} if renamed else None)
     task.max_steps = checked(settings["max_steps"], Annotated[int, Field(ge=1, le=100_000)], "task.max_steps")
     return task
+
+
+def _build_costs(context: Context) -> dict[str, Cost]:
+    """Return the costs that apply: in training, those with a weight."""
+    costs, known = {}, context.registry.names("cost")
+    for name, weight in checked(context.config.get("costs") or {}, dict[str, Any], "costs").items():
+        if checked(weight, NonNegativeFloat, f"costs.{name}") and context.purpose == "train":
+            if name not in known:
+                raise ConfigError(f"costs.{name} is no installed cost. {suggest(name, known)}")
+            factory = context.registry.factory("cost", name)
+            costs[name] = configure(factory, {}, "costs", weight=float(weight), context=replace(context, kind="cost"))
+    return costs
 
 
 def _agrees(saved: Any, now: Any) -> bool:

@@ -6,8 +6,8 @@ import numpy as np
 from pydantic import PositiveFloat
 
 from mtt.config.settings import configure
-from mtt.errors import PluginError
-from mtt.interfaces import ArmState, Floats, Indices, Robot
+from mtt.errors import ConfigError, PluginError
+from mtt.interfaces import ArmState, Floats, Indices, Robot, SimulatorPart, Traits
 from mtt.plugging.context import Context
 
 
@@ -25,7 +25,10 @@ class Player:
         self.robot: Robot = context.build("robot") if robot is None else robot
         context.adopt_shape(self.robot.num_joints, self.robot.num_muscles, "the robot")
         self.context = replace(context, num_arms=self.robot.num_arms)
-        self._parts = [(part, 9 if getattr(part, "wants_spin", False) else 6) for part in context.observation_parts]
+        for name, part in zip(context.config["observation"], context.observation_parts, strict=True):
+            if isinstance(part, SimulatorPart):
+                raise ConfigError(f"observation lists {name}, which no real arm knows. Move it to critic_observation.")
+        self._parts = [(part, 9 if Traits.of(part).wants_spin else 6) for part in context.observation_parts]
         self._half_gain = 0.5 * configure(ActionSettings, context.config.get("action", {"gain": 1.0}), "action").gain
 
     def reset(self, arms: Indices) -> None:

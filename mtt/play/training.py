@@ -4,7 +4,7 @@ import math
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 
-from mtt.interfaces import Agent, State, Stateful
+from mtt.interfaces import Agent, State, Stateful, Transition
 from mtt.play.loop import StrokeLoop, Strokes
 from mtt.play.scores import flat, rates
 from mtt.runs.stopping import uninterrupted
@@ -12,6 +12,7 @@ from mtt.scene import STEP_S
 
 RESET_S = 3.0  # the paper's arm takes 2 to 4 s to return to its start posture
 USUAL_STROKE_STEPS = 95
+_COUNTERS = ("steps", "episodes", "spoiled", "_steps_at_update")
 
 
 def robot_minutes(steps: int, episodes: int) -> float:
@@ -33,14 +34,23 @@ class Trainer(Stateful):
     """Inside the loop's `with` block, call `advance` until `done`."""
 
     def __init__(self, loop: StrokeLoop, agent: Agent, budget: int) -> None:
-        self.loop, self.agent, self.budget = loop, agent, budget
+        self.agent, self.budget = agent, budget
         self.steps = self.episodes = self.spoiled = 0
         self.consistent = True  # false while, or if an error left, agent and counters half updated
         self.after_real_stroke: Callable[[], None] = lambda: None  # once it is recorded, and before the arm returns
         self._steps_at_update = 0
         self._strokes: list[Strokes] = []  # since the last update
-        loop.keep_arm_states = agent.wants_arm_states
-        loop.task.meet(agent)
+        self.loop = loop
+
+    @property
+    def loop(self) -> StrokeLoop:
+        """Between updates, another may be put in its place."""
+        return self._loop
+
+    @loop.setter
+    def loop(self, loop: StrokeLoop) -> None:
+        loop.serve(self.agent)
+        self._loop = loop
 
     @property
     def done(self) -> bool:
@@ -53,7 +63,7 @@ class Trainer(Stateful):
             return self._advance_in_real_time()
         with self._changing():
             while True:
-                transition, strokes = self.loop.step(self.agent.act(self.loop.observe(), True))
+                transition, strokes = self._step()
                 self.agent.record(transition)
                 self.steps += self.loop.num_arms
                 if strokes is not None:
@@ -62,12 +72,23 @@ class Trainer(Stateful):
                     return self._learn()
 
     def state_dict(self) -> State:
-        counters = ("steps", "episodes", "spoiled", "_steps_at_update")
-        return {"counters": {name: getattr(self, name) for name in counters}, "loop": self.loop.state_dict()}
+        counters = {name: vars(self)[name] for name in _COUNTERS}
+        return {"counters": counters, "loop": self.loop.state_dict(), "episode_state": self.agent.episode_state}
 
     def load_state_dict(self, state: State) -> None:
-        vars(self).update(state["counters"])
+        vars(self).update({name: state["counters"][name] for name in _COUNTERS})
         self.loop.load_state_dict(state["loop"])
+        self.agent.episode_state = state.get("episode_state")
+
+    def _step(self) -> tuple[Transition, Strokes | None]:
+        loop, agent = self.loop, self.agent
+        observation, began = loop.observe(), loop.began
+        if began.any():
+            agent.begin(began)
+        before = agent.episode_state
+        transition, strokes = loop.step(agent.act(observation, True), rest=False)
+        transition.episode_state, transition.next_episode_state = before, agent.episode_state
+        return transition, strokes
 
     def _advance_in_real_time(self) -> dict[str, float | None] | None:
         if self.steps < self.budget:
@@ -79,7 +100,7 @@ class Trainer(Stateful):
         # The steps are held back: the agent then costs no time within the stroke, and never sees a spoiled one.
         transitions, strokes = [], None
         while strokes is None:
-            transition, strokes = self.loop.step(self.agent.act(self.loop.observe(), True), rest=False)
+            transition, strokes = self._step()
             transitions.append(transition)
         # The way back takes longer than the stroke, so most stops come then. They must not cost the stroke.
         with self._changing():

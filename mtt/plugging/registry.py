@@ -23,8 +23,10 @@ HOOKS = {
     "mode": "mtt_modes",
     "reader": "mtt_throw_readers",
     "observation": "mtt_observation_parts",
+    "network": "mtt_networks",
+    "cost": "mtt_costs",
 }
-CONFIGURED_KINDS = tuple(kind for kind in HOOKS if kind not in ("reader", "observation"))  # those with a config group
+CONFIGURED_KINDS = ("robot", "ball_source", "rebound", "reward", "task", "agent", "mode")  # those with a config group
 
 
 @dataclass(frozen=True)

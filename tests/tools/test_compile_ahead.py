@@ -10,7 +10,7 @@ from mtt_plugins import compiling
 from mtt_plugins.tools import compile_ahead
 from tests.conftest import QUICK
 
-# Rehearses as the helper does, then trains, and prints the arm's and the learner's kernels that only training needed.
+# Rehearses as the helper does, then trains, and prints the arm's kernels that only training needed.
 REHEARSE_THEN_TRAIN = """
 import json, sys
 import mtt
@@ -20,24 +20,24 @@ from mtt_plugins.tools.compile_ahead import rehearse
 needed, load = [], KernelCache.load_overload
 KernelCache.load_overload = lambda self, *more: needed.append(self._function.__module__) or load(self, *more)
 config = json.loads(sys.argv[1])
-rehearse(config, ["robot", "agent"])
+rehearse(config)
 rehearsed = len(needed)
 loop = mtt.StrokeLoop(mtt.Context(config))
 trainer = mtt.Trainer(loop, loop.context.build("agent"), config["steps"])
 while not trainer.done:
     trainer.advance()
 trainer.agent.state_dict()
-left_over = [module for module in needed[rehearsed:] if ".agents." in module or ".robots." in module]
-print(json.dumps([rehearsed, left_over, "torch" in sys.modules]))
+left_over = [module for module in needed[rehearsed:] if ".robots." in module]
+print(json.dumps([rehearsed, left_over]))
 """
 
 
-def test_the_rehearsal_covers_the_arm_and_the_learner_and_nothing_imports_torch():
+def test_the_rehearsal_covers_the_arm():
     config = json.dumps(mtt.load_config([*QUICK, "ball_source.launcher.count=5"]))
     done = subprocess.run([sys.executable, "-c", REHEARSE_THEN_TRAIN, config], capture_output=True, text=True)
     assert done.returncode == 0, done.stderr
-    rehearsed, left_over, imported_torch = json.loads(done.stdout.splitlines()[-1])
-    assert rehearsed > 5 and (left_over, imported_torch) == ([], False)
+    rehearsed, left_over = json.loads(done.stdout.splitlines()[-1])
+    assert rehearsed > 5 and left_over == []
 
 
 @pytest.mark.parametrize(("missing", "helpers"), [(0, 0), (3, 1)])
@@ -53,5 +53,5 @@ def test_one_helper_starts_if_kernels_are_missing_and_ends_with_the_run(missing,
 
 def test_a_real_arm_is_never_connected():
     with mock.patch.object(mtt.Context, "build", return_value=mock.MagicMock(realtime=True)) as build:
-        compile_ahead.rehearse(mtt.load_config([]), ["robot", "agent"])
+        compile_ahead.rehearse(mtt.load_config([]))
     assert build.mock_calls == [mock.call("robot")]

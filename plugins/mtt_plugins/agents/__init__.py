@@ -1,6 +1,7 @@
-"""Learners."""
+"""Learners, their networks, and the costs that steer them."""
 
 import mtt
+from mtt_plugins.agents.costs import ActionChange, Fault, Uncertainty
 
 
 @mtt.hookimpl
@@ -11,3 +12,8 @@ def mtt_agents() -> mtt.Factories:
         "sac": mtt.Lazy("mtt_plugins.agents.sac.agent:Sac"),
         "his": mtt.Lazy("mtt_plugins.agents.sac.his:HindsightStates"),
     }
+
+
+@mtt.hookimpl
+def mtt_costs() -> mtt.Factories:
+    return {"uncertainty": Uncertainty, "fault": Fault, "action_change": ActionChange}

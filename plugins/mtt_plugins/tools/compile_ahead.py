@@ -1,4 +1,4 @@
-"""On a first run, compile the arm's and the learner's kernels on another core, while the run compiles the ball's.
+"""On a first run, compile the arm's kernels on another core, while the run compiles the ball's.
 
 The two processes meet only in the cache of kernels. If the helper fails, the run compiles those kernels itself.
 """
@@ -24,9 +24,8 @@ def compiling_ahead(run: mtt.Run) -> Iterator[None]:
 
     def start() -> None:
         # A third party's plugin may do more than compute, so it is never run a second time.
-        kinds = [kind for kind in ("robot", "agent") if _is_built_in(run.context, kind)]
-        if "robot" in kinds and not helpers:
-            order = json.dumps([run.config, kinds], default=str)
+        if _is_built_in(run.context, "robot") and not helpers:
+            order = json.dumps(run.config, default=str)
             quiet = dict.fromkeys(("stdin", "stdout", "stderr"), subprocess.DEVNULL)
             with suppress(OSError):
                 helpers.append(subprocess.Popen([sys.executable, "-P", "-m", __name__, order], **quiet))  # type: ignore[call-overload]
@@ -46,8 +45,8 @@ def _is_built_in(context: mtt.Context, kind: str) -> bool:
     return offer is not None and offer.package.partition(" ")[0] == "mtt"
 
 
-def rehearse(config: dict[str, Any], kinds: list[str]) -> None:
-    """Call the robot's and the agent's kernels with the types that a run gives them, in the order that it does."""
+def rehearse(config: dict[str, Any]) -> None:
+    """Call the robot's kernels with the types that a run gives them, in the order that it does."""
     context = mtt.Context(config | {"threads": 1, "device": "cpu"})
     robot = context.build("robot")
     if robot.realtime:  # it must not be connected, and its run must have the cores to itself
@@ -55,14 +54,8 @@ def rehearse(config: dict[str, Any], kinds: list[str]) -> None:
     with robot:
         robot.step(robot.reset(np.arange(robot.num_arms)).desired.copy())
         robot.doubt()
-    if "agent" in kinds:
-        agent = context.build("agent")
-        observation, flags = np.zeros((2, context.observation_size), dtype=np.float32), np.zeros(2, dtype=np.bool_)
-        action = agent.act(observation, True)
-        agent.record(mtt.Transition(observation, action, observation[:, 0], observation, flags, flags))
-        agent.learn(0.0)
 
 
 if __name__ == "__main__":
     gc.set_threshold(50_000)  # as the command line does
-    rehearse(*json.loads(sys.argv[1]))
+    rehearse(json.loads(sys.argv[1]))

@@ -1,7 +1,6 @@
 """The simulated arm at the far end of a rally, and the policy that moves it."""
 
 import copy
-from collections.abc import Callable
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -20,18 +19,19 @@ class Partner:
 
     Args:
         run: A saved run whose policy, observation and arm it takes. Without one it copies the run's own arm, and
-            plays the `policy` that it is given; until then it holds still.
+            plays the agent that it `meet`s; until then it holds still.
         spread: Each point scales its arm's parameters by up to this share.
         realtime: The run's own arm is a real one, so the partner cannot be its copy.
     """
 
     def __init__(self, context: mtt.Context, run: Path | None, spread: float, realtime: bool) -> None:
-        self.policy: Callable[[Floats], Floats] | None = None
+        self._actor: mtt.Actor | None = None
+        self._began = np.ones(context.num_arms, dtype=np.bool_)
         self.saved = run is not None
         config = context.config
         if run is not None:
-            self.policy = saved = mtt.load_policy(run)
-            config = saved.context.config
+            saved = mtt.load_policy(run)
+            self._actor, config = mtt.Actor(saved.agent), saved.context.config
             realtime = replace(saved.context, generators={}).build("robot").realtime
         config = copy.deepcopy(dict(config)) | {"seed": context.seed + SEED_OFFSET}
         config["robot"] = robot = _simulated(config["robot"]) if realtime else config["robot"]
@@ -51,16 +51,23 @@ class Partner:
         context.generators.update({f"{context.purpose}/partner/{key}": rng for key, rng in own.generators.items()})
         self.player.reset(np.arange(context.num_arms))
 
+    def meet(self, agent: mtt.Agent) -> None:
+        """Play `agent` from now on, unless this partner has a saved run's policy."""
+        if not self.saved:
+            self._actor, self._began[:] = mtt.Actor(agent), True
+
     def reset(self, arms: Indices) -> None:
         self.player.reset(arms)
+        self._began[arms] = True
 
     def move(self, seen: Floats, targets: Floats) -> mtt.ArmState:
         """Play one step at the (N, 9) balls of the world frame. The state that it returns is in its own."""
         player = self.player
-        if self.policy is None:
+        if self._actor is None:
             player.move(np.zeros_like(player.arm.desired))
         else:
-            player.move(self.policy(player.observe(turned(seen), targets)))
+            player.move(self._actor(player.observe(turned(seen), targets), self._began))
+            self._began = np.zeros_like(self._began)
         return player.arm
 
     def frame(self, index: int) -> dict[str, Floats]:
@@ -72,11 +79,14 @@ class Partner:
 
     def state_dict(self) -> mtt.State:
         arm = {name: getattr(self.player.arm, name) for name in mtt.ArmState.__slots__}
-        return {"robot": self.player.robot.state_dict(), "arm": arm}
+        memory = {"began": self._began, "episode_state": self._actor and self._actor.episode_state}
+        return {"robot": self.player.robot.state_dict(), "arm": arm, **memory}
 
     def load_state_dict(self, state: mtt.State) -> None:
         self.player.robot.load_state_dict(state["robot"])
         self.player.arm = mtt.ArmState(**state["arm"])
+        if self._actor is not None and "began" in state:
+            self._began, self._actor.episode_state = state["began"].copy(), state["episode_state"]
 
 
 def _simulated(real: dict[str, Any]) -> dict[str, Any]:

@@ -52,8 +52,8 @@ class Rally(Points):
         return self._balls
 
     def meet(self, agent: mtt.Agent) -> None:
-        if self._partner is not None and not self._partner.saved:
-            self._partner.policy = lambda observation: agent.act(observation, False)
+        if self._partner is not None:
+            self._partner.meet(agent)
 
     def step_reward(self, arm: ArmState, ball: Floats) -> Floats | None:
         return self._balls.earned

@@ -1,0 +1,44 @@
+"""Costs that steer a learner. The config's `costs` gives their weights."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+import mtt
+from mtt import Floats
+
+
+@dataclass(frozen=True)
+class Uncertainty:
+    """Up to `weight` for a step outside the data that the arm's model was fitted to, where the model may be wrong."""
+
+    weight: float
+
+    def __call__(self, step: mtt.Step) -> Floats | None:
+        return None if step.uncertainty is None else self.weight * step.uncertainty
+
+
+@dataclass(frozen=True)
+class Fault:
+    """On a fitted arm, up to `weight` of the score of a hit that is no return, so that the policy leaves a margin."""
+
+    weight: float
+
+    def __call__(self, step: mtt.Step) -> Floats | None:
+        outcome = step.outcome
+        if outcome is None or step.uncertainty is None:
+            return None
+        faults = outcome.arms[outcome.hit & ~outcome.returned & ~np.isnan(outcome.landing[:, 0])]
+        cost = np.zeros(len(step.scores))
+        cost[faults] = np.clip(step.scores[faults], 0.0, self.weight)  # any more, and missing the ball would pay
+        return cost
+
+
+@dataclass(frozen=True)
+class ActionChange:
+    """`weight` times the summed squared change of the desired pressures."""
+
+    weight: float
+
+    def __call__(self, step: mtt.Step) -> Floats:
+        return self.weight * np.square(step.arm.desired - step.desired_before).sum(axis=1)
