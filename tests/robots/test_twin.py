@@ -1,7 +1,5 @@
 """`robot=twin`: like the real arm where it has data, and like an arm everywhere else."""
 
-import copy
-
 import numpy as np
 import pytest
 
@@ -118,13 +116,21 @@ def test_arms_are_randomised_in_training_only(config, key, purpose, varies):
     assert (np.ptp(hold(arm, np.tile([0.9, 0.1], 4), 20)[-1], axis=0).max() > 0.5) == varies
 
 
-def test_a_saved_state_goes_on_exactly(config):
-    (first, _), (second, _), commands = *(build(config, 5, "train") for _ in range(2)), np.linspace(0.2, 0.8, 8)
-    hold(first, commands, 10)
-    first.reset(np.array([1]))
-    second.load_state_dict(copy.deepcopy(first.state_dict()))
-    second._rng.bit_generator.state = first._rng.bit_generator.state
-    np.testing.assert_array_equal(hold(first, commands[::-1], 20), hold(second, commands[::-1], 20))
+def test_its_figures_describe_the_last_evaluation_alone(config):
+    def figures(arm, *commands):
+        for command in commands:
+            with arm:
+                arm.place(np.radians([[0, -45, 0, 0]]), np.zeros((1, 4)), *np.full((2, 1, 8), 0.5))
+                arm.hold_member(0)
+                hold(arm, np.tile(command, 4), 40)
+        return arm.statistics()
+
+    wild, gentle = [1.0, 0.0], [0.55, 0.5]
+    alone = figures(build(config, 1)[0], gentle)
+    np.testing.assert_equal(figures(build(config, 1)[0], wild, gentle), alone)
+    assert figures(build(config, 1)[0], wild)["beyond_data"]["speed_ratios"] > alone["beyond_data"]["speed_ratios"]
+    trained = figures(build(config, 1, "train")[0], wild, gentle)
+    assert list(trained) == ["widest_joint_in_training_deg"] and trained["widest_joint_in_training_deg"][0] > 30
 
 
 def test_caution_costs_reward_far_from_the_logs_and_in_training_only(config):

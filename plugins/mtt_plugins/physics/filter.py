@@ -5,11 +5,13 @@ It keeps two estimates. Detections that the first rejects go to a rival, which t
 that is how the ball is found again after a racket hit, while a lone false detection changes nothing.
 """
 
+import copy
 import math
+from typing import Any
 
 import numpy as np
 
-from mtt import Floats
+from mtt import Floats, State
 from mtt_plugins.compiling import compiled
 from mtt_plugins.physics.flight import (
     INERTIA,
@@ -21,6 +23,7 @@ from mtt_plugins.physics.flight import (
     slip_stopped,
     table_restitution,
 )
+from mtt_plugins.physics.records import restore
 
 # What became of a detection.
 USED, REPEATED, REJECTED, STARTED = range(4)  # STARTED: the estimate now follows a new flight
@@ -89,6 +92,34 @@ class BallFilter:
 
 def new_memory() -> Floats:
     return np.zeros((MEMORY_BLOCKS, ESTIMATE_ROWS, 9))
+
+
+def save_memories(memories: Floats) -> State:
+    """Return what a batch of filters needs to go on, as arrays by name."""
+    return copy.deepcopy(_views(memories))
+
+
+def load_memories(memories: Floats, saved: State | Floats) -> None:
+    """Fill a batch of memories with what `save_memories` saved, or with the second release's bare table."""
+    if not isinstance(saved, dict):
+        then: dict[str, Any] = {"state": np.s_[:, 0], "covariance": np.s_[:, 1:10], "last_position": np.s_[:, 23, 4:7]}
+        then |= {name: np.s_[:, 23, index] for index, name in enumerate(("time", "began", "count", "last_time"))}
+        saved = _parts({"leader": saved[:, 0], "rival": saved[:, 1]}, then)
+    restore(_views(memories), saved)
+
+
+def _views(memories: Floats) -> State:
+    places: dict[str, Any] = {"state": np.s_[:, STATE], "covariance": np.s_[:, COVARIANCE : COVARIANCE + 9]}
+    places |= {"time": np.s_[:, CLOCK, TIME], "began": np.s_[:, CLOCK, BEGAN], "count": np.s_[:, CLOCK, COUNT]}
+    places |= {
+        "last_time": np.s_[:, CLOCK, LAST_TIME],
+        "last_position": np.s_[:, CLOCK, LAST_POSITION : LAST_POSITION + 3],
+    }
+    return _parts({"leader": memories[:, LEADER], "rival": memories[:, RIVAL]}, places)
+
+
+def _parts(estimates: dict[str, Floats], places: dict[str, Any]) -> State:
+    return {kind: {name: rows[place] for name, place in places.items()} for kind, rows in estimates.items()}
 
 
 @compiled

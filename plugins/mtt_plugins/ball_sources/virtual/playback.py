@@ -9,22 +9,42 @@ import math
 
 import numpy as np
 
-from mtt import STEP_S, Flags, Floats, Indices
+from mtt import STEP_S, Flags, Floats, Indices, State
 from mtt_plugins.compiling import compiled, inlined
 from mtt_plugins.physics.contact import Vector, closest_approach, dot, first_touch, plus, scaled, vector
+from mtt_plugins.physics.records import columns, restore
 
 # Columns of the (N, 12) table of the strokes under way.
 FIRST_ROW, LAST_ROW = 0, 1  # of the throw, in the table of all throws
 ROW, ROWS_PER_STEP, DELAY_ROWS = 2, 3, 4  # the clock, in rows; fractions lie between two
 COS, SIN, SHIFT_X, SHIFT_Y, HEIGHT, SHIFT_Z = 5, 6, 7, 8, 9, 10  # the map; COS and SIN hold the horizontal stretch
 NEAREST = 11  # the least distance between ball and racket so far, m
-STROKE_COLUMNS = 12
+STROKE_NAMES = (  # of those columns in a checkpoint
+    *("first_row", "last_row", "row", "rows_per_step", "delay_rows"),
+    *("cos", "sin", "shift_x", "shift_y", "height", "shift_z", "nearest"),
+)
+STROKE_COLUMNS = len(STROKE_NAMES)
+# The first two releases saved the bare table, in this order, which never changes.
+_RELEASED_ORDER = "first_row last_row row rows_per_step delay_rows cos sin shift_x shift_y height shift_z nearest"
 # Columns of the table of all throws.
 POSITION, VELOCITY, SPIN, SEEN_POSITION, SEEN_VELOCITY, SEEN_SPIN = 0, 3, 6, 9, 12, 15
 # Entries of `sizes`, m.
 BALL_RADIUS, RACKET_RADIUS, NET_HEIGHT, HALF_WIDTH, HALF_LENGTH, LOWEST_Y, LOWEST_Z = range(7)
 # Columns of the (M, 7) changes that make a variant; all zero for the throw as recorded.
 MOVE_X, MOVE_Y, TURN, LENGTHEN, HEIGHTEN, SKIP_S, DELAY_S = range(7)
+
+
+def save_strokes(strokes: Floats) -> State:
+    """Return the table of the strokes under way as an array for each column, by name."""
+    return {name: column.copy() for name, column in columns(strokes, STROKE_NAMES).items()}
+
+
+def load_strokes(saved: State | Floats) -> Floats:
+    """Return the table, given what `save_strokes` or an earlier release saved."""
+    named = saved if isinstance(saved, dict) else columns(saved, _RELEASED_ORDER.split())
+    strokes = np.zeros((len(named["row"]), STROKE_COLUMNS))
+    restore({"strokes": columns(strokes, STROKE_NAMES)}, {"strokes": named})
+    return strokes
 
 
 @inlined

@@ -48,7 +48,7 @@ class MujocoArm(mtt.Robot):
             np.zeros((num_arms, JOINTS)),
             np.zeros((num_arms, JOINTS)),
             np.zeros((num_arms, MUSCLES)),
-            self._commands[:, 0],
+            np.zeros((num_arms, MUSCLES)),
             np.zeros((num_arms, SUBSTEPS + 1, 3)),
             np.zeros((num_arms, SUBSTEPS + 1, 3)),
         )
@@ -120,6 +120,7 @@ class MujocoArm(mtt.Robot):
     def _sense(self, arms: Indices | slice) -> None:
         """Read the encoders, whose differences give the speeds, and the pressure sensors."""
         sensed = self._sensed
+        sensed.desired[arms] = self._commands[arms, 0]
         angles = np.rint(self._angles[arms] / ENCODER_STEP) * ENCODER_STEP
         sensed.speeds[arms] = (angles - sensed.angles[arms]) / STEP_S
         sensed.angles[arms] = angles

@@ -5,8 +5,10 @@ from typing import Annotated, TypeVar
 
 from pydantic import ConfigDict, Field, NonNegativeFloat, PositiveFloat, with_config
 
-from mtt import JOINTS, MUSCLES
+from mtt import JOINTS, MUSCLES, STEP_S
 
+SUBSTEPS = 5  # 2 ms is stable because damping and friction are implicit
+SUBSTEP_S = STEP_S / SUBSTEPS
 LARGEST_TERM = 20.0
 
 T = TypeVar("T")

@@ -4,17 +4,14 @@ Each kernel takes one record, or one arm's row of records. A parameter has the n
 """
 
 import math
-from typing import Any, TypeAlias
 
 import numpy as np
 
 from mtt import JOINTS, MUSCLES, STEP_S, Floats
 from mtt_plugins.compiling import compiled
-from mtt_plugins.physics.kinematics import FOREARM, UP, UPPER_ARM
+from mtt_plugins.physics.records import Record, record_type
+from mtt_plugins.physics.rigid_body import inertias_and_torques
 
-Record: TypeAlias = Any
-
-GRAVITY = 9.81  # m/s²
 BREAKAWAY_SPEED = 0.3  # rad/s over which the friction at rest gives way to that of sliding
 HYSTERESIS_TRAVEL = 0.1  # rad over which a joint forgets its last direction
 HARD_STOP = math.radians(15.0)  # beyond the angle at which a muscle begins to stiffen
@@ -23,24 +20,19 @@ DRAW_SHARE, SLOW_SHARE = 0.25, 0.06  # of the way to its input that each of thes
 LEAST_LOAD = 0.1  # slack tendons leave this share of the friction
 SWEEPS = 3  # over shoulder and elbow, whose sticking depends on each other's
 
-
-def _record(*names: str) -> np.dtype:
-    return np.dtype([(name, float) for name in names], align=True)
-
-
-JOINT = _record(
+JOINT = record_type(
     *("agonist_gain", "antagonist_gain", "bias", "stiffness", "pressure_stiffness", "damping", "friction"),
     *("rotor_inertia", "stretch", "stretch_centre", "stretch_share", "load_friction", "neighbour_friction"),
     *("breakaway", "hysteresis"),
     "hose_share",  # of the way to the measured pressure that the muscle's own goes in a step
 )
-MUSCLE = _record("frequency", "damping", "fill", "vent", "supply", "sharing", "squeeze")
-BODY = _record("delay_s", "elbow_mass", "racket_mass", "stretch_stiffness", "friction_speed")
+MUSCLE = record_type("frequency", "damping", "fill", "vent", "supply", "sharing", "squeeze")
+BODY = record_type("delay_s", "elbow_mass", "racket_mass", "stretch_stiffness", "friction_speed")
 
 # `push` and `grip` are what corrections and noise add to the torque, and to the friction as a share.
-JOINT_STATE = _record("angle", "speed", "memory", "push", "grip")
+JOINT_STATE = record_type("angle", "speed", "memory", "push", "grip")
 # `inner` is the pressure behind the hose, `slow` that of the last few tenths of a second, and `inflow` a correction.
-MUSCLE_STATE = _record("pressure", "rate", "inner", "slow", "draw", "command", "inflow")
+MUSCLE_STATE = record_type("pressure", "rate", "inner", "slow", "draw", "command", "inflow")
 
 
 @compiled
@@ -52,7 +44,7 @@ def advance(
     bodies: np.ndarray,
     geometry: Floats,
 ) -> None:
-    """Advance N arms in place by one control step: (N, 4) and (N, 8) states, their parameters, and (N,) bodies."""
+    """Advance N arms in place by one control step: (N, 4) and (N, 8) states, their parameters, and (N, 1) bodies."""
     for arm in range(len(joints)):
         filling = 0.0
         for muscle in range(MUSCLES):
@@ -68,7 +60,7 @@ def advance(
             muscles[arm, muscle].draw += DRAW_SHARE * (filling - muscles[arm, muscle].draw)
     # A loop of its own, so that the processor can overlap the long chains of arithmetic of successive arms.
     for arm in range(len(joints)):
-        body = bodies[arm]
+        body = bodies[arm, 0]
         base, shoulder, elbow, wrist = joints[arm, 0], joints[arm, 1], joints[arm, 2], joints[arm, 3]
         a1, b1, a2, b2 = muscles[arm, 0].inner, muscles[arm, 1].inner, muscles[arm, 2].inner, muscles[arm, 3].inner
         a3, b3, a4, b4 = muscles[arm, 4].inner, muscles[arm, 5].inner, muscles[arm, 6].inner, muscles[arm, 7].inner
@@ -140,30 +132,8 @@ def forces(
 def rigid_body(
     q1: float, q2: float, q3: float, v1: float, v2: float, v3: float, body: Record, geometry: Floats
 ) -> tuple[float, ...]:
-    """Return the inertias 11, 22, 23 and 33 of point masses at elbow and racket, and their torques on joints 1 to 3."""
-    upper, fore, racket_mass = geometry[UPPER_ARM], geometry[FOREARM], body.racket_mass
-    sin1, cos1 = _sine(q1)
-    sin_upper, cos_upper = _sine(-q2)
-    sin_fore, cos_fore = _sine(-q2 - q3)
-    upper_rate, fore_rate = -v2, -v2 - v3
-    elbow_radius = upper * sin_upper  # from joint 1's axis
-    racket_radius = elbow_radius + fore * sin_fore
-    moment = body.elbow_mass * elbow_radius + racket_mass * racket_radius
-    upper_lever, fore_lever = moment * upper * cos_upper, racket_mass * racket_radius * fore * cos_fore
-    coupling = racket_mass * upper * fore
-    sin_bend, cos_bend = sin_upper * cos_fore - cos_upper * sin_fore, cos_upper * cos_fore + sin_upper * sin_fore
-    # The world's vertical along joint 1's axis, outwards from it, and against its turning: (1, 0, 0) if upright.
-    up, up_outwards = geometry[UP + 2], geometry[UP] * cos1 - geometry[UP + 1] * sin1
-    up_behind = geometry[UP] * sin1 + geometry[UP + 1] * cos1
-    on_upper = upper_lever * v1**2 - coupling * sin_bend * fore_rate**2
-    on_upper += (body.elbow_mass + racket_mass) * GRAVITY * upper * (up * sin_upper - up_outwards * cos_upper)
-    on_fore = fore_lever * v1**2 + coupling * sin_bend * upper_rate**2
-    on_fore += racket_mass * GRAVITY * fore * (up * sin_fore - up_outwards * cos_fore)
-    on_base = GRAVITY * up_behind * moment - 2.0 * (upper_lever * upper_rate + fore_lever * fore_rate) * v1
-    m11, m33 = body.elbow_mass * elbow_radius**2 + racket_mass * racket_radius**2, racket_mass * fore**2
-    m23 = m33 + coupling * cos_bend
-    m22 = (body.elbow_mass + racket_mass) * upper**2 + coupling * cos_bend + m23
-    return m11, m22, m23, m33, on_base, -on_upper - on_fore, -on_fore
+    """Return `inertias_and_torques` at these angles and speeds of joints 1 to 3."""
+    return inertias_and_torques(_sine(q1), _sine(-q2), _sine(-q2 - q3), (v1, v2, v3), body, geometry)
 
 
 @compiled

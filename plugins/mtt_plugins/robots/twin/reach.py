@@ -9,7 +9,7 @@ from mtt import JOINTS, STEP_S, Floats
 from mtt_plugins.robots.twin.corrections import Corrections
 from mtt_plugins.robots.twin.network import ANGLE, LEAST, MOST, SPEED
 
-STRANGE = 0.5  # a step with more doubt than this counts as beyond the data
+BEYOND_DATA = 0.5  # a step with more uncertainty than this counts as beyond the data
 
 
 class Reach:
@@ -23,14 +23,14 @@ class Reach:
         self._steps = self._steps_beyond = 0
         self._racket_speed = 0.0
 
-    def note(self, state: mtt.ArmState, doubts: Floats) -> None:
+    def note(self, state: mtt.ArmState, uncertainties: Floats) -> None:
         beyond = np.maximum(self._least - state.angles.min(axis=0), state.angles.max(axis=0) - self._most)
         np.maximum(self._angles, beyond, out=self._angles)
         np.maximum(self._speeds, np.abs(state.speeds).max(axis=0), out=self._speeds)
         travel = state.racket_path[:, -1] - state.racket_path[:, 0]
         self._racket_speed = max(self._racket_speed, float(np.vecdot(travel, travel).max()) ** 0.5 / STEP_S)
-        self._steps += len(doubts)
-        self._steps_beyond += int(np.count_nonzero(doubts > STRANGE))
+        self._steps += len(uncertainties)
+        self._steps_beyond += int(np.count_nonzero(uncertainties > BEYOND_DATA))
 
     def figures(self) -> dict[str, Any]:
         return {

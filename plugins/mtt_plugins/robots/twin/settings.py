@@ -1,12 +1,13 @@
 """The keys of `robot=twin` beyond those of `robot=sim`, and the records that its kernels take them as."""
 
 from dataclasses import asdict, dataclass
-from typing import Annotated, Any
+from typing import Annotated
 
 import numpy as np
 from pydantic import ConfigDict, Field, NonNegativeFloat, PositiveFloat, with_config
 
 from mtt import JOINTS, MUSCLES, Share
+from mtt_plugins.physics.records import filled
 from mtt_plugins.robots.sim.settings import ArmSettings, JointSettings, PerJoint, PerMuscle, Randomisation
 from mtt_plugins.robots.twin import physics
 
@@ -51,7 +52,7 @@ class TwinRandomisation(Randomisation):
     disturbance: Annotated[float, Field(ge=0.0, le=0.5)]
 
 
-def records(joints: TwinJoints, muscles: Muscles, arm: ArmSettings) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+def records(joints: TwinJoints, muscles: Muscles, arm: ArmSettings) -> dict[str, np.ndarray]:
     """Return one arm's parameters: (4,) of joints, (8,) of muscles and (1,) of the body."""
     angles = {"stretch": np.radians(joints.stretch_deg), "stretch_centre": np.radians(joints.stretch_centre_deg)}
     usual = {
@@ -61,15 +62,8 @@ def records(joints: TwinJoints, muscles: Muscles, arm: ArmSettings) -> tuple[np.
         "vent": arm.vent_rate,
     }
     valves = {name: np.multiply(values, usual.get(name, 1.0)) for name, values in asdict(muscles).items()}
-    return (
-        _filled(physics.JOINT, JOINTS, vars(joints) | angles),
-        _filled(physics.MUSCLE, MUSCLES, valves),
-        _filled(physics.BODY, 1, vars(arm)),
-    )
-
-
-def _filled(kind: np.dtype, count: int, values: dict[str, Any]) -> np.ndarray:
-    filled = np.zeros(count, kind)
-    for name in kind.names or ():
-        filled[name] = values[name]
-    return filled
+    return {
+        "joint": filled(physics.JOINT, JOINTS, vars(joints) | angles),
+        "muscle": filled(physics.MUSCLE, MUSCLES, valves),
+        "body": filled(physics.BODY, 1, vars(arm)),
+    }

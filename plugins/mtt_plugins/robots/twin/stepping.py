@@ -10,14 +10,20 @@ from mtt_plugins.physics.kinematics import find_sines, racket_at
 from mtt_plugins.robots.twin import network
 
 SAMPLES = 3  # of the racket's path in a step
-# Where each kind of drifting noise begins in an arm's row, and its time constant, s.
+# Where each kind of drifting noise begins in an arm's row.
 FLUTTER, DISTURBANCE, TORQUE, DRIFTS = np.cumsum([0, MUSCLES, MUSCLES, JOINTS]).tolist()
-DRIFT_KEPT = np.exp(-STEP_S / np.repeat([0.02, 0.3, 0.5], [MUSCLES, MUSCLES, JOINTS]))
+NOISES = {
+    "flutter": slice(FLUTTER, DISTURBANCE),
+    "disturbance": slice(DISTURBANCE, TORQUE),
+    "torque": slice(TORQUE, DRIFTS),
+}
+DRIFT_KEPT = np.exp(-STEP_S / np.repeat([0.02, 0.3, 0.5], [MUSCLES, MUSCLES, JOINTS]))  # from time constants, s
 # The filters turn even draws into nearly normal noise, and those cost a fifth as much.
 DRIFT_FRESH = np.sqrt(12.0 * (1.0 - DRIFT_KEPT**2))
 POSTURE, POSTURE_SPREAD, PRESSURE, IMBALANCE, IMBALANCE_SPREAD = range(5)  # rows of the starts
 START_DRAWS = 3 * JOINTS + DRIFTS
-FULL_STIR, STIR_KEPT = 0.05, 0.97  # the summed change of the commands in a step, and the share kept to the next
+FULL_NOISE_CHANGE = 0.05  # the summed change of the commands in a step that gives a noise scale of 1
+NOISE_SCALE_KEPT = 0.97  # from one step to the next
 
 
 @compiled
@@ -28,29 +34,29 @@ def command(
     draws: Floats,
     drifts: Floats,
     sizes: Floats,
-    stirs: Floats,
+    noise_scales: Floats,
     muscles: np.ndarray,
 ) -> None:
-    """Queue the (N, 8) `desired` pressures in the (N, H, 8) `history`, and pass on what reaches the valves now.
+    """Clip the (N, 8) `desired` pressures, queue them in the (N, H, 8) `history`, and pass on what is due now.
 
     `drifts`, (N, DRIFTS), have unit variance and move on by `draws` in [0, 1); `sizes` scale them.
-    `stirs`, (N,), scale the arm's own noise too: 1 while commands change, fading when they stand, as a real arm sticks.
+    `noise_scales`, (N,), are 1 while commands change and fade when they stand, since a real arm then sticks.
     """
     for arm in range(len(history)):
         for index in range(DRIFTS):
             drifts[arm, index] = DRIFT_KEPT[index] * drifts[arm, index] + DRIFT_FRESH[index] * (draws[arm, index] - 0.5)
-        late = bodies[arm].delay_s / STEP_S
+        late = bodies[arm, 0].delay_s / STEP_S
         age, change = int(late), 0.0
         for index in range(MUSCLES):
             for older in range(history.shape[1] - 1, 0, -1):
                 history[arm, older, index] = history[arm, older - 1, index]
-            history[arm, 0, index] = min(max(desired[arm, index], 0.0), 1.0)
+            history[arm, 0, index] = desired[arm, index] = min(max(desired[arm, index], 0.0), 1.0)
             change += abs(history[arm, 0, index] - history[arm, 1, index])
             due = history[arm, age, index] + (late - age) * (history[arm, age + 1, index] - history[arm, age, index])
             # A disturbance stands for another arm, whose commands cannot leave the range either.
             due = min(max(due + sizes[arm, DISTURBANCE + index] * drifts[arm, DISTURBANCE + index], 0.0), 1.0)
             muscles[arm, index].command = due
-        stirs[arm] = max(STIR_KEPT * stirs[arm], min(change / FULL_STIR, 1.0))
+        noise_scales[arm] = max(NOISE_SCALE_KEPT * noise_scales[arm], min(change / FULL_NOISE_CHANGE, 1.0))
 
 
 @compiled
@@ -89,14 +95,15 @@ def consult(
 
 @compiled
 def add_noise(
-    drifts: Floats, sizes: Floats, stirs: Floats, corrected: bool, joints: np.ndarray, muscles: np.ndarray
+    drifts: Floats, sizes: Floats, noise_scales: Floats, corrected: bool, joints: np.ndarray, muscles: np.ndarray
 ) -> None:
     for arm in range(len(joints)):
+        scale = noise_scales[arm]
         for index in range(JOINTS):
             joint = joints[arm, index]
-            joint.push = corrected * joint.push + stirs[arm] * sizes[arm, TORQUE + index] * drifts[arm, TORQUE + index]
+            joint.push = corrected * joint.push + scale * sizes[arm, TORQUE + index] * drifts[arm, TORQUE + index]
         for index in range(MUSCLES):
-            muscles[arm, index].command += stirs[arm] * sizes[arm, FLUTTER + index] * drifts[arm, FLUTTER + index]
+            muscles[arm, index].command += scale * sizes[arm, FLUTTER + index] * drifts[arm, FLUTTER + index]
 
 
 @compiled
@@ -162,14 +169,6 @@ def stand(
 
 
 @compiled
-def scatter(arms: Indices, usual: Floats, spreads: Floats, draws: Floats, values: Floats) -> None:
-    """Set the rows of `arms` in `values` to `usual`, plus `spreads` times a row of `draws`."""
-    for row, arm in enumerate(arms):
-        for index in range(len(usual)):
-            values[arm, index] = usual[index] + spreads[index] * draws[row, index]
-
-
-@compiled
 def begin(
     arms: Indices,
     draws: Floats,
@@ -178,14 +177,15 @@ def begin(
     angles: Floats,
     speeds: Floats,
     pressures: Floats,
+    desired: Floats,
     history: Floats,
     drifts: Floats,
     sizes: Floats,
-    stirs: Floats,
+    noise_scales: Floats,
 ) -> None:
     """Draw the start and the noise of `arms`, from rows of START_DRAWS normal `draws`. `starts` is (5, 4)."""
     for row, arm in enumerate(arms):
-        stirs[arm] = 0.0
+        noise_scales[arm] = 0.0
         for index in range(DRIFTS):
             drifts[arm, index], sizes[arm, index] = draws[row, 3 * JOINTS + index], usual_sizes[index]
         for index in range(JOINTS):
@@ -196,6 +196,6 @@ def begin(
             imbalance = starts[IMBALANCE, index] + starts[IMBALANCE_SPREAD, index] * draws[row, 2 * JOINTS + index]
             for side in range(2):
                 pressure = min(max(starts[PRESSURE, index] + (1 - 2 * side) * imbalance, 0.0), 1.0)
-                pressures[arm, 2 * index + side] = pressure
+                pressures[arm, 2 * index + side] = desired[arm, 2 * index + side] = pressure
                 for age in range(history.shape[1]):
                     history[arm, age, 2 * index + side] = pressure

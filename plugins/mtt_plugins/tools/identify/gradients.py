@@ -11,8 +11,8 @@ import numpy as np
 
 from mtt import JOINTS, MUSCLES, STEP_S, Floats, Indices
 from mtt_plugins.compiling import compiled
+from mtt_plugins.physics.records import Record
 from mtt_plugins.robots.twin import network, physics
-from mtt_plugins.robots.twin.physics import Record
 
 NUDGE = 1e-6  # for the derivatives of the rigid body
 
@@ -30,7 +30,7 @@ class Tape(NamedTuple):
 class Model(NamedTuple):
     joints: np.ndarray  # (N, 4) parameters
     muscles: np.ndarray  # (N, 8)
-    bodies: np.ndarray  # (N,)
+    bodies: np.ndarray  # (N, 1)
     geometry: Floats
     scales: Floats
     bounds: Floats
@@ -73,17 +73,17 @@ def unroll(tape: Tape, model: Model, commands: Floats, angles: Floats, counts: I
 def backtrack(
     tape: Tape,
     model: Model,
-    wishes: tuple[Floats, Floats, Floats],
+    of_loss: tuple[Floats, Floats, Floats],
     counts: Indices,
     pull: float,
     joints: np.ndarray,
     muscles: np.ndarray,
 ) -> None:
-    """Fill `tape.slopes`. `wishes` are the loss's (T, N, ·) gradients for each step's angles, speeds and pressures.
+    """Fill `tape.slopes`. `of_loss` holds the loss's (T, N, ·) gradients for each step's angles, speeds and pressures.
 
     `joints` and `muscles` are zeroed states, in which the gradient is carried.
     """
-    for_angles, for_speeds, for_pressures = wishes
+    for_angles, for_speeds, for_pressures = of_loss
     _, first, second, outputs = tape.values
     of_inputs, of_first, of_second, of_outputs = tape.slopes
     for step in range(len(counts) - 1, -1, -1):
@@ -114,15 +114,15 @@ def _through_joints(
     tensions = np.empty(JOINTS)
     values, bodies, geometry = model.joints, model.bodies, model.geometry
     for arm in range(len(joints)):
-        body = bodies[arm]
+        body = bodies[arm, 0]
         for index in range(JOINTS):
             tensions[index] = pressures[arm, 2 * index].inner + pressures[arm, 2 * index + 1].inner
         for index in range(JOINTS):
-            wish, new, value = joints[arm, index], after[arm, index], values[arm, index]
+            grad, new, value = joints[arm, index], after[arm, index], values[arm, index]
             travel = new.speed * (STEP_S / physics.HYSTERESIS_TRAVEL)
-            wish.memory /= 1.0 + abs(travel)
+            grad.memory /= 1.0 + abs(travel)
             turning = (1.0 - new.memory * np.sign(travel)) / physics.HYSTERESIS_TRAVEL
-            wish.speed += STEP_S * (wish.angle + wish.memory * turning)
+            grad.speed += STEP_S * (grad.angle + grad.memory * turning)
             pair, neighbours = (
                 (pressures[arm, 2 * index].inner, pressures[arm, 2 * index + 1].inner),
                 tensions[index ^ 1],
@@ -134,10 +134,10 @@ def _through_joints(
             moved[index], moved[3 + index] = before[arm, index].angle, before[arm, index].speed
         rigid = physics.rigid_body(moved[0], moved[1], moved[2], moved[3], moved[4], moved[5], body, geometry)
         m11, m22, m23, m33 = rigid[:4]
-        a22, a33, wish2, wish3 = m22 + resistance[1], m33 + resistance[2], joints[arm, 1].speed, joints[arm, 2].speed
+        a22, a33, grad2, grad3 = m22 + resistance[1], m33 + resistance[2], joints[arm, 1].speed, joints[arm, 2].speed
         momenta[0], momenta[3] = joints[arm, 0].speed / (m11 + resistance[0]), joints[arm, 3].speed / resistance[3]
-        momenta[1] = (a33 * wish2 - m23 * wish3) / (a22 * a33 - m23 * m23)
-        momenta[2] = (a22 * wish3 - m23 * wish2) / (a22 * a33 - m23 * m23)
+        momenta[1] = (a33 * grad2 - m23 * grad3) / (a22 * a33 - m23 * m23)
+        momenta[2] = (a22 * grad3 - m23 * grad2) / (a22 * a33 - m23 * m23)
         joints[arm, 0].speed, joints[arm, 3].speed = m11 * momenta[0], 0.0
         joints[arm, 1].speed = m22 * momenta[1] + m23 * momenta[2]
         joints[arm, 2].speed = m23 * momenta[1] + m33 * momenta[2]
@@ -154,15 +154,15 @@ def _through_joints(
             else:
                 joints[arm, index - 3].speed += slope
         for index in range(JOINTS):
-            wish, old, value = joints[arm, index], before[arm, index], values[arm, index]
+            grad, old, value = joints[arm, index], before[arm, index], values[arm, index]
             speed, impulse, tension = after[arm, index].speed, STEP_S * momenta[index], tensions[index]
             of_friction = -impulse * friction[index] * speed / (abs(speed) + body.friction_speed)  # for its logarithm
             excess, stop = physics.overstretch(old, value), body.stretch_stiffness * value.stretch_share
             stiffness = value.stiffness + value.pressure_stiffness * tension + 2.0 * stop * abs(excess)
-            wish.angle -= impulse * (stiffness + STEP_S * stop * np.sign(excess) * speed)
-            wish.speed += value.rotor_inertia * momenta[index] + of_friction * _breakaway_slope(old, value)
-            wish.memory -= impulse * value.hysteresis
-            wish.push, wish.grip = impulse, of_friction / (1.0 + old.grip)
+            grad.angle -= impulse * (stiffness + STEP_S * stop * np.sign(excess) * speed)
+            grad.speed += value.rotor_inertia * momenta[index] + of_friction * _breakaway_slope(old, value)
+            grad.memory -= impulse * value.hysteresis
+            grad.push, grad.grip = impulse, of_friction / (1.0 + old.grip)
             load = physics.load(value, tension, tensions[index ^ 1])
             of_load = of_friction / load if load > physics.LEAST_LOAD else 0.0
             of_tension = of_load * value.load_friction - impulse * value.pressure_stiffness * old.angle
@@ -198,24 +198,24 @@ def _through_valves(
             of_filling += physics.DRAW_SHARE * muscles[arm, index].draw
             muscles[arm, index].draw *= 1.0 - physics.DRAW_SHARE
         for index in range(MUSCLES):
-            wish, old, value = muscles[arm, index], before[arm, index], values[arm, index]
+            grad, old, value = muscles[arm, index], before[arm, index], values[arm, index]
             hose = joint_values[arm, index // 2].hose_share
-            wish.pressure += hose * wish.inner + physics.SLOW_SHARE * wish.slow
-            wish.inner, wish.slow = (1.0 - hose) * wish.inner, (1.0 - physics.SLOW_SHARE) * wish.slow
-            wish.inflow = wish.pressure
-            joints[arm, index // 2].speed -= STEP_S * value.squeeze * (1 - 2 * (index % 2)) * wish.pressure
-            of_rate = wish.rate + STEP_S * wish.pressure + (of_filling if after[arm, index].rate > 0.0 else 0.0)
+            grad.pressure += hose * grad.inner + physics.SLOW_SHARE * grad.slow
+            grad.inner, grad.slow = (1.0 - hose) * grad.inner, (1.0 - physics.SLOW_SHARE) * grad.slow
+            grad.inflow = grad.pressure
+            joints[arm, index // 2].speed -= STEP_S * value.squeeze * (1 - 2 * (index % 2)) * grad.pressure
+            of_rate = grad.rate + STEP_S * grad.pressure + (of_filling if after[arm, index].rate > 0.0 else 0.0)
             free, (least, most) = physics.free_rate(old, value), physics.rate_limits(old, value)
-            wish.rate = 0.0
+            grad.rate = 0.0
             if max(free, least) > most:
-                wish.pressure -= value.fill * of_rate
-                wish.draw -= value.fill * value.sharing * of_rate
+                grad.pressure -= value.fill * of_rate
+                grad.draw -= value.fill * value.sharing * of_rate
             elif free < least:
-                wish.pressure -= value.vent * of_rate
+                grad.pressure -= value.vent * of_rate
             else:
                 turn = STEP_S * value.frequency
-                wish.rate = of_rate / (1.0 + turn * (2.0 * value.damping + 0.25 * turn))
-                wish.pressure -= turn * value.frequency * wish.rate
+                grad.rate = of_rate / (1.0 + turn * (2.0 * value.damping + 0.25 * turn))
+                grad.pressure -= turn * value.frequency * grad.rate
 
 
 @compiled
@@ -251,8 +251,8 @@ def _out_of_inputs(slopes: Floats, gains: Floats, joints: np.ndarray, muscles: n
             joints[arm, index].speed += slopes[arm, network.SPEED + index]
             joints[arm, index].memory += slopes[arm, network.MEMORY + index]
         for index in range(MUSCLES):
-            wish, slow = muscles[arm, index], slopes[arm, network.SLOW + index]
-            wish.pressure += slopes[arm, network.PRESSURE + index] - slow - slopes[arm, network.SHORTFALL + index]
-            wish.rate += slopes[arm, network.RATE + index]
-            wish.slow += slow
+            grad, slow = muscles[arm, index], slopes[arm, network.SLOW + index]
+            grad.pressure += slopes[arm, network.PRESSURE + index] - slow - slopes[arm, network.SHORTFALL + index]
+            grad.rate += slopes[arm, network.RATE + index]
+            grad.slow += slow
         muscles[arm, 0].draw += slopes[arm, network.DRAW]

@@ -18,7 +18,7 @@ from mtt_plugins.physics.kinematics import arm_geometry, racket_pose
 from mtt_plugins.recordings.arm_log import ArmLog
 from mtt_plugins.robots.twin import network, physics
 from mtt_plugins.robots.twin.corrections import Corrections
-from mtt_plugins.robots.twin.familiarity import fit_mixture
+from mtt_plugins.robots.twin.uncertainty import fit_mixture
 from mtt_plugins.tools.identify import gradients
 from mtt_plugins.tools.identify.prediction import Simulator, stacked
 
@@ -82,10 +82,11 @@ def learn(pieces: Sequence[ArmLog], base: Simulator, context: mtt.Context, membe
 class _Learner:
     def __init__(self, pieces: Sequence[ArmLog], base: Simulator, context: mtt.Context) -> None:
         self._log, self._lengths = stacked(pieces), np.array([len(piece) for piece in pieces])
-        self._parameters = base.twin(context, BATCH).parameters
+        tables = base.twin(context, BATCH).parameters.tables
+        self._parameters = tables["joint"], tables["muscle"], tables["body"]
         self._geometry = arm_geometry(context.scene)
         joints, _, bodies = self._parameters
-        age, share = divmod(bodies["delay_s"][0] / STEP_S, 1.0)
+        age, share = divmod(bodies["delay_s"][0, 0] / STEP_S, 1.0)
         rows = np.arange(1, self._lengths.max()) - int(age)
         newer, older = (self._log.desired[np.maximum(rows - more, 0)] for more in (0, 1))
         self._commands = newer + share * (older - newer)
@@ -136,15 +137,15 @@ class _Learner:
         model, chosen, counts = self._unroll(tape, weights, chosen, pull)
         log, after, arms = self._log, slice(1, len(counts) + 1), slice(len(chosen))
         ours = (tape.joints["angle"], tape.joints["speed"], tape.muscles["pressure"])
-        wishes = tuple(
+        of_loss = tuple(
             np.ascontiguousarray(np.clip(values[after, arms] - logged[after, chosen], -size, size) * (weight / size**2))
             for values, logged, size, weight in zip(
                 ours, (log.angles, log.speeds, log.pressures), TOLERANCES, WEIGHTS, strict=True
             )
         )
-        wishes[0][:] *= JOINT_WEIGHTS
+        of_loss[0][:] *= JOINT_WEIGHTS
         carried = np.zeros_like(tape.joints[0]), np.zeros_like(tape.muscles[0])
-        gradients.backtrack(tape, model, wishes, counts, pull, *carried)  # type: ignore[arg-type]
+        gradients.backtrack(tape, model, of_loss, counts, pull, *carried)  # type: ignore[arg-type]
         idle = np.arange(BATCH) >= counts[:, None]
         slopes: list[Floats] = []
         for values, of_next in zip(tape.values, tape.slopes[1:], strict=False):
