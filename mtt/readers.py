@@ -24,6 +24,7 @@ class Track:
     notes: tuple[str, ...] = ()  # what the reader repaired, for `mode=inspect`
     candidate: bool = False  # one of the things that the file tracks, named by `group`; mtt uses those that fly
     constant_law: bool = False  # a launch state fitted under the constant flight law, and so to be flown under it
+    warnings: tuple[str, ...] = ()  # like `notes`, but training shows them too: what may make the throw a wrong one
 
 
 class ThrowReader(Protocol):

@@ -219,6 +219,33 @@ def test_launch_states_keep_their_names_and_may_have_other_units_or_no_spin(tmp_
 
 
 @pytest.mark.parametrize(
+    ("names", "cells", "warning"),
+    [
+        ("sx,sy,sz", "150,0,40", "no spin, as these columns were left out: 'sx', 'sz'"),
+        ("Topspin,Sidespin", "150,40", "no spin, as these columns were left out: 'Topspin', 'Sidespin'"),
+        ("Drall,player", "1400,Ma", "no spin, as these columns were left out: 'Drall'."),
+        ("spin", "[150 0 40]", "no spin, as these columns were left out: 'spin'"),
+        ("wx [U/min],wy [U/min],wz [U/min]", "150,0,40", "spin taken as rad/s, since its unit is unknown: 'u/min'"),
+        ("wx,wy,wz,speed", "150,0,40,6.3", ""),
+        ("player,row,spin", "Ma,1,0", ""),
+    ],
+)
+def test_columns_that_may_hold_an_unread_spin_are_named(names, cells, warning, tmp_path, caplog):
+    path = saved(tmp_path, f"name,x,y,z,vx,vy,vz,{names}\nloop,0.0,1.6,0.3,-0.3,-6.0,1.8,{cells}\n")
+    (throw,) = load_throws(context_for(), path=str(path))
+    in_training = [record.message for record in caplog.records if record.levelname == "WARNING"]
+    for told in (in_training, throw.warnings, load(path, check=False).throws[0].warnings):
+        assert len(told) == bool(warning) and warning in "".join(told)
+
+
+def test_spin_columns_that_the_user_names_are_read(tmp_path):
+    path = saved(tmp_path, exports.launch_text(THROWS).replace("wx,wy,wz", "sx,sy,sz"))
+    found = load(path, columns={"wx": "sx", "wy": "sy", "wz": "sz"})
+    assert_holds(found)
+    assert not found.remarks
+
+
+@pytest.mark.parametrize(
     ("old", "new", "message"),
     [
         ("serve 1", "Total", "'Total' seems to sum up"),

@@ -38,7 +38,7 @@ AWAY = "the ball flies away from the arm"
 class Placed:
     tracks: list[Track]  # in the world frame
     refused: list[tuple[Track, str]]  # as it was given, and why
-    remarks: list[str]  # conversions that the user should know of
+    remarks: list[str]  # conversions, and readers' warnings, that the user should know of
     confirmed: int = 0  # tracks that show a bounce on the table
 
 
@@ -64,7 +64,8 @@ class Placer:
     def place(self, tracks: list[Track]) -> Placed:
         """Place tracks that share a unit and a frame: one file's, or one group's."""
         motions = [motion(track) for track in tracks]
-        default, frame, remarks = tracks[0].frame, self.frame_of(tracks[0]), []
+        default, frame = tracks[0].frame, self.frame_of(tracks[0])
+        remarks = list(dict.fromkeys(warning for track in tracks for warning in track.warnings))
         unit = self.length_unit_m or tracks[0].length_unit_m
         if unit is None:
             name = self._length_unit(tracks, motions, frame)
@@ -81,6 +82,7 @@ class Placer:
                     break
         wrong = [verdict for verdict in verdicts if verdict not in (CONFIRMED, PLAUSIBLE)]
         if not self.check:
+            moved = [replace(track, notes=(*track.warnings, *track.notes)) for track in moved]
             return Placed(moved, [], remarks + [f"used unchecked, though {verdict}" for verdict in wrong[:1]])
         if mostly_wrong(len(tracks) - len(wrong), wrong.count(AWAY), len(wrong) - wrong.count(AWAY)):
             most = f"in most throws of its file, as in the first of them, {wrong[0]}"

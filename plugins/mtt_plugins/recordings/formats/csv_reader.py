@@ -14,9 +14,10 @@ from mtt_plugins.recordings.formats import limits
 from mtt_plugins.recordings.formats.columns import Columns, find_columns
 from mtt_plugins.recordings.formats.guide import GuidedReader, NoRecording
 from mtt_plugins.recordings.formats.samples import velocity_notes
-from mtt_plugins.recordings.formats.text import Table, head_text, parse_table, read_lines
+from mtt_plugins.recordings.formats.text import Table, head_text, number_in, parse_table, read_lines
 
 _SUMMARY_ROW = re.compile(r"((grand )?totals?|sum|mean|average|median|std):?", re.IGNORECASE)
+_SPIN_WORD = re.compile(r"spin|omega|rot|ang|rpm|rps")
 
 
 class CsvReader(GuidedReader):
@@ -133,9 +134,40 @@ def _launch_states(table: Table, columns: Columns) -> Iterator[Track]:
     unit = place.unit or (1.0 if velocity.unit else None)
     values[:, 3:6] *= velocity.unit / unit if velocity.unit and unit else 1.0
     values[:, 6:] *= (spin and spin.unit) or 1.0
+    warnings = _unread_spin(table, columns)
     for number, (name, state) in enumerate(zip(names, values, strict=True)):
         launch = state[3:6], None if spinless[number] else state[6:]
-        yield Track(name[:100] or str(number), np.zeros(1), state[None, :3], "world", 1.0, unit, "", *launch)
+        name = name[:100] or str(number)
+        yield Track(name, np.zeros(1), state[None, :3], "world", 1.0, unit, "", *launch, warnings=warnings)
+
+
+def _unread_spin(table: Table, columns: Columns) -> tuple[str, ...]:
+    """A launch state has no flight from which to estimate its spin, so say what may be a spin that was not read."""
+    if columns.spin is not None:
+        units = [table.units[column] for column in columns.spin.columns if column < len(table.units)]
+        unknown = columns.spin.unit is None and any(units)
+        return (f"spin taken as rad/s, since its unit is unknown: {max(units)[:40]!r}",) if unknown else ()
+    assert columns.velocity is not None
+    read = {*columns.places[""].columns, *columns.velocity.columns, columns.throw}
+    left_out = []
+    for column, cells in enumerate(zip(*table.first_rows(len(table.line_numbers)), strict=False)):
+        if column not in read and _may_be_spin(table.names[column] if table.names else "", cells):
+            left_out.append(repr(table.header[column].strip()[:40]) if table.header else str(column + 1))
+    if not left_out:
+        return ()
+    return (
+        f"no spin, as these columns were left out: {', '.join(left_out[:12])}. If they hold the spin, give it about "
+        "the x, y and z axes in columns wx, wy and wz, or name those with 'ball_source.columns={wx:A,wy:B,wz:C}'",
+    )
+
+
+def _may_be_spin(name: str, cells: tuple[str, ...]) -> bool:
+    """Any numbers may, but for zeros and a count of the rows. Text may if the column's name says so."""
+    numbers = [number_in(cell) for cell in cells if cell.strip()]
+    if _SPIN_WORD.search(name):
+        return any(number != 0.0 for number in numbers)
+    counts = numbers in (list(range(len(cells))), list(range(1, len(cells) + 1)))
+    return any(numbers) and not counts
 
 
 def _is_one_path(positions: Floats, velocities: Floats) -> bool:
