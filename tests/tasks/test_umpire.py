@@ -61,6 +61,38 @@ LAWS = {
         (*SERVE, RECEIVE, (0.5, "hit", 0, 0.1, -1.6, 0.3), FAR_HALF, PAST_1),
         ("out", 1, True, 0),
     ),
+    "2.9.1.1 a net serve, volleyed": (
+        (TOSS, STRIKE, OWN_HALF, NET, (0.2, "hit", 1, 0.0, 0.3, 0.15), BACK, PAST_0),
+        ("let", None, False, 0),
+    ),
+    "2.9.1.1 a net serve, stopped behind the table": (
+        (TOSS, STRIKE, OWN_HALF, NET, (0.5, "hit", 1, 0.0, 1.5, 0.15), BACK, PAST_0),
+        ("out", 0, False, 0),
+    ),
+    "2.5.8 a return off the net, volleyed": (
+        (*SERVE, RECEIVE, (0.3, *NET[1:]), (0.25, "hit", 0, 0.0, -0.4, 0.15), FAR_HALF, PAST_1),
+        ("volley", 0, True, 0),
+    ),
+    "2.5.8 a wide ball, moving away": (
+        (*SERVE, RECEIVE, (0.45, "hit", 0, 1.2, -1.0, 0.3), FAR_HALF, PAST_1),
+        ("out", 1, True, 0),
+    ),
+    "2.5.8 a wide ball, heading for the table": (
+        (*SERVE, (0.25, "hit", 1, 1.6, 1.55, 0.3), (0.45, "hit", 0, 0.85, -0.5, 0.3), FAR_HALF, PAST_1),
+        ("volley", 0, True, 0),
+    ),
+    "2.5.8 a wide ball, heading past the corner": (
+        (*SERVE, (0.25, "hit", 1, 1.6, 1.55, 0.3), (0.45, "hit", 0, 1.1, -1.0, 0.3), FAR_HALF, PAST_1),
+        ("out", 1, True, 0),
+    ),
+    "2.10.1.7 two contacts in a return": (
+        (*SERVE, RECEIVE, (0.01, "hit", 1, -0.1, 1.52, 0.31), BACK, PAST_0),
+        ("missed", 0, True, 1),
+    ),
+    "2.10.1.7 two contacts in a serve": (
+        (TOSS, STRIKE, (0.02, "hit", 0, 0.2, -1.53, 0.29), *PLAY_ON),
+        ("missed", 1, True, 0),
+    ),
     "2.10.1 a second bounce": (
         (*SERVE, (0.3, "bounce", None, 0.0, 1.25, TABLE), RECEIVE, BACK, PAST_0),
         ("second bounce", 1, True, 0),
@@ -98,3 +130,7 @@ def test_a_tracked_ball_gets_the_same_verdict(law):
     scene = mtt.Scene(2.74, 1.525, 0.1525, 1.83, 0.02, 0.075, (0.0, -1.6, 0.5), 0.4, 0.35)
     for seed in range(5):
         assert judged(find_events(*detections(point(*stops), np.random.default_rng(seed)), scene)) == expected
+
+
+def test_a_ball_that_is_carried_for_longer_than_a_stroke_is_struck_twice():
+    assert judged(point(*SERVE, RECEIVE, *[(0.04, *RECEIVE[1:])] * 3, BACK, PAST_0))[:2] == ("double hit", 1)

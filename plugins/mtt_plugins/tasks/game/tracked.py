@@ -4,7 +4,7 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
 import mtt
-from mtt import Floats
+from mtt import Flags, Floats
 from mtt_plugins.physics.flight import GRAVITY
 from mtt_plugins.tasks.game.events import Event
 
@@ -14,11 +14,34 @@ LEAST_JUMP_MPS = 1.2  # a smaller change of velocity cannot be told from noise a
 CONTACT_M = 0.04  # how near the table or the net a jump must be to be theirs
 FLOOR_M = -0.6  # a jump further below the table top is a bounce on the floor
 TOSS_SLOPE = 1.0  # a first flight that is steeper than this, behind an end line, is a toss
+STRAY_M = 0.05  # a detection this far from its neighbours' flight is not of the ball
+LONGEST_GAP_S = 0.1  # detections further apart are no neighbours
+SHORTEST_POINT_S = 0.2
+SHORTEST_PATH_M = 0.1
+
+
+def on_a_flight(times: Floats, positions: Floats) -> Flags:
+    """Flag the (T,) detections that follow a free fall together with their neighbours. The others are strays."""
+    if len(times) < FEWEST_SAMPLES:
+        return np.zeros(len(times), dtype=np.bool_)
+    middles, places, velocities = _local_flights(times, positions, FEWEST_SAMPLES)
+    offsets = sliding_window_view(times, FEWEST_SAMPLES) - middles[:, None]
+    fitted = places[:, None] + offsets[..., None] * velocities[:, None] - _fall(offsets**2 / 2)
+    misses = np.linalg.norm(sliding_window_view(positions, FEWEST_SAMPLES, axis=0).swapaxes(1, 2) - fitted, axis=2)
+    fits = (misses.max(axis=1) < STRAY_M) & (np.diff(offsets).max(axis=1) <= LONGEST_GAP_S)
+    return np.convolve(fits, np.ones(FEWEST_SAMPLES)) > 0.0
+
+
+def may_be_a_point(times: Floats, positions: Floats) -> bool:
+    """Say whether detections are many enough, and last and move enough, to be judged."""
+    if len(times) < 2 or len(times) < 2 * _window(times):
+        return False
+    return bool(np.ptp(times) >= SHORTEST_POINT_S and np.ptp(positions, axis=0).max() >= SHORTEST_PATH_M)
 
 
 def find_events(times: Floats, positions: Floats, scene: mtt.Scene) -> list[Event]:
     """Return the events of one point, from (T,) rising times, s, and (T, 3) positions, m, in the world frame."""
-    size = max(round(WINDOW_S / float(np.median(np.diff(times)))), FEWEST_SAMPLES) if len(times) > 1 else 0
+    size = _window(times) if len(times) > 1 else 0
     if not 0 < 2 * size <= len(times):
         raise mtt.DataError(f"{len(times)} detections are too few for a point. Record at least 0.2 s of it.")
     middles, places, velocities = _local_flights(times, positions, size)
@@ -38,6 +61,10 @@ def find_events(times: Floats, positions: Floats, scene: mtt.Scene) -> list[Even
         tops = [Event(times[top], "top", None, *positions[top])] if times[top] < first_contact - WINDOW_S / 2 else []
         events = [Event(times[0], "toss", int(start[1] > 0.0), *start), *tops, *events]
     return [*events, Event(times[-1], "end", None, *positions[-1])]
+
+
+def _window(times: Floats) -> int:
+    return max(round(WINDOW_S / float(np.median(np.diff(times)))), FEWEST_SAMPLES)
 
 
 def _fall(durations: Floats) -> Floats:

@@ -8,6 +8,7 @@ from mtt_plugins.tasks.game.events import Event
 
 LEAST_RISE_M = 0.16
 NEAR_VERTICAL_DEG = 30.0  # the laws give no number; this is the umpires' custom
+STROKE_S = 0.1  # a racket that meets the ball again so soon does it in the same stroke, and not deliberately
 
 # What the ball is doing: on its way from a feeder; tossed; served, before its first and second bounce; returned;
 # and having bounced on the receiver's half.
@@ -23,6 +24,7 @@ class Umpire:
         loser: Who lost it; None for a let, or a point that nobody began.
         good_serve: The serve was legal, and no let.
         good_returns: By both players; the serve is none.
+        second_touch: The last event was a further contact within one stroke.
     """
 
     end_line_m: float  # from the net
@@ -34,11 +36,23 @@ class Umpire:
     good_returns: int = 0
     verdict: str | None = None
     loser: int | None = None
+    side_line_m: float = 0.7625  # from the centre line
+    last_place: tuple[float, float] = (0.0, 0.0)  # x and y of the last event, m
+    stroke_began_s: float | None = None  # None once the ball has touched anything else
+    second_touch: bool = False
 
     def see(self, event: Event) -> None:
         """Take the next event. Those after the verdict change nothing."""
         if self.verdict is not None:
             return
+        began = self.stroke_began_s if event.kind == "hit" and (event.player or 0) == self.striker else None
+        self.second_touch = began is not None and event.t_s - began <= STROKE_S
+        if not self.second_touch:  # 2.10.1.7: only a deliberate second hit loses the point
+            self._judge(event)
+            self.stroke_began_s = event.t_s if event.kind == "hit" else None
+        self.last_place = event.x_m, event.y_m
+
+    def _judge(self, event: Event) -> None:
         if event.kind == "toss":
             self.stage, self.striker, self.toss = "rising", event.player or 0, (event.x_m, event.y_m, event.z_m)
             self._check_the_place(event)
@@ -91,10 +105,25 @@ class Umpire:
             self._lose(player, "double hit")  # 2.10.1.7
         elif self.stage == "bounced":
             self.stage, self.striker, self.touched_net = "returned", player, False
-        elif abs(event.y_m) <= self.end_line_m:
-            self._lose(player, "volley")  # 2.5.8, 2.10.1.6
+        elif not self._obstructs(event):
+            self._lose(self.striker, "out")  # 2.10.1.4
+        elif self.touched_net and self.stage in ("served", "crossing"):
+            self.verdict = "let"  # 2.9.1.1
         else:
-            self._lose(self.striker, "out")  # 2.10.1.4: it had passed the end line without a bounce
+            self._lose(player, "volley")  # 2.10.1.6
+
+    def _obstructs(self, hit: Event) -> bool:
+        """2.5.8: the ball is over the table, or heads for it. Seen from above, it is taken to fly straight."""
+        enters, leaves = 0.0, math.inf  # the table's outline, in multiples of the ball's way since the last event
+        for now, before, line in zip(
+            (hit.x_m, hit.y_m), self.last_place, (self.side_line_m, self.end_line_m), strict=True
+        ):
+            if now != before:
+                first, last = sorted((edge - now) / (now - before) for edge in (-line, line))
+                enters, leaves = max(enters, first), min(leaves, last)
+            elif abs(now) > line:
+                return False
+        return enters <= leaves and hit.z_m >= 0.0
 
     def _bounce(self, half: int) -> None:
         own = half == self.striker
