@@ -8,6 +8,8 @@ import pytest
 
 import mtt
 from mtt_plugins.recordings.arm_log import ArmLog, ArmLogWriter, read_arm_logs
+from mtt_plugins.robots.sim.arm import SimArm
+from mtt_plugins.tools.validate.predicting import Predictor
 from tests.conftest import QUIET
 
 
@@ -80,6 +82,7 @@ class Lagging(mtt.Robot):
 def test_a_robot_of_another_shape_is_recorded_and_validated(recording, tmp_path):
     logs = record(tmp_path / "logs", "robot.name=lagging", "robot.start_deg=[20,0,-9]", plugins=[Lagging])
     figures, rows = validate(tmp_path / "out", "robot.name=lagging", f"mode.logs={logs}", plugins=[Lagging])
+    assert figures["warnings"] == []
     assert figures["angle_deg"] < 1e-3 and rows[0][2:] == ["q1_rad", "q2_rad", "q3_rad"]
     for overrides in (["mode=validate"], ["mode=identify"]):
         with pytest.raises(mtt.ConfigError, match="3 joints and 6 muscles"):
@@ -98,3 +101,14 @@ def test_the_mujoco_arm_can_be_validated(tmp_path):
 def test_a_mistake_is_named(override, message, recording, tmp_path):
     with pytest.raises(mtt.ConfigError, match=message):
         mtt.run_experiment(["mode=validate", f"mode.logs={recording}", override, f"hydra.run.dir={tmp_path}"])
+
+
+def test_one_long_log_among_short_ones_costs_steps_in_proportion_to_the_rows(recording, monkeypatch):
+    stroke, stepped = read_arm_logs(recording)[0], []
+    logs = [stroke.part(0, 10 + index % 7) for index in range(100)] + [ArmLog.from_rows(np.tile(stroke.rows(), (5, 1)))]
+    predictor = Predictor(mtt.Context(mtt.load_config(["robot=sim"])))
+    (alone,), step = predictor.predict(logs[3:4]), SimArm.step
+    monkeypatch.setattr(SimArm, "step", lambda arm, desired: stepped.append(len(desired)) or step(arm, desired))
+    predictions = predictor.predict(logs)
+    assert sum(stepped) < 2 * sum(map(len, logs))
+    np.testing.assert_allclose(predictions[3].angles, alone.angles, atol=1e-9)

@@ -1,6 +1,8 @@
 """Start any simulated robot where logs start, as nearly as it allows, and give it their commands."""
 
 import functools
+import itertools
+from collections import deque
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import Any
@@ -53,18 +55,23 @@ class Predictor:
             )
 
     def predict(self, logs: Sequence[ArmLog]) -> list[Prediction]:
-        """Return a prediction for each log, in their order. Logs of like length share a batch."""
-        waiting, done = sorted(range(len(logs)), key=lambda index: -len(logs[index])), {}
+        """Return a prediction for each log, in their order.
+
+        A batch runs for as long as its longest log, so it takes none that is less than half as long.
+        """
+        waiting, done = deque(sorted(range(len(logs)), key=lambda index: -len(logs[index]))), {}
         build = functools.lru_cache(1)(self._build)
         while waiting:
-            size = min(MOST_ARMS, len(waiting), max(MOST_ROWS // len(logs[waiting[0]]), 1))
+            longest = len(logs[waiting[0]])
+            candidates = itertools.islice(waiting, min(MOST_ARMS, max(MOST_ROWS // longest, 1)))
+            size = sum(2 * len(logs[index]) >= longest for index in candidates)
             if self._placeable or not self.starts_from_logs:
                 robot = build(size)
                 size = robot.num_arms
             else:
                 start = {"start_deg": np.degrees(logs[waiting[0]].angles[0]).tolist(), "start_spread_deg": 0.0}
                 robot, size = self._build(1, **start), 1
-            batch, waiting = waiting[:size], waiting[size:]
+            batch = [waiting.popleft() for _ in range(min(size, len(waiting)))]
             motion = self._motion(robot, stacked([logs[index] for index in np.resize(batch, robot.num_arms)]))
             for arm, index in enumerate(batch):
                 log = logs[index]
