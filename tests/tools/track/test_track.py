@@ -71,6 +71,7 @@ def test_videos_become_a_stream_and_a_recording_that_ball_sources_read(room, tmp
         while subscriber.poll(300):
             messages.append(json.loads(subscriber.recv()))
     assert summary["frame_sets"] == room.frame_sets == messages[-1]["num"] + 1
+    assert summary["disagreement"] is None
     assert np.diff([message["time"] for message in messages]) == pytest.approx(1e9 / FPS, abs=1)
     seen = [message for message in messages if message["obs"] is not None]
     assert np.median(errors(room, [m["num"] / FPS for m in seen], [m["obs"] for m in seen])) < 0.01
@@ -146,3 +147,11 @@ def test_a_mistake_is_named_and_leaves_the_folder_free(room, tmp_path, monkeypat
     with pytest.raises(mtt.MttError, match=message):
         track(room, tmp_path, override)
     assert not list(tmp_path.iterdir())
+
+
+def test_a_camera_that_has_turned_since_its_calibration_is_named(room, tmp_path, caplog):
+    content = room.calibration()
+    content["cameras"][1] |= {name: np.add(content["cameras"][1][name], [0, 4]).tolist() for name in LANDMARKS}
+    (tmp_path / "tilted.yaml").write_text(yaml.safe_dump(content))
+    summary = track(room, tmp_path / "run", f"mode.calibration={tmp_path}/tilted.yaml", "mode.seconds=0.7")
+    assert "camera_1.avi" in summary["disagreement"] and "calibrate again" in caplog.text

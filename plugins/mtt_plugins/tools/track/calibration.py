@@ -19,6 +19,8 @@ MAX_SIDE_PX = 8192
 # Both are shares of the picture's diagonal, so that they mean the same at any resolution: 1 px and 4 px at 640 x 480.
 _CLICK_ERROR = 0.00125
 _MAX_MISFIT = 0.005
+# Both lie just above the worst of 200 simulated pairs of cameras whose marks are 0.5 px off.
+_GAP_PER_ERROR, _LEAST_GAP = 1.75, 0.00045
 _MAX_FOCAL_DOUBT = 0.15  # the share by which a click error may change a fitted focal length
 
 Coordinate: TypeAlias = Annotated[float, Field(ge=-4 * MAX_SIDE_PX, le=4 * MAX_SIDE_PX)]
@@ -86,8 +88,22 @@ def calibrate(marks: Marks, scene: mtt.Scene) -> tuple[Camera, float]:
 
 def likely_error(marks: Marks, misfit: float) -> float:
     """Return how far off the marks probably are, px. The fit has hidden a part of that, most so with few marks."""
+    return misfit * _hidden(marks) ** 0.5
+
+
+def allowed_gap(marks: Marks, misfit: float) -> float:
+    """Return how far apart, in px, the marks' errors may put two cameras' rays to one ball.
+
+    Few marks can fit well by chance, so they are allowed more whatever their misfit.
+    """
+    least = _LEAST_GAP * float(np.hypot(*marks.size)) * _hidden(marks)
+    return max(_GAP_PER_ERROR * likely_error(marks, misfit), least)
+
+
+def _hidden(marks: Marks) -> float:
+    """Return the factor by which the fit shrinks the marks' squared error."""
     given, fitted = 2 * len(marks.pixels), 7 if marks.focal is None else 6
-    return misfit * (given / (given - fitted)) ** 0.5
+    return given / (given - fitted)
 
 
 def _check_order(corners: Floats, diagonal: float) -> None:

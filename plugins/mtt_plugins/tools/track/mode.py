@@ -17,9 +17,10 @@ import mtt
 from mtt_plugins.devices.tennicam import Publisher
 from mtt_plugins.physics.flight import ball_physics
 from mtt_plugins.recordings.formats.store import write_tracks
-from mtt_plugins.tools.track.calibration import Marks, Side, calibrate, likely_error
+from mtt_plugins.tools.track.calibration import Marks, Side, allowed_gap, calibrate, likely_error
 from mtt_plugins.tools.track.calibration_file import read_marks, write_template
 from mtt_plugins.tools.track.camera import Camera
+from mtt_plugins.tools.track.disagreement import Disagreement
 from mtt_plugins.tools.track.footage import Footage
 from mtt_plugins.tools.track.live import RATE_FRAMES, LiveCameras
 from mtt_plugins.tools.track.pictures import draw_table, save_picture
@@ -118,6 +119,7 @@ class Track:
         with ExitStack() as stack:
             footage = stack.enter_context(self._footage([camera.size for camera in cameras]))
             publisher = None if self._output == "recording" else stack.enter_context(Publisher(self._host, self._port))
+            disagreement = Disagreement(cameras, footage.names, list(map(allowed_gap, marks, misfits)), scene)
             run.begin()
             for index, camera in enumerate(cameras):
                 picture = run.folder / f"camera_{index}.png"
@@ -132,7 +134,7 @@ class Track:
                 mtt.log.info(f"Serving the ball's position, in the world frame, on {publisher.address}")
             started = time.monotonic()
             try:
-                self._follow(footage, tracker, publisher)
+                self._follow(footage, tracker, disagreement, publisher)
             except KeyboardInterrupt:
                 if not footage.live:  # cameras have no other end, but a video was cut short
                     raise
@@ -141,6 +143,7 @@ class Track:
                 with mtt.uninterrupted():
                     recording = self._save(run.folder / RECORDING)
         mtt.log.info(f"Found the ball in {tracker.detections} of {tracker.frame_sets} frame sets, {rate:.0f} a second.")
+        disagreement.judge()
         _warn_of_suspects(tracker, footage.names)
         footage.warn_of_gaps()
         views = zip(cameras, misfits, tracker.agreed, footage.timings, strict=True)
@@ -149,6 +152,7 @@ class Track:
             "frame_sets_per_s": round(rate, 1),
             "detections": tracker.detections,
             "agreement_px": detection.agreement_px,
+            "disagreement": disagreement.warning,
             **recording,
             "cameras": [
                 {"position_m": camera.position, "focal_px": camera.focal, "misfit_px": misfit, "detections": agreed}
@@ -171,7 +175,9 @@ class Track:
                 raise mtt.DataError(f"{path}, camera {index}: {error}") from None
         return [camera for camera, _ in fits], [misfit for _, misfit in fits]
 
-    def _follow(self, footage: Footage, tracker: Tracker, publisher: Publisher | None) -> None:
+    def _follow(
+        self, footage: Footage, tracker: Tracker, disagreement: Disagreement, publisher: Publisher | None
+    ) -> None:
         # A stream made from videos behaves like a live one: it runs in real time, on the Unix clock.
         replay = publisher is not None and not footage.live
         due, epoch_ns = time.monotonic() + _JOIN_S, time.time_ns() + round(1e9 * _JOIN_S) if replay else 0
@@ -187,7 +193,10 @@ class Track:
             position = tracker(seconds, frames, lags)
             if publisher is not None:
                 publisher.publish(epoch_ns + stamp_ns, position, 1e3 * (time.perf_counter() - started))
-            if position is not None and self._output != "stream":
+            if position is None or tracker.last is None:
+                continue
+            disagreement.note(seconds, tracker.last)
+            if self._output != "stream":
                 self._samples.fromlist([seconds, *position])
 
     def _save(self, path: Path) -> dict[str, Any]:
@@ -209,8 +218,9 @@ class Track:
 
 def _warn_of_suspects(tracker: Tracker, names: list[str]) -> None:
     causes = (
-        "Check in the pictures that robot_left is the same corner for every camera, that the cameras are in the "
-        "calibration file's order, and that their clocks agree (mode.starts_s)."
+        "If a camera has moved since the calibration, calibrate again. Otherwise check in the pictures that robot_left "
+        "is the same corner for every camera, that the cameras are in the calibration file's order, and that their "
+        "clocks agree (mode.starts_s)."
     )
     if tracker.detections == 0:
         if np.count_nonzero(tracker.spotted) < 2:
@@ -218,7 +228,7 @@ def _warn_of_suspects(tracker: Tracker, names: list[str]) -> None:
                 "Fewer than two cameras saw anything of the ball's colour move. Check mode.detection.colour."
             )
         else:
-            mtt.log.warning(f"The cameras saw movement, but agreed on no flying ball. {causes}")
+            mtt.log.warning(f"The cameras disagree: they saw movement, but agreed on no flying ball. {causes}")
     for name, agreed in zip(names, tracker.agreed, strict=True):
         if agreed < _RARELY * tracker.detections:
             mtt.log.warning(f"{name} agreed with only {agreed} of {tracker.detections} detections. {causes}")

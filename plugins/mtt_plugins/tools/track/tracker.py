@@ -12,7 +12,7 @@ from mtt import Floats
 from mtt_plugins.tools.track.camera import Camera, Image
 from mtt_plugins.tools.track.segmentation import NOWHERE, Segmenter
 from mtt_plugins.tools.track.selection import BallSelector
-from mtt_plugins.tools.track.triangulation import triangulate
+from mtt_plugins.tools.track.triangulation import Sighting, triangulate
 
 Level = Annotated[float, Field(ge=0, le=255)]
 _LEAST_AGREEMENT = 0.00375  # share of the picture's diagonal: 3 px at 640 x 480
@@ -51,6 +51,7 @@ class Tracker:
         detections: In how many it found the ball.
         spotted: Per camera, the frames with any spot of the ball's colour.
         agreed: Per camera, the detections that it took part in.
+        last: The last detection, with the rays that gave it.
     """
 
     def __init__(self, cameras: Sequence[Camera], detection: Detection, ball_radius: float, drag: float) -> None:
@@ -61,6 +62,7 @@ class Tracker:
         self._select = BallSelector(drag)
         self._crowding, self._time = 0.0, 0.0  # a running mean, and when it was last renewed
         self.frame_sets = self.detections = 0
+        self.last: Sighting | None = None
         self.spotted, self.agreed = np.zeros(len(cameras), dtype=int), np.zeros(len(cameras), dtype=int)
 
     def __call__(self, time: float, frames: Sequence[Image | None], lags: Floats | None = None) -> Floats | None:
@@ -87,6 +89,7 @@ class Tracker:
             return None
         self.detections += 1
         self.agreed += ball.views
+        self.last = ball
         return ball.position
 
     def _is_crowded(self, time: float, spots: list[Floats]) -> bool:

@@ -21,6 +21,8 @@ class Sighting(NamedTuple):
     position: Floats  # (3,) m, world frame
     views: Flags  # (cameras,) which of them agree on it
     likeness: float = 1.0  # the mean of its spots'
+    origins: Floats | None = None  # (cameras, 3) m, where each camera's ray to it starts
+    rays: Floats | None = None  # (cameras, 3) their unit directions; only those of `views` mean anything
 
 
 def triangulate(
@@ -57,7 +59,7 @@ def triangulate(
         point, chosen, likeness = _take_best_object(origins, focals, rays, looks, free, due, radius, tolerance)
         if likeness < 0.0:
             break
-        sightings.append(Sighting(point, chosen >= 0, likeness))
+        sightings.append(Sighting(point, chosen >= 0, likeness, origins, rays[np.arange(len(cameras)), chosen]))
     return sightings
 
 
