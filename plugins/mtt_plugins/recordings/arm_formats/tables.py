@@ -39,9 +39,13 @@ def read_stroke_table(path: Path, ranges: Ranges | None = None) -> list[ArmLog]:
     columns, factors = zip(*(_find(table, name, units) for name, units in wanted), strict=True)
     raw = table.numbers(columns)
     values = raw * factors
+    _check_units(table, columns, raw, factors)
     _check(table, columns, raw, values, "Correct or remove that line, or check the column's unit.")
     if values[:, -len(muscles) :].max() <= 0.01:
-        raise mtt.DataError(f"No desired pressure in {path} is above 1%. If they are shares, name them p1a_des_share.")
+        raise mtt.DataError(
+            f"No desired pressure in {path} is above 1%, so they seem to be shares from 0 to 1, not percent. Name such "
+            "a column p1a_des_share."
+        )
     # The lab's software logs a stroke's first row before the arm has settled at its start.
     return [_resampled(values, rows[1:]) for rows in _unbroken(table, values[:, 0]) if len(rows) > 1]
 
@@ -92,6 +96,23 @@ def _referenced(table: Table) -> mtt.Flags:
     return trusted
 
 
+def _check_units(table: Table, columns: Sequence[int], raw: Floats, factors: Sequence[float]) -> None:
+    """Refuse a column of radians or shares that is too large in many rows, and would fit as degrees or percent."""
+    joints = len(columns) // 5
+    for place in (place for place in range(1, len(columns)) if factors[place] == 1.0):
+        (_, most), largest, seen, stated, ending = (
+            (_ANGLE, 180.0, "in degrees", "radians", "deg")
+            if place <= joints
+            else (_PRESSURE, 200.0, "in percent", "shares from 0 to 1", "pct")
+        )
+        sizes, name = np.abs(np.nan_to_num(raw[:, place])), table.names[columns[place]]
+        if np.count_nonzero(sizes > most) > 2 and sizes.max() <= largest:
+            raise mtt.DataError(
+                f"{table.path}: {name} reaches {sizes.max():g}, so it seems to be {seen}, not {stated}. Name it "
+                f"{re.sub('_(rad|share)$', '', name)}_{ending}, and any other such column likewise."
+            )
+
+
 def _check(
     table: Table, columns: Sequence[int], raw: Floats, values: Floats, advice: str, rows: Indices | None = None
 ) -> None:
@@ -110,9 +131,9 @@ def _unbroken(table: Table, times: Floats) -> list[Indices]:
     """Return the rows of each stretch over which time rises evenly."""
     gaps = np.diff(times)
     breaks = (gaps <= 0) | (gaps > LONGEST_GAP_S)
-    if len(gaps) < 2 or breaks.mean() > 0.25 or np.median(gaps) < 1e-5:
+    if len(gaps) < 2 or breaks.mean() > 0.25 or np.median(gaps) < 5e-5:
         raise mtt.DataError(
-            f"{table.path} is no stroke: its times must rise by 10 µs to {LONGEST_GAP_S} s a row, over several rows. "
+            f"{table.path} is no stroke: its times must rise by 50 µs to {LONGEST_GAP_S} s a row, over several rows. "
             "Check the order of the rows and the unit of the time."
         )
     return np.split(np.arange(len(times)), np.flatnonzero(breaks) + 1)

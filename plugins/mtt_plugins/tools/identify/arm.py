@@ -17,6 +17,7 @@ from mtt_plugins.tools.identify.robot_config import write_robot_config
 from mtt_plugins.tools.identify.sources import LogSettings
 
 RECORD_MORE = "Record more with: mtt mode=record mode.what=arm"
+MEND_FIRST = "The likely cause is the fault in the logs that is named above."
 LONGEST_BLOCK = 25  # strokes; neighbours in time are alike, so they are set aside together
 MOST_COMPARED = 2000  # pieces
 
@@ -50,8 +51,8 @@ class ArmIdentification:
     def carry_out(self) -> tuple[dict[str, Any], Settings]:
         """Write the fitted robot and its picture. Return the summary's figures, and that robot's settings."""
         run, fitter, (fitting, held_out) = self._run, self._fitter, self._split()
-        warnings = warn_if_too_little(cut(fitting), RECORD_MORE)
-        faults = warn_of_faults(fitting, self._settings.action_gain if self._logs.rebuilt else None)
+        faults = warn_of_faults(self._usable, self._settings.action_gain if self._logs.rebuilt else None)
+        warnings = warn_if_too_little(cut(fitting), MEND_FIRST if faults else RECORD_MORE)
         seconds, held_out_seconds = (mtt.STEP_S * sum(map(len, logs)) for logs in (fitting, held_out))
         mtt.log.info(f"Fitting the simulator to {seconds:.1f} s of motion; {held_out_seconds:.1f} s are set aside.")
         fitted = fitter.fit(fitting)
@@ -65,11 +66,11 @@ class ArmIdentification:
             f"{after['racket_m']:.3f} m at the racket; unfitted, {before['angle_deg']:.1f}° and "
             f"{before['racket_m']:.3f} m."
         )
-        remedy = "The likely cause is named above." if faults else self._cause(after, seen, has_residual(fitted))
+        remedy = MEND_FIRST if faults else self._cause(after, seen, has_residual(fitted))
         if POOR_ERROR_DEG >= after["angle_deg"] > before["angle_deg"]:
             warnings.append(f"The fitted simulator predicts worse than the unfitted one. {remedy}")
             mtt.log.warning(warnings[-1])
-        warnings += warn_if_poor(after, remedy) + faults
+        warnings = faults + warnings + warn_if_poor(after, remedy)
         if self._settings.use_all:
             mtt.log.info("Going on to fit to all of the motion.")
             fitted = fitter.extend(self._usable, fitted)

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Annotated, Any
 
 import numpy as np
@@ -10,6 +10,9 @@ from pydantic import Field
 
 import mtt
 from mtt import STEP_S
+from mtt_plugins.recordings.arm_log import ArmLog
+from mtt_plugins.tools.identify.doubts import warn_of_faults
+from mtt_plugins.tools.identify.log_faults import joint_faults
 from mtt_plugins.tools.identify.sources import LogSettings
 from mtt_plugins.tools.validate.picture import FILE_NAME, draw
 from mtt_plugins.tools.validate.predicting import Prediction, Predictor
@@ -42,11 +45,18 @@ class Validate(LogSettings):
             f"{errors['angle_deg']:.2f}° RMS (by joint {by_joint})"
             + ("." if racket is None else f"; the racket ends {racket:.3f} m off (median).")
         )
+        # A robot whose own motion looks faulty has its muscles arranged in another way, and so may its logs.
+        paired = not joint_faults([_as_log(each) for each in predictions])
+        warnings = warn_of_faults(usable, self.action_gain if logs.rebuilt else None, paired)
         mtt.log.info(
             f"The picture is {run.folder / FILE_NAME}, and every predicted row is in predictions.csv beside it."
         )
         facts = {"strokes": len(usable), "jumps_cut": len(logs.jumps), "started_from_logs": predictor.starts_from_logs}
-        return {"robot": name, "simulated": True, "validation": facts | errors}
+        return {"robot": name, "simulated": True, "validation": facts | errors | {"warnings": warnings}}
+
+
+def _as_log(prediction: Prediction) -> ArmLog:
+    return replace(prediction.log, angles=prediction.angles, pressures=prediction.pressures)
 
 
 def _rows(predictions: list[Prediction]) -> Iterator[list[Any]]:
