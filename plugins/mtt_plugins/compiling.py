@@ -25,6 +25,11 @@ _CHECKSUM_BYTES = hashlib.sha256().digest_size
 
 on_missing_kernel: list[Callable[[], None]] = []  # each is called before a kernel is compiled
 
+if numba.config.DISABLE_JIT:  # the kernels read records by attribute, which plain numpy cannot
+    mtt.log.warning("NUMBA_DISABLE_JIT is ignored, since mtt's kernels only work compiled.")
+    os.environ["NUMBA_DISABLE_JIT"] = "0"  # for the processes that this one starts, too
+    numba.config.reload_config()
+
 
 def compiled(function: Function, **options: Any) -> Function:
     """Compile `function` at its first call. It releases the GIL, and dividing by zero gives inf as in numpy."""

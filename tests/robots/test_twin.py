@@ -7,6 +7,7 @@ import mtt
 from mtt_plugins.physics.kinematics import racket_pose
 from mtt_plugins.recordings.arm_formats.loading import read_logs
 from mtt_plugins.robots.twin.corrections import SHIPPED, load_corrections
+from mtt_plugins.robots.twin.matmul import affine
 from mtt_plugins.tools.identify.prediction import Replay, Simulator, follow
 
 REAL_LEAST_DEG, REAL_MOST_DEG = np.array([-63, -96, -98, -119]), np.array([66, -2, 86, 122])
@@ -114,6 +115,33 @@ def test_arms_are_randomised_in_training_only(config, key, purpose, varies):
         config, 4, purpose, corrections=None, noise={"amount": 0.0}, start_spread_deg=0.0, randomise=randomise
     )
     assert (np.ptp(hold(arm, np.tile([0.9, 0.1], 4), 20)[-1], axis=0).max() > 0.5) == varies
+
+
+@pytest.mark.parametrize("name", ["twin", "sim"])
+def test_a_critic_is_shown_what_each_stroke_has_drawn(name):
+    config = mtt.load_config([f"robot={name}", "robot.randomise.spread=0.1", "robot.randomise.delay_s=0.03"])
+    arm, unused = build(config, 64, "train")[0], mtt.Context(config, "eval").build("robot")
+    drawn, saved = arm.drawn_parameters(), arm.state_dict()
+    assert drawn.shape == (64, unused.drawn_parameters().shape[1]) and np.isfinite(drawn).all()
+    nominal = config["robot"]["joints"]["agonist_gain"][0]
+    np.testing.assert_allclose(drawn[:, 0], saved["joint_parameters"]["agonist_gain"][:, 0] / nominal - 1, atol=1e-12)
+    late = (saved["body_parameters"]["delay_s"] - config["robot"]["arm"]["delay_s"]) / mtt.STEP_S
+    assert np.isclose(drawn, late).all(axis=0).sum() == 1 and late.max() > 2.5 and 0.08 < drawn[:, 0].max() <= 0.1
+    if name == "twin":
+        np.testing.assert_array_equal(drawn[:, -8:].argmax(axis=1), saved["members"] % 8)
+    arm.reset(np.array([5]))
+    assert np.flatnonzero((arm.drawn_parameters() != drawn).any(axis=1)).tolist() == [5]
+
+
+@pytest.mark.parametrize(("rows", "depth", "width"), [(1, 45, 64), (7, 64, 16), (10, 3, 37), (4, 5, 2)])
+def test_its_matmul_is_numpys_and_a_row_does_not_depend_on_the_others(rows, depth, width):
+    rng = np.random.default_rng(0)
+    inputs, weights = rng.standard_normal((rows, depth), "f"), rng.standard_normal((depth + 1, width), "f")
+    together, alone = np.empty((rows, width), "f"), np.empty((1, width), "f")
+    affine(inputs, weights, together)
+    affine(inputs[-1:], weights, alone)
+    np.testing.assert_allclose(together, inputs @ weights[:-1] + weights[-1], atol=1e-4)
+    np.testing.assert_array_equal(together[-1:], alone)
 
 
 def test_its_figures_describe_the_last_evaluation_alone(config):

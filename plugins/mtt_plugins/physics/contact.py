@@ -1,7 +1,7 @@
 """Swept contact between a ball and a moving, turning racket: a sphere against a thin disc."""
 
 import math
-from typing import TypeAlias
+from typing import NamedTuple, TypeAlias
 
 from mtt import Floats
 from mtt_plugins.compiling import compiled, inlined
@@ -11,6 +11,15 @@ Vector: TypeAlias = tuple[float, float, float]
 TOUCHING_M = 1e-5
 CAREFUL_ADVANCES = 200  # only a ball that skims the racket needs more than a few
 SKIMMING_SHARE = 0.005  # of the interval: the least advance after those, and while touching but parting
+
+
+class Contact(NamedTuple):
+    """What `find_contact` found. The two vectors mean nothing without a touch."""
+
+    share: float  # of the duration at which the ball first touches the racket, or -1 if it does not
+    distance: float  # m, the least between the centres of ball and racket until then
+    racket_velocity: Vector  # m/s, of the point of contact
+    normal: Vector  # from that point towards the ball's centre
 
 
 @inlined
@@ -40,6 +49,42 @@ def closest_approach(start: Vector, end: Vector) -> float:
     share = min(max(-dot(start, change) / max(dot(change, change), 1e-18), 0.0), 1.0)
     nearest = plus(start, share, change)
     return math.sqrt(dot(nearest, nearest))
+
+
+@inlined
+def find_contact(
+    ball: Vector,
+    ball_end: Vector,
+    path: Floats,
+    normals: Floats,
+    row: int,
+    duration: float,
+    racket_radius: float,
+    ball_radius: float,
+) -> Contact:
+    """Find where a ball that moves evenly from `ball` to `ball_end` in `duration`, s, first touches a racket.
+
+    Args:
+        path, normals: (N, K, 3) centres and unit normals at K even times over that duration. The racket is in `row`.
+    """
+    intervals = path.shape[1] - 1
+    motion = scaled(1.0 / intervals, plus(ball_end, -1.0, ball))
+    touch, least, velocity, normal = -1.0, math.inf, ball, ball
+    for interval in range(intervals):
+        racket, racket_end = vector(path, row, interval), vector(path, row, interval + 1)
+        start, ball = plus(ball, -1.0, racket), plus(ball, 1.0, motion)
+        end = plus(ball, -1.0, racket_end)
+        distance = closest_approach(start, end)
+        if distance <= racket_radius + ball_radius:
+            facing, facing_end = vector(normals, row, interval), vector(normals, row, interval + 1)
+            share, normal, swing = first_touch(start, end, facing, facing_end, racket_radius, ball_radius)
+            if share >= 0.0:
+                touch = (interval + share) / intervals
+                least = min(least, closest_approach(start, plus(start, share, plus(end, -1.0, start))))
+                velocity = scaled(intervals / duration, plus(plus(racket_end, -1.0, racket), 1.0, swing))
+                break
+        least = min(least, distance)
+    return Contact(touch, least, velocity, normal)
 
 
 @compiled

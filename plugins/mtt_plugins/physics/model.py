@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 import mtt
 from mtt import STEP_S, Flags, Floats
 from mtt_plugins.compiling import compiled
-from mtt_plugins.physics.contact import closest_approach, first_touch, plus, vector
+from mtt_plugins.physics.contact import find_contact
 from mtt_plugins.physics.flight import Landing, Physics, ball_physics, landings, travel
 
 LONGEST_ADVANCE_S = 60.0
@@ -89,13 +89,15 @@ class BallModel:
     def _sweep(self, balls: Balls, durations: Floats, path: Floats, normals: Floats) -> Events:
         states, count = _states(balls), len(balls)
         bounces, contacts = np.full((count, 3), np.nan), np.empty((2, count, 3))
-        net_s, hit_s, distance = np.full((3, count), np.nan)
+        (net_s, hit_s), distance = np.full((2, count), np.nan), np.full(count, np.inf)
         notes = (bounces, net_s, hit_s, contacts, distance)
         _sweep_balls(states, durations, path, normals, self._racket_radius, self._physics, *notes)
         balls[:] = Balls(states[:, :3], states[:, 3:6], states[:, 6:])
         hit = ~np.isnan(hit_s)
         impact = mtt.Impact(balls.velocity[hit], balls.spin[hit], *contacts[:, hit])
-        return Events(bounces[:, 0], bounces[:, 1:], net_s, hit_s, hit, impact, distance)
+        return Events(
+            bounces[:, 0], bounces[:, 1:], net_s, hit_s, hit, impact, np.where(distance < np.inf, distance, np.nan)
+        )
 
 
 def _states(balls: Balls) -> Floats:
@@ -130,23 +132,17 @@ def _sweep_balls(
             for column in range(9):
                 before[column] = state[column]
             touches = travel(state, step, physics)
-            racket, racket_end = vector(path, row, interval), vector(path, row, interval + 1)
-            start = plus((before[0], before[1], before[2]), -1.0, racket)
-            end = plus((state[0], state[1], state[2]), -1.0, racket_end)
-            distance = closest_approach(start, end)
-            if distance <= racket_radius + physics.ball_radius:
-                normal, normal_end = vector(normals, row, interval), vector(normals, row, interval + 1)
-                share, away, swing = first_touch(start, end, normal, normal_end, racket_radius, physics.ball_radius)
-                if share >= 0.0:
-                    for column in range(9):
-                        state[column] = before[column]
-                    touches, hit_s[row] = travel(state, share * step, physics), (interval + share) * step
-                    distance = closest_approach(start, plus(start, share, plus(end, -1.0, start)))
-                    for axis in range(3):
-                        contacts[0, row, axis] = (racket_end[axis] - racket[axis] + swing[axis]) / step
-                        contacts[1, row, axis] = away[axis]
-            if interval == 0 or distance < distances[row]:
-                distances[row] = distance
+            # One interval at a time, since a bounce on the table may bend the ball's path within the step.
+            centres, facing = path[:, interval : interval + 2], normals[:, interval : interval + 2]
+            start, end = (before[0], before[1], before[2]), (state[0], state[1], state[2])
+            contact = find_contact(start, end, centres, facing, row, step, racket_radius, physics.ball_radius)
+            if contact.share >= 0.0:
+                for column in range(9):
+                    state[column] = before[column]
+                touches, hit_s[row] = travel(state, contact.share * step, physics), (interval + contact.share) * step
+                for axis in range(3):
+                    contacts[0, row, axis], contacts[1, row, axis] = contact.racket_velocity[axis], contact.normal[axis]
+            distances[row] = min(distances[row], contact.distance)
             if touches.bounce_s >= 0.0:
                 bounces[row, 0] = interval * step + touches.bounce_s
                 bounces[row, 1], bounces[row, 2] = touches.bounce_x, touches.bounce_y

@@ -11,7 +11,7 @@ import numpy as np
 
 from mtt import STEP_S, Flags, Floats, Indices, State
 from mtt_plugins.compiling import compiled, inlined
-from mtt_plugins.physics.contact import Vector, closest_approach, dot, first_touch, plus, scaled, vector
+from mtt_plugins.physics.contact import Vector, find_contact, plus, scaled
 from mtt_plugins.physics.records import columns, restore
 
 # Columns of the (N, 12) table of the strokes under way.
@@ -140,41 +140,24 @@ def step_strokes(
         The M arms whose strokes ended; whether each hit; the (M,) least distances, m; and for the H hits among them,
         (5, H, 3): the ball's position, velocity and spin, the racket's velocity, and the normal, at contact.
     """
-    count, intervals = len(strokes), path.shape[1] - 1
+    count = len(strokes)
     ended, hit, nearest = np.empty(count, dtype=np.int64), np.zeros(count, dtype=np.bool_), np.empty(count)
     impacts = np.empty((5, count, 3))
     ends = hits = 0
     for arm in range(count):
         row, pace = strokes[arm, ROW], strokes[arm, ROWS_PER_STEP]
-        ball, ball_end = (
-            _position(rows, POSITION, row, strokes, arm),
-            _position(rows, POSITION, row + pace, strokes, arm),
-        )
-        ball_motion = scaled(1.0 / intervals, plus(ball_end, -1.0, ball))  # per interval
-        for interval in range(intervals):
-            racket, racket_end = vector(path, arm, interval), vector(path, arm, interval + 1)
-            start, end = plus(ball, -1.0, racket), plus(plus(ball, 1.0, ball_motion), -1.0, racket_end)
-            distance = closest_approach(start, end)
-            if distance <= sizes[RACKET_RADIUS] + sizes[BALL_RADIUS]:
-                normal, normal_end = vector(normals, arm, interval), vector(normals, arm, interval + 1)
-                share, away, swing = first_touch(
-                    start, end, normal, normal_end, sizes[RACKET_RADIUS], sizes[BALL_RADIUS]
-                )
-                if share >= 0.0:
-                    now = row + pace * (interval + share) / intervals
-                    position = plus(ball, share, ball_motion)
-                    velocity = scaled(pace, _turned(rows, VELOCITY, now, strokes, arm))
-                    spin = _turned(rows, SPIN, now, strokes, arm)
-                    racket_velocity = scaled(intervals / STEP_S, plus(plus(racket_end, -1.0, racket), 1.0, swing))
-                    for kind, values in enumerate((position, velocity, spin, racket_velocity, away)):
-                        impacts[kind, hits, 0], impacts[kind, hits, 1], impacts[kind, hits, 2] = values
-                    apart = plus(start, share, plus(end, -1.0, start))
-                    strokes[arm, NEAREST] = min(strokes[arm, NEAREST], math.sqrt(dot(apart, apart)))
-                    hit[ends] = True
-                    hits += 1
-                    break
-            strokes[arm, NEAREST] = min(strokes[arm, NEAREST], distance)
-            ball = plus(ball, 1.0, ball_motion)
+        ball = _position(rows, POSITION, row, strokes, arm)
+        ball_end = _position(rows, POSITION, row + pace, strokes, arm)
+        contact = find_contact(ball, ball_end, path, normals, arm, STEP_S, sizes[RACKET_RADIUS], sizes[BALL_RADIUS])
+        strokes[arm, NEAREST] = min(strokes[arm, NEAREST], contact.distance)
+        if contact.share >= 0.0:
+            now, position = row + pace * contact.share, plus(ball, contact.share, plus(ball_end, -1.0, ball))
+            velocity = scaled(pace, _turned(rows, VELOCITY, now, strokes, arm))
+            spin = _turned(rows, SPIN, now, strokes, arm)
+            for kind, values in enumerate((position, velocity, spin, contact.racket_velocity, contact.normal)):
+                impacts[kind, hits, 0], impacts[kind, hits, 1], impacts[kind, hits, 2] = values
+            hit[ends] = True
+            hits += 1
         strokes[arm, ROW] = row + pace
         _show(rows, strokes, arm, seen)
         gone = ball_end[1] < sizes[LOWEST_Y] or ball_end[2] < sizes[LOWEST_Z] or row + pace >= strokes[arm, LAST_ROW]

@@ -36,6 +36,9 @@ class MuscleArms(mtt.Robot):
     def links(self, angles: Floats) -> Floats:
         return link_points(angles, self._scene)
 
+    def drawn_parameters(self) -> Floats:
+        return self.parameters.deviations()
+
     def statistics(self) -> dict[str, Any]:
         name = "widest_joint_in_training_deg" if self._training else "widest_joint_deg"
         return {name: np.degrees(self._widest).round(1)}

@@ -17,6 +17,8 @@ from mtt_plugins.robots.twin.corrections import SHIPPED, Corrections, load_corre
 from mtt_plugins.robots.twin.reach import Reach
 from mtt_plugins.robots.twin.settings import Muscles, Noise, TwinJoints, TwinRandomisation, records
 
+MEMBER_CODES = np.eye(8)  # a critic's input keeps its size when a refit changes the ensemble's; further members share
+
 
 class TwinArm(MuscleArms):
     """See conf/robot/_twin.yaml for the settings. Each stroke draws a member of the ensemble."""
@@ -123,6 +125,9 @@ class TwinArm(MuscleArms):
             state, mixture = self._state, self._corrections.mixture
             uncertainty.estimate(state.angles, state.speeds, state.pressures, mixture, self._uncertainties)
         return self._uncertainties
+
+    def drawn_parameters(self) -> Floats:
+        return np.hstack([super().drawn_parameters(), MEMBER_CODES[self._members % len(MEMBER_CODES)]])
 
     def statistics(self) -> dict[str, Any]:
         return super().statistics() | ({} if self._reach is None else {"beyond_data": self._reach.figures()})

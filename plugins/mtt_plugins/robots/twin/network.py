@@ -3,13 +3,11 @@
 A correction is bounded, cannot make friction drive a joint, and fades where an input leaves the range of the logs.
 """
 
-from typing import Any
-
 import numpy as np
 
 from mtt import JOINTS, MUSCLES, Floats, Indices
 from mtt_plugins.compiling import compiled
-from mtt_plugins.products import multiply
+from mtt_plugins.robots.twin.matmul import affine
 
 # Where each kind of input begins, and each kind of output.
 ANGLE, SPEED, MEMORY, PRESSURE, RATE, SLOW, SHORTFALL, DRAW, INPUTS = np.cumsum(
@@ -54,16 +52,16 @@ def normalise(inputs: Floats, scales: Floats, trust: Floats) -> None:
 def layer(inputs: Floats, weights: Floats, outputs: Floats, last: bool) -> None:
     """Apply one dense layer, whose last row of `weights` is its bias: ReLU, or for the `last` a squeeze into ±1.
 
-    All three are float32, with contiguous rows.
+    All three are contiguous float32.
     """
-    (count, depth), width, row_bytes = inputs.shape, outputs.shape[1], weights.strides[0]
-    left, right, out = np.int64(inputs.ctypes.data), np.int64(weights.ctypes.data), np.int64(outputs.ctypes.data)
-    steps, floor = (inputs.strides[0], inputs.strides[1], row_bytes, 0, outputs.strides[0]), -np.inf if last else 0.0
-    addresses: Any = (left, right, right + depth * row_bytes, out)
-    multiply(addresses, steps, (count, depth, width), np.float32(floor))
-    for row in range(count if last else 0):
-        for index in range(width):
-            outputs[row, index] /= np.sqrt(np.float32(1.0) + outputs[row, index] * outputs[row, index])
+    affine(inputs, weights, outputs)
+    values = outputs.reshape(-1)
+    if last:
+        for index in range(len(values)):
+            values[index] /= np.sqrt(np.float32(1.0) + values[index] * values[index])
+    else:
+        for index in range(len(values)):
+            values[index] = np.float32(0.0) if values[index] < 0.0 else values[index]  # keeps a NaN
 
 
 @compiled

@@ -8,7 +8,7 @@ import numpy as np
 from mtt import STEP_S, Flags, Floats
 from mtt_plugins.compiling import compiled, inlined
 from mtt_plugins.physics import filter as tracker
-from mtt_plugins.physics.contact import Vector, closest_approach, dot, first_touch, plus, scaled
+from mtt_plugins.physics.contact import Contact, Vector, closest_approach, dot, find_contact, plus, vector
 from mtt_plugins.physics.flight import Physics, fly, travel
 from mtt_plugins.recordings.simulated import CAMERA_PERIOD_S, DETECTION_NOISE_M, MISSED_SHARE
 
@@ -62,17 +62,19 @@ def fly_to_contact(
             count = _fly_on(point, STEP_S, balls, bounds, physics, events, count)
             apart = np.inf
             for player in range(paths.shape[1]):
-                share, distance = _touch(point, player, before, state, paths, normals, bounds, physics, impacts, hits)
-                balls.nearest[point, player] = min(balls.nearest[point, player], distance)
-                apart = min(apart, distance)
-                if share >= 0.0:  # go back, and fly up to the contact
+                contact = _meet(player, before, state, paths[point], normals[point], bounds, physics)
+                balls.nearest[point, player] = min(balls.nearest[point, player], contact.distance)
+                apart = min(apart, contact.distance)
+                if contact.share >= 0.0:  # go back, and fly up to the contact
                     for column in range(9):
                         state[column] = before[column]
                     balls.clocks[point] = began
-                    count = _fly_on(point, share * STEP_S, balls, bounds, physics, events, first)
+                    count = _fly_on(point, contact.share * STEP_S, balls, bounds, physics, events, first)
                     count = _note(events, count, point, balls.clocks[point], HIT, player, state[0], state[1], state[2])
                     for axis in range(3):
                         impacts[0, hits, axis], impacts[1, hits, axis] = state[3 + axis], state[6 + axis]
+                        impacts[2, hits, axis] = contact.racket_velocity[axis]
+                        impacts[3, hits, axis] = contact.normal[axis]
                     hits += 1
                     break
             if count > first or not balls.hurried[point] or apart < CLEAR_OF_RACKET_M:
@@ -173,52 +175,21 @@ def _note(
     return row + 1
 
 
-@inlined
-def _in_the_world(rows: Floats, point: int, player: int, sample: int) -> Vector:
-    side = 1.0 - 2.0 * player
-    return side * rows[point, player, sample, 0], side * rows[point, player, sample, 1], rows[point, player, sample, 2]
-
-
 @compiled
-def _touch(
-    point: int,
-    player: int,
-    before: Floats,
-    after: Floats,
-    paths: Floats,
-    normals: Floats,
-    bounds: Bounds,
-    physics: Physics,
-    impacts: Floats,
-    row: int,
-) -> tuple[float, float]:
-    """Return the share of the step at which a racket meets the ball, or -1, and their least distance.
+def _turned(player: int, values: Vector) -> Vector:
+    """Take a point or a vector from the world's frame to a player's, or back."""
+    side = 1.0 - 2.0 * player
+    return side * values[0], side * values[1], values[2]
 
-    A contact also fills in the racket's velocity and the normal, in `row` of `impacts`.
-    """
-    intervals, least = paths.shape[2] - 1, np.inf
-    ball = (before[0], before[1], before[2])
-    motion = scaled(1.0 / intervals, (after[0] - before[0], after[1] - before[1], after[2] - before[2]))
-    offset = plus(ball, -1.0, _in_the_world(paths, point, player, 0))
+
+@inlined
+def _meet(
+    player: int, before: Floats, after: Floats, paths: Floats, normals: Floats, bounds: Bounds, physics: Physics
+) -> Contact:
+    """Return a ball's contact, in the world's frame, with one of the (players, K, 3) rackets."""
+    ball, end = _turned(player, (before[0], before[1], before[2])), _turned(player, (after[0], after[1], after[2]))
+    offset = plus(ball, -1.0, vector(paths, player, 0))
     if dot(offset, offset) > 1.0:  # nothing closes a metre in one step
-        return -1.0, math.sqrt(dot(offset, offset))
-    for interval in range(intervals):
-        racket, racket_end = (
-            _in_the_world(paths, point, player, interval),
-            _in_the_world(paths, point, player, interval + 1),
-        )
-        start, ball = plus(ball, -1.0, racket), plus(ball, 1.0, motion)
-        end = plus(ball, -1.0, racket_end)
-        least = min(least, closest_approach(start, end))
-        if least <= bounds.racket_radius + physics.ball_radius:
-            normal, normal_end = (
-                _in_the_world(normals, point, player, interval),
-                _in_the_world(normals, point, player, interval + 1),
-            )
-            share, away, swing = first_touch(start, end, normal, normal_end, bounds.racket_radius, physics.ball_radius)
-            if share >= 0.0:
-                velocity = scaled(intervals / STEP_S, plus(plus(racket_end, -1.0, racket), 1.0, swing))
-                for axis in range(3):
-                    impacts[2, row, axis], impacts[3, row, axis] = velocity[axis], away[axis]
-                return (interval + share) / intervals, least
-    return -1.0, least
+        return Contact(-1.0, math.sqrt(dot(offset, offset)), ball, ball)
+    found = find_contact(ball, end, paths, normals, player, STEP_S, bounds.racket_radius, physics.ball_radius)
+    return Contact(found.share, found.distance, _turned(player, found.racket_velocity), _turned(player, found.normal))

@@ -10,7 +10,7 @@ import mtt
 from mtt import JOINTS, MUSCLES, STEP_S, Floats
 from mtt_plugins.devices.lab_settings import LabSettings
 from mtt_plugins.devices.wiring import swapped
-from mtt_plugins.physics.contact import first_touch
+from mtt_plugins.physics.contact import find_contact
 from mtt_plugins.physics.flight import Physics, advance, ball_physics, landings
 
 FLOOR_M = -0.76
@@ -96,14 +96,16 @@ class World:
 
     def _meet_racket(self, ball: Floats, start: Floats, centres: Floats, normals: Floats, duration: float) -> None:
         """If the ball, on its way from `start`, touches the racket, send it off from there."""
-        ends = tuple(start[:3] - centres[0]), tuple(ball[:3] - centres[1]), tuple(normals[0]), tuple(normals[1])
-        share, away, swing = first_touch(*ends, self._scene.racket_radius, self._scene.ball_radius)
+        racket, radii = (
+            (centres[None].copy(), normals[None].copy(), 0),
+            (self._scene.racket_radius, self._scene.ball_radius),
+        )
+        share, _, velocity, away = find_contact(tuple(start[:3]), tuple(ball[:3]), *racket, duration, *radii)
         if share < 0.0 or self._truth is None:
             return
         ball[:] = start
         advance(ball, share * duration, self._incoming)
-        racket_velocity = (centres[1] - centres[0] + swing) / duration
-        arriving = ball[3:6].copy()
+        racket_velocity, arriving = np.array(velocity), ball[3:6].copy()
         impact = mtt.Impact(ball[None, 3:6], ball[None, 6:], racket_velocity[None], np.array([away]))
         ball[3:] = np.concatenate(self._rebound(impact), axis=None)
         (landing,), (returned,), (speed,), _ = landings(ball[None], self._physics)
