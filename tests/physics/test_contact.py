@@ -5,6 +5,7 @@ import pytest
 from scipy.spatial.transform import Rotation
 
 import mtt
+from mtt_plugins.ball_sources.virtual import playback
 from mtt_plugins.ball_sources.virtual.source import Hysr
 from mtt_plugins.recordings.throw import Throw
 
@@ -85,6 +86,20 @@ def test_the_rim_deflects_a_ball_and_a_wider_one_misses(monkeypatch):
     assert contacts.tolist() == [1, 0, 0]
     np.testing.assert_allclose(struck[0, 3:6], [10, 0, 0], atol=0.02)  # mirrored at 45 degrees
     np.testing.assert_allclose(nearest[1:], sideways[1:])
+
+
+def test_the_true_state_is_that_of_the_variant_and_is_not_delayed():
+    rows, starts = (
+        np.tile(straight_throws([CENTRE], np.array([[0, -4.0, 1.0]]))[0].states, 2),
+        np.array([0, len(TIMES)]),
+    )
+    rows[:, playback.SPIN] = 50.0
+    changes, strokes, seen = np.zeros((1, 7)), np.zeros((1, playback.STROKE_COLUMNS)), np.zeros((1, 6))
+    changes[0, [playback.TURN, playback.SKIP_S, playback.DELAY_S]] = np.pi / 2, 0.05, 0.02
+    first, sizes = np.zeros(1, np.int64), np.full(7, 0.02)
+    playback.start_strokes(first, first, changes, rows, starts, np.zeros((1, 2)), sizes, strokes, seen)
+    np.testing.assert_allclose(playback.true_states(rows, strokes), [[-3.8, 0, 5.05, 4, 0, 1, 0, 50, 0]], atol=1e-9)
+    np.testing.assert_allclose(seen[0, :3], [-3.88, 0, 5.03], atol=1e-9)
 
 
 def test_a_ball_that_leaves_the_racket_is_not_struck(monkeypatch):

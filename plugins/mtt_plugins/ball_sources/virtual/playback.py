@@ -77,6 +77,19 @@ def _show(rows: Floats, strokes: Floats, arm: int, seen: Floats) -> None:
 
 
 @compiled
+def true_states(rows: Floats, strokes: Floats) -> Floats:
+    """Return each ball's present position, velocity and spin, (N, 9), with no noise or delay."""
+    states = np.empty((len(strokes), 9))
+    for arm in range(len(strokes)):
+        row = strokes[arm, ROW]
+        velocity = scaled(strokes[arm, ROWS_PER_STEP], _turned(rows, VELOCITY, row, strokes, arm))
+        parts = _position(rows, POSITION, row, strokes, arm) + velocity + _turned(rows, SPIN, row, strokes, arm)
+        for column, value in enumerate(parts):
+            states[arm, column] = value
+    return states
+
+
+@compiled
 def start_strokes(
     arms: Indices,
     throws: Indices,
