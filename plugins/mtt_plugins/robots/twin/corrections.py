@@ -11,7 +11,7 @@ import numpy as np
 
 import mtt
 from mtt import Floats
-from mtt_plugins.robots.twin import familiarity, network
+from mtt_plugins.robots.twin import network, uncertainty
 
 FORMAT = 1
 SHIPPED = {"pamy1_2019": Path(__file__).with_name("pamy1_2019.npz")}
@@ -26,7 +26,7 @@ class Corrections:
     weights: tuple[Floats, ...]  # three layers, each (members, inputs + 1, outputs) with the bias last
     scales: Floats  # (4, INPUTS): the inputs' means and gains, and their range in the logs
     bounds: Floats  # (OUTPUTS,) the size that no correction exceeds
-    mixture: Floats  # where the logs were; see familiarity.py
+    mixture: Floats  # where the logs were; see uncertainty.py
     racket_speed: float  # m/s, the greatest in the logs
 
     @property
@@ -68,7 +68,7 @@ def _load(path: Path) -> Corrections:
         if [array.shape for array in arrays] != [
             (4, network.INPUTS),
             (network.OUTPUTS,),
-            familiarity.SHAPE,
+            uncertainty.SHAPE,
             (1,),
             *layers,
         ]:
