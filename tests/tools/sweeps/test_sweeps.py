@@ -165,7 +165,6 @@ def test_a_sweeps_folder_is_neither_overwritten_nor_changed(tmp_path, capsys):
     ],
 )
 def test_parallel_jobs_have_no_more_threads_than_there_are_cores(threads, launcher, jobs, each, monkeypatch, tmp_path):
-    monkeypatch.setattr("joblib.cpu_count", lambda: 8)
     monkeypatch.setattr(os, "sched_getaffinity", lambda _: range(8), raising=False)
     monkeypatch.setattr("mtt.config.cores.CGROUP", tmp_path)
     monkeypatch.setattr(os, "environ", {})
@@ -173,4 +172,7 @@ def test_parallel_jobs_have_no_more_threads_than_there_are_cores(threads, launch
     with cores.sharing_the_cores(config):
         assert (config.hydra.launcher.get("n_jobs"), config.threads) == (jobs, each)
         assert os.environ["OMP_NUM_THREADS"] == str(each)
+        assert launcher["_target_"] != "a.SlurmLauncher" or config.hydra.launcher.setup == [
+            f"export SRUN_CPUS_PER_TASK={each}"
+        ]
     assert not os.environ

@@ -26,6 +26,9 @@ def sharing_the_cores(config: DictConfig) -> Iterator[None]:
     before = {variable: os.environ.get(variable) for variable in wanted}
     os.environ.update({variable: value or str(share) for variable, value in before.items()}, MTT_CORES=str(share))
     try:
+        if launcher._target_.endswith(".SlurmLauncher") and launcher.cpus_per_task:
+            # From Slurm 22.05, the script's srun does not inherit the count from sbatch.
+            launcher.setup = [f"export SRUN_CPUS_PER_TASK={launcher.cpus_per_task}", *(launcher.get("setup") or [])]
         yield
     finally:
         for variable in wanted:
@@ -38,11 +41,7 @@ def jobs_at_once(config: DictConfig) -> int:
 
 
 def _cores() -> int:
-    try:
-        import joblib  # type: ignore[import-untyped]
-    except ImportError:
-        return os.cpu_count() or 1
-    return joblib.cpu_count()  # unlike os.cpu_count, it knows a container's quota
+    return int(OmegaConf.create({"cores": "${mtt_cores:}"}).cores)
 
 
 def _threads(config: DictConfig) -> int:
