@@ -72,11 +72,44 @@ def vicon_text(markers, bodies=None):
     return "\n".join(text)
 
 
+def motive_body_text(path, version="1.23"):
+    """It ends in a column that is blank in the last row of the header, and full below."""
+    text = motive_text({}, {"m1": path}, labels=",{}" if version == "1.23" else ",").split("\n")
+    if version == "1.23":
+        return "\n".join([*text[:2], *(line.rsplit(",", 3)[0] for line in text[2:])])
+    more = ["Rigid Body Marker", "m1_1", "A1", "Marker Quality", ""]
+    return "\n".join([*text[:2], *(f"{line},{(more or ['0.99']).pop(0)}" for line in text[2:-1])])
+
+
+def tracker_text(things, clock=("Frame,Sub Frame", ","), label_row=1, unit="mm", axes="X,Y,Z"):
+    """Vicon Tracker 4: channel, component and unit. Each thing has a speed and a rotation before its position."""
+    scale, framed = {"mm": 1000, "cm": 100, "m": 1}[unit], "," in clock[0]
+    leads = ["," * framed, "," * framed, clock[1]]
+    leads[label_row] = clock[0]
+    top = [
+        "".join(f",{name} speed,{name} turn,,,{name},," for name in things),
+        f",,X,Y,Z,{axes}" * len(things),
+        f",{unit}/s,deg,deg,deg,{unit},{unit},{unit}" * len(things),
+    ]
+    rows = lines(np.hstack([np.c_[path[:, :1], 9 * path, scale * path] for path in things.values()]), ",", 6, "NaN")
+    stamps = (f"{n + 7001},0" if framed else f"{70 + n / RATE_HZ:.6f}" for n in range(len(rows)))
+    return "\n".join([*map(str.__add__, leads, top), *map(",".join, zip(stamps, rows, strict=True)), ""])
+
+
+def old_qualisys_text(things, header=True):
+    """6D, as of 2010: one body's columns are named for all, and an empty cell follows each body."""
+    top = qualisys_text(things, bodies=True, header=False, clock=False).split("\n")[:8]
+    names = " X\t Y\t Z\t Yaw\t Pitch\t Roll\t Residual" + "".join(f"\t Rot[{n}]" for n in range(9))
+    blocks = (lines(np.c_[np.nan_to_num(1000 * path), np.ones((len(path), 13))], "\t", 3) for path in things.values())
+    return "\n".join([*top, *[names] * header, *("\t\t".join(row) + "\t" for row in zip(*blocks, strict=True)), ""])
+
+
 def qualisys_text(things, bodies=False, header=True, clock=True):
-    """What is hidden is at zero."""
+    """What is hidden is at zero. A name that is a number is left out."""
     paths = [np.c_[1000 * path, np.full((len(path), 13 * bodies), 0.5)] for path in things.values()]
     rows = lines(np.nan_to_num(np.hstack(paths)), "\t", 3)
     rest = ["Y", "Z", "Roll", "Pitch", "Yaw", "Residual", *(f"Rot[{n}]" for n in range(9))]
+    things = [name if isinstance(name, str) else "" for name in things]
     names = [[f"{name} X", *rest] if bodies else [f"{name} {axis}" for axis in "XYZ"] for name in things]
     top = [
         f"NO_OF_FRAMES\t{len(rows)}",
@@ -190,6 +223,11 @@ TEXT_WRITERS = {
     "motive": text_writer("take.csv", lambda throws: motive_text({"Unlabeled 1": session(throws)})),
     "vicon": text_writer("take.csv", lambda throws: vicon_text({"lab:m1": session(throws)})),
     "qualisys": text_writer("take.tsv", lambda throws: qualisys_text({"M1": session(throws)})),
+    "motive_body": text_writer("take.csv", lambda throws: motive_body_text(session(throws))),
+    "tracker": text_writer("take.csv", lambda throws: tracker_text({"m1": session(throws)}, ("Time", "s"))),
+    "qualisys_old": text_writer(
+        "take.tsv", lambda throws: old_qualisys_text({"a": 0 * session(throws), "b": session(throws)})
+    ),
     "ros1_csv": text_writer("take.csv", lambda throws: ros1_text(session(throws))),
     "ros2_csv": text_writer("take.csv", lambda throws: ros2_text(session(throws))),
 }

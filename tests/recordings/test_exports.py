@@ -54,7 +54,7 @@ def with_commas(cell):
 RESAVED = SAVED_AS | {
     "semicolons": lambda text: in_cells(text, lambda cells: ";".join(map(with_commas, cells))),
     "tabs": lambda text: in_cells(text, "\t".join),
-    "padded": lambda text: in_cells(text, lambda cells: ";".join(cells + [""] * (30 - len(cells)))),
+    "padded": lambda text: in_cells(text, lambda cells: ";".join(cells + [""] * (40 - len(cells)))),
     "quoted": lambda text: in_cells(text, lambda cells: ",".join('"' + cell.strip('"') + '"' for cell in cells)),
 }
 
@@ -101,12 +101,28 @@ def test_too_large_a_take_is_refused(limit, what, tmp_path, monkeypatch):
         load(saved(tmp_path, exports.vicon_text(OTHERS | {"m1": BALL})))
 
 
+def triggered(text):
+    return text.replace("\nFREQUENCY\t100", "\nFREQUENCY\tEXT")
+
+
 CROWD = OTHERS | {"m1": BALL}
 LAYOUTS = {
     "motive": lambda: exports.motive_text(CROWD, {"bat": OTHERS["racket"]}, "Millimeters"),
     "motive_labels_first": lambda: exports.motive_text(CROWD, labels="{},"),
     "motive_without_labels": lambda: exports.motive_text(CROWD, labels=","),
     "motive_body": lambda: exports.motive_text(OTHERS | {"m1:Marker1": BALL + 0.02}, {"m1": BALL}),
+    "motive_1.21": lambda: (
+        exports.motive_body_text(BALL, "1.21").replace("Rigid Body Marker", "Marker").replace("m1:Marker1", "twin")
+    ),
+    "tracker_time": lambda: exports.tracker_text(CROWD, ("Time", "s"), unit="cm"),
+    "tracker_time_unlabelled": lambda: exports.tracker_text(CROWD, ("", ""), axes="TX,TY,TZ").replace(",", "\t"),
+    "tracker_frames": lambda: exports.tracker_text(CROWD, unit="m"),
+    "tracker_frames_labelled_above": lambda: "Take 3\n" + exports.tracker_text(CROWD, label_row=0),
+    "tracker_frames_unlabelled": lambda: exports.tracker_text(CROWD, (",", ",")),
+    "qualisys_old_bodies": lambda: exports.old_qualisys_text(CROWD),
+    "qualisys_three_old_bodies_bare": lambda: exports.old_qualisys_text(dict(list(CROWD.items())[1:]), header=False),
+    "qualisys_triggered": lambda: triggered(exports.qualisys_text(CROWD)),
+    "qualisys_triggered_bare": lambda: triggered(exports.qualisys_text(CROWD, header=False, clock=False)),
     "vicon": lambda: exports.vicon_text(CROWD, {"bat": OTHERS["racket"]}),
     "vicon_object": lambda: exports.vicon_text(OTHERS, {"m1": BALL}),
     "qualisys": lambda: exports.qualisys_text(CROWD),
@@ -125,9 +141,58 @@ LAYOUTS = {
 
 @pytest.mark.parametrize("layout", LAYOUTS)
 def test_of_many_markers_the_one_that_flies_is_the_ball(layout, tmp_path):
-    found = load(saved(tmp_path, LAYOUTS[layout]()))
+    path, reading = saved(tmp_path, LAYOUTS[layout]()), {}
+    if "frames" in layout or layout == "qualisys_triggered_bare":
+        with pytest.raises(mtt.DataError, match=r"Set ball_source\.rate_hz"):
+            load(path)
+        reading = {"rate_hz": 100}
+    found = load(path, **reading)
     assert_holds(found)
     assert "taken for the ball: 'm1'" in found.throws[0].warnings
+
+
+def test_the_users_rate_outranks_the_time_column_of_a_triggered_take(tmp_path):
+    text = re.sub(r"(?m)^(\d+)\t[\d.]+", r"\1\t0.000", triggered(exports.qualisys_text(CROWD)))
+    with pytest.raises(mtt.DataError, match=r"'EXT'\. Set ball_source\.rate_hz"):
+        load(saved(tmp_path, text))
+    assert_holds(load(saved(tmp_path, text), rate_hz=100))
+
+
+@pytest.mark.parametrize("header", [True, False])
+def test_each_unnamed_marker_gets_a_name_of_its_own(header, tmp_path):
+    close = exports.qualisys_text(
+        {0: OTHERS["head"], "corner": OTHERS["corner"], 1: BALL, 2: BALL + 0.01}, header=header
+    )
+    assert_holds(load(saved(tmp_path, close)))
+    apart = saved(tmp_path, exports.qualisys_text({0: BALL - (0.3, 0.0, 0.0), 1: BALL}, header=header))
+    with pytest.raises(mtt.DataError, match="'column 3', 'column 6' fly at the same time"):
+        load(apart)
+    assert_holds(load(apart, group="column 6"))
+
+
+def test_markers_that_share_a_name_are_told_apart(tmp_path):
+    path = saved(tmp_path, exports.vicon_text({"m1": BALL - (0.3, 0.0, 0.0), "m2": BALL}).replace("m2", "m1"))
+    assert_holds(load(path, group="m1 (2)"))
+
+
+@pytest.mark.parametrize("text_of", [exports.motive_text, exports.vicon_text, exports.qualisys_text])
+def test_a_take_may_have_thousands_of_markers(text_of, tmp_path):
+    ball = THROWS[0, :40, :3]
+    markers = {f"Unlabeled marker of a long and busy take {n}": np.full_like(ball, np.nan) for n in range(2500)}
+    assert load(saved(tmp_path, text_of(markers | {"m1": ball}))).throws[0].samples == 40
+
+
+@pytest.mark.parametrize(("first", "capture_frames"), [(0, 1), (40211, 1), (500, 2)])
+def test_times_that_motive_has_rounded_do_not_count_as_motion(first, capture_frames, tmp_path):
+    def observed(digits):
+        def stamp(match):
+            frame = int(match[1]) + first
+            return f"{frame * capture_frames},{round(frame / 120, digits):.6f}"
+
+        text = exports.motive_text({"m1": THROWS[0, :, :3]}).replace("Rate,100.", "Rate,120.").replace(",200.", ",240.")
+        return load(saved(tmp_path, re.sub(r"(?m)^(\d+),[\d.]+", stamp, text))).throws[0].observed
+
+    np.testing.assert_allclose(observed(3), observed(6), atol=2e-3)
 
 
 def test_a_marker_that_is_renamed_in_flight_gives_one_throw(tmp_path):
@@ -202,7 +267,7 @@ def test_a_bag_without_positions_or_without_the_package_says_so(tmp_path, monkey
     path = exports.write_bag(tmp_path, "bag", {})
     with pytest.raises(mtt.DataError, match=r"topics are: /notes \(std_msgs/msg/String\)"):
         load(path)
-    monkeypatch.setitem(sys.modules, "rosbags.highlevel", None)
+    monkeypatch.setitem(sys.modules, "rosbags", None)
     with pytest.raises(mtt.DataError, match=r"pip install '\.\[ros\]'"):
         load(path)
 

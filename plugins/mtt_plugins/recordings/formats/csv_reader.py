@@ -32,7 +32,7 @@ class CsvReader(GuidedReader):
             return not isinstance(error, NoRecording) and "rate_hz" in str(error)
 
     def read(self, path: Path) -> Iterator[Track]:
-        lines = read_lines(path)
+        lines = read_lines(path, limits.ROW_CHARACTERS)
         table = parse_table(lines, path)
         if table is None:
             top = [line for line in lines[:60] if line.strip()] or [""]

@@ -4,7 +4,8 @@ import mtt
 
 TEXT_BYTES = 256 * 2**20
 FILE_BYTES = 4 * 2**30
-LINE_CHARACTERS = 100_000  # of a table or a log
+LINE_CHARACTERS = 100_000  # of a log
+ROW_CHARACTERS = 4_000_000  # of a table of markers; Motive's row of IDs takes 280 for each rigid body
 FILES = 100_000  # in all folders, sub-folders counted
 THROWS = 100_000
 SAMPLES = 20_000_000

@@ -69,9 +69,9 @@ def read_text(path: Path) -> str:
     return text.replace("\r\n", "\n").replace("\r", "\n") if "\r" in text else text
 
 
-def read_lines(path: Path) -> list[str]:
+def read_lines(path: Path, longest: int = limits.LINE_CHARACTERS) -> list[str]:
     lines = read_text(path).split("\n")
-    limits.check(max(map(len, lines)), limits.LINE_CHARACTERS, "characters in a line", path)
+    limits.check(max(map(len, lines)), longest, "characters in a line", path)
     return lines
 
 
@@ -339,8 +339,14 @@ def split_rows(lines: list[str], separator: str) -> list[list[str]]:
     if '"' not in "".join(lines):
         return [line.split(None if separator == " " else separator) for line in lines]
     # Line by line, so that a stray quote cannot swallow the rows below it.
-    stripped = (line.strip(" ").replace("\0", "\ufffd") for line in lines)
-    return [next(csv.reader([line], delimiter=separator, skipinitialspace=True), []) for line in stripped]
+    return [_split_quoted(line.strip(" ").replace("\0", "\ufffd"), separator) for line in lines]
+
+
+def _split_quoted(line: str, separator: str) -> list[str]:
+    try:
+        return next(csv.reader([line], delimiter=separator, skipinitialspace=True), [])
+    except csv.Error:  # a stray quote has made one huge cell of a long row
+        return line.split(separator)
 
 
 def number_in(cell: str) -> float | None:
