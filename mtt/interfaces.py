@@ -295,6 +295,17 @@ class MlpPolicy:
     activation: Literal["relu", "tanh"]
     output_limit: float | None = None  # if set, the action is output_limit * tanh(last layer)
 
+    def __call__(self, observation: Floats) -> Floats:
+        """Map (N, D) observations to (N, muscles) actions."""
+        values = (observation - self.mean) / self.std
+        np.minimum(np.maximum(values, -self.clip, out=values), self.clip, out=values)
+        for index, (weight, bias) in enumerate(self.layers):
+            if index > 0:
+                values = np.tanh(values) if self.activation == "tanh" else np.maximum(values, 0.0, out=values)
+            values = values @ weight
+            values += bias
+        return values if self.output_limit is None else self.output_limit * np.tanh(values)
+
 
 class Agent(Stateful, ABC):
     """A learner. `act` runs inside the 10 ms control step; `learn` may take its time."""

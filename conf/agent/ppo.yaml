@@ -2,6 +2,11 @@
 name: ppo
 hidden: [64, 64]  # policy and value each have a network of these layers
 activation: relu  # or tanh
+network: null  # the name of a plugin's network for the policy; null: these layers
+memory: none  # or gru: a recurrent policy
+memory_size: 32  # units of the GRU
+sequence_steps: 16  # with memory, gradients reach back through up to this many steps
+history: 1  # the policy sees this many of the last observations
 batch_steps: 16384  # steps, summed over all arms, between updates
 minibatches: 8
 epochs: 2
@@ -18,5 +23,5 @@ value_weight: 0.5
 entropy_weight: 0.0
 max_grad_norm: 0.5
 reward_scale: ${task.reward_scale}
-gradients: fast  # hand-derived, on the CPU; or autograd, the reference, which a GPU always uses
+gradients: fast  # changes nothing; kept so that older commands work
 overlap: true  # with several arms, play the next batch while the update runs, by the policy from before it

@@ -27,4 +27,4 @@ agent:
   entropy_weight: 0.01  # at the start
   target_entropy: -0.7  # nats for each muscle, which the weight is steered to give; null keeps the weight fixed
   reward_scale: ${task.reward_scale}
-  gradients: fast  # hand-derived; or autograd, the reference
+  gradients: fast  # changes nothing; kept so that older commands work

@@ -15,7 +15,7 @@ from mtt.conformance.bench import (
     through_a_checkpoint,
     unchanged,
 )
-from mtt.interfaces import Agent, Floats, MlpPolicy
+from mtt.interfaces import Agent, Floats
 from mtt.play.loop import StrokeLoop
 from mtt.plugging.context import Context
 from mtt.runs.checkpoint import restore_generators
@@ -55,13 +55,4 @@ def check_agent(bench: Bench) -> None:
         require(close(act(twin, probe), actions), f"after {method}, it must act as the saved agent did")
     act(agent, probe[:1])
     if (policy := agent.mlp_policy()) is not None:
-        require(close(_forward(policy, probe), actions, 1e-4), "mlp_policy must describe what act does")
-
-
-def _forward(policy: MlpPolicy, observation: Floats) -> Floats:
-    values = np.clip((observation - policy.mean) / policy.std, -policy.clip, policy.clip)
-    for index, (weight, bias) in enumerate(policy.layers):
-        if index > 0:
-            values = np.tanh(values) if policy.activation == "tanh" else np.maximum(values, 0.0)
-        values = values @ weight + bias
-    return values if policy.output_limit is None else policy.output_limit * np.tanh(values)
+        require(close(policy(probe), actions, 1e-4), "mlp_policy must describe what act does")

@@ -20,6 +20,8 @@ class Actor:
     def __call__(self, observation: Floats, began: Flags) -> Floats:
         """Map (N, D) observations to (N, muscles) actions. `began`, (N,), marks each episode's first step."""
         agent = self.agent
+        if not isinstance(agent, Agent):  # anything with an `act`, such as another library's model in a wrapper
+            return agent.act(observation, False)
         others, agent.episode_state = agent.episode_state, self.episode_state
         try:
             if began.any():

@@ -1,14 +1,11 @@
-import functools
 from dataclasses import replace
 
 import numpy as np
 import pytest
+import torch
 
 import mtt
-from mtt_plugins.agents.networks.mlp import Mlp
-from mtt_plugins.agents.sac.gradients import FastGradients
 from mtt_plugins.agents.sac.his import Replayer
-from mtt_plugins.agents.sac.reference import AutogradGradients
 from mtt_plugins.agents.sac.replay_buffer import ReplayBuffer, Samples, Trajectories
 from mtt_plugins.agents.sac.stroke_collector import StrokeCollector
 from tests.benchmarks.sample_efficiency import first_reaching
@@ -28,24 +25,18 @@ def test_sparse_reward_is_0_for_a_miss_1_for_a_hit_and_2_near_the_target():
     assert context_of("reward=sparse").build("reward")(outcome, goal).tolist() == [0, 1, 2, 2]
 
 
-@pytest.mark.parametrize("hidden", [[16], [24, 16], [8, 8, 8]])
-def test_hand_derived_gradients_match_autograd(hidden):
-    results = []
-    for kind in (AutogradGradients, functools.partial(FastGradients, rows=40)):
-        rng = np.random.default_rng(0)
-        policy = Mlp([5, *hidden, 16], "relu").initialise(1.0, rng)
-        critics = [Mlp([13, *hidden, 1], "relu").initialise(1.0, rng) for _ in range(2)]
-        for network in (policy, *critics):
-            for _, bias in network.layers:
-                bias[:] = rng.normal(0.0, 0.3, bias.shape)
-        inputs, noise = rng.standard_normal((40, 13), np.float32), rng.standard_normal((40, 8), np.float32)
-        gradients = kind(policy, critics)
-        loss = gradients.of_critics(inputs, noise[:, 0])
-        figures = gradients.of_policy(inputs[:, :5], noise, 0.1)
-        results.append([[loss, *figures], *(network.gradient for network in (policy, *critics))])
-    for reference, fast in zip(*results, strict=True):
-        assert np.abs(reference).max() > 0.01
-        np.testing.assert_allclose(fast, reference, rtol=1e-4, atol=1e-5)
+def test_the_entropy_is_that_of_torchs_squashed_gaussian():
+    agent, rng = context_of("agent=sac", "observation=[target]").build("agent"), np.random.default_rng(0)
+    agent.policy[-1].weight.data *= 50
+    observations, noise = (
+        torch.tensor(rng.standard_normal((40, 2), np.float32)),
+        rng.standard_normal((40, 8), np.float32),
+    )
+    means, spreads = agent.policy(observations).double().chunk(2, dim=1)
+    normal = torch.distributions.Normal(means, (2 * spreads.tanh() - 1).exp())
+    squashed = torch.distributions.TransformedDistribution(normal, torch.distributions.TanhTransform())
+    expected = -squashed.log_prob((means + normal.scale * torch.tensor(noise)).tanh()).mean()
+    assert agent.policy_loss(observations, noise)[2] == pytest.approx(expected.item(), abs=1e-4)
 
 
 def test_a_transition_sums_its_rewards_up_to_an_end_and_bootstraps_from_a_cut():
@@ -138,12 +129,8 @@ def test_the_exported_network_gives_the_mean_action():
     agent, rng = context.build("agent"), np.random.default_rng(0)
     observations = rng.normal(1.0, 2.0, (50, context.observation_size)).astype(np.float32)
     agent.normaliser.update(observations)
-    agent.average_policy.layers[-1][0][:] *= 100
-    policy = agent.mlp_policy()
-    values = np.clip((observations - policy.mean) / policy.std, -policy.clip, policy.clip)
-    for index, (weight, bias) in enumerate(policy.layers):
-        values = (np.maximum(values, 0) if index else values) @ weight + bias
-    np.testing.assert_allclose(policy.output_limit * np.tanh(values), agent.act(observations, False), atol=1e-5)
+    agent.average_policy[-1].weight.data *= 100
+    np.testing.assert_allclose(agent.mlp_policy()(observations), agent.act(observations, False), atol=1e-5)
 
 
 def test_sac_finds_the_best_action_of_a_one_step_task():
@@ -158,14 +145,18 @@ def test_sac_finds_the_best_action_of_a_one_step_task():
     assert np.abs(agent.act(observation, False)[:, :2] - observation).mean() < 0.15  # 0.35 untrained
 
 
+def flat(network):
+    return torch.nn.utils.parameters_to_vector(network.parameters()).detach().numpy()
+
+
 def test_the_evaluated_policy_is_a_running_average_of_the_learning_one():
     settings = ["agent.warmup_steps=0", "agent.updates_per_step=1", "agent.policy_every=1"]
     context = context_of("agent=sac", "observation=[target]", "agent.policy_smoothing=0.5", *settings)
     agent, ended = context.build("agent"), np.ones(2, dtype=bool)
-    start, observation = agent.policy.weights.copy(), np.eye(2, dtype=np.float32)
+    start, observation = flat(agent.policy), np.eye(2, dtype=np.float32)
     agent.record(mtt.Transition(observation, agent.act(observation, True), np.arange(2.0), observation, ended, ~ended))
     assert agent.learn(0.0)["updates"] == 2
-    moved, followed = (network.weights - start for network in (agent.policy, agent.average_policy))
+    moved, followed = (flat(network) - start for network in (agent.policy, agent.average_policy))
     assert np.abs(moved).max() > 1e-4
     np.testing.assert_allclose(followed, 0.75 * moved, atol=1e-7)
 

@@ -61,7 +61,7 @@ def test_a_saved_policy_is_evaluated_and_starts_a_new_run(tmp_path):
     settings = ["agent=his", "robot.num_arms=1", "steps=200", "task=place", f"init={first}"]
     second = train(tmp_path / "second", *settings).folder
     for part in ("policy", "average_policy"):
-        assert torch.equal(saved_agent(second)[part]["weights"], saved_agent(first)[part]["weights"])
+        assert torch.equal(saved_agent(second)[part]["0.weight"], saved_agent(first)[part]["0.weight"])
     with pytest.raises(mtt.ConfigError, match=r"agent.action_limit=\d"):
         train(tmp_path / "third", *settings, "agent.action_limit=7")
 

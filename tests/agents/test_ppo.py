@@ -1,14 +1,14 @@
+import copy
 import pickle
 import threading
 
 import numpy as np
 import pytest
+import torch
 
 import mtt
-from mtt_plugins.agents.ppo.gradients import FastDescent
-from mtt_plugins.agents.ppo.model import Minibatches, Model, Samples
-from mtt_plugins.agents.ppo.reference import ReferenceDescent
-from mtt_plugins.agents.ppo.update import Update, estimate_advantages
+from mtt_plugins.agents import resources
+from mtt_plugins.agents.ppo.update import Learner, Samples, cut_into_sequences, estimate_advantages
 
 SMALL = ["agent.batch_steps=512", "agent.minibatches=4", "observation=[target]"]
 
@@ -19,51 +19,37 @@ def build(*overrides):
     return context.build("agent")
 
 
-def samples_for(model, count, rng):
-    """Samples from a somewhat different policy, so that both clips are at work."""
-    observations = rng.standard_normal((count, model.policy.sizes[0]), dtype=np.float32)
-    means = model.policy.predict(observations)
-    actions = means + np.exp(model.log_std) * rng.standard_normal(means.shape, dtype=np.float32)
-    log_probs = model.log_probs(means, actions) + 0.4 * rng.standard_normal(count, dtype=np.float32)
-    values = model.value.predict(observations)[:, 0] + 0.5 * rng.standard_normal(count, dtype=np.float32)
-    return Samples(observations, actions, log_probs, values, *rng.standard_normal((2, count), dtype=np.float32))
+def loss_of(log_ratios, advantages, weights, *overrides):
+    """Return the figures of a minibatch whose actions are one deviation off, and the derivative by their means."""
+    learner, count = build(*SMALL, *overrides)._learner, len(advantages)
+    means, actions, inputs = torch.zeros(count, 8, requires_grad=True), torch.ones(count, 8), torch.zeros(count, 2)
+    before = -4.0 - torch.tensor(log_ratios)
+    values, returns = torch.full((count,), 1.0), torch.full((count,), -1.0)  # an untrained critic gives 0 here
+    samples = Samples(inputs, actions, before, values, torch.tensor(advantages), returns, torch.tensor(weights))
+    loss, figures = learner.loss(means, samples)
+    return figures.tolist(), torch.autograd.grad(loss, means)[0][:, 0].tolist()
 
 
-@pytest.mark.parametrize(
-    ("overrides", "muscles"),
-    [([], 8), (["experiment=paper"], 8), (["agent.hidden=[20,16,9]", "agent.activation=tanh"], 10)],
-)
-def test_the_fast_steps_equal_the_reference_on_any_number_of_threads(overrides, muscles):
-    settings = build(*overrides).settings
-
-    def descend(make, bounds, threads=1):
-        rng = np.random.default_rng(0)
-        model = Model(settings, 22, muscles, rng)
-        for part in model.optimiser.parts:
-            part.weights[:] += 0.02 * rng.standard_normal(len(part.weights), dtype=np.float32)
-        minibatches = Minibatches(rng.permutation(2000)[: bounds[-1]], np.array(bounds))
-        figures = make(model)(samples_for(model, 2000, rng), minibatches, 1e-4, threads)
-        return figures, *(np.concatenate(arrays) for arrays in zip(*model.optimiser.parts, strict=True))
-
-    for bounds in ([0, 1], [0, 257], [0, 700, 1400, 1500]):
-        figures, weights, gradient = descend(lambda model: ReferenceDescent(settings, model, "cpu"), bounds)
-        fast = descend(lambda model: FastDescent(settings, model), bounds)
-        np.testing.assert_allclose(fast[0], figures, atol=1e-4, rtol=1e-4)
-        np.testing.assert_allclose(fast[1], weights, atol=2e-5)
-        np.testing.assert_allclose(fast[2], gradient, atol=1e-4 * np.abs(gradient).max())
-        np.testing.assert_equal(descend(lambda model: FastDescent(settings, model), bounds, threads=2), fast)
-    assert 0.1 < figures[0, 3] < 0.9
+def test_the_loss_clips_ratio_and_value_as_ppo2_does():
+    log_ratios = np.log([1.5, 1.5, 0.5, 0.5]).tolist()
+    figures, slopes = loss_of(log_ratios, [1.0, -1.0, 1.0, -1.0], [1.0] * 4, "agent.clip_value=true")
+    assert figures == pytest.approx([-(1.2 - 1.5 + 0.5 - 0.8) / 4, 1.8**2 / 2, np.square(log_ratios).mean() / 2, 1])
+    assert slopes == pytest.approx([0.0, 1.5 / 4, -0.5 / 4, 0.0])
 
 
-@pytest.mark.parametrize("make", [FastDescent, lambda *arguments: ReferenceDescent(*arguments, "cpu")])
-def test_a_bad_action_whose_ratio_would_overflow_does_not_move_the_policy(make):
-    settings, rng = build().settings, np.random.default_rng(0)
-    model = Model(settings, 22, 8, rng)
-    samples, before = samples_for(model, 1, rng), model.policy.weights.copy()
-    samples.log_probs[0], samples.advantages[0] = -140.0, -1.0
-    figures = make(settings, model)(samples, Minibatches(np.arange(1), np.arange(2)), 1e-3, 1)
-    assert figures[0, 0] == pytest.approx(np.exp(8), rel=1e-5)
-    np.testing.assert_array_equal(model.policy.weights, before)
+def test_advantages_are_centred_before_they_are_weighted():
+    _, slopes = loss_of([0.0] * 4, [3.0, 3.0, 5.0, 5.0], [1.0, 0.0, 2.0, 0.0])
+    assert slopes == pytest.approx([0.25, 0.0, -0.5, 0.0])  # a step without weight moves nothing
+
+
+def test_a_bad_action_whose_ratio_would_overflow_does_not_move_the_policy():
+    figures, slopes = loss_of([140.0], [-1.0], [1.0])
+    assert figures[0] == pytest.approx(np.exp(8), rel=1e-5) and slopes == [0.0]
+
+
+def test_sequences_hold_every_step_once_and_stay_within_an_episode():
+    ended = np.array([[0, 0], [1, 0], [0, 0], [0, 0], [0, 1]], dtype=bool)
+    assert cut_into_sequences(ended, 3).T.tolist() == [[0, 2, -1], [4, 6, 8], [1, 3, 5], [7, 9, -1]]
 
 
 def test_a_time_out_bootstraps_an_ending_does_not_and_neither_leaks():
@@ -98,14 +84,53 @@ def play_bandit(agent, updates, arms=512):
     return metrics
 
 
-@pytest.mark.parametrize(
-    ("gradients", "optimiser", "overlap"), [("fast", "muon", True), ("fast", "adam", False), ("autograd", "adam", True)]
-)
-def test_ppo_solves_a_bandit_and_its_rate_falls_linearly(gradients, optimiser, overlap):
-    agent = build(*SMALL, f"agent.gradients={gradients}", f"agent.optimiser={optimiser}", f"agent.overlap={overlap}")
+@pytest.mark.parametrize(("optimiser", "overlap"), [("muon", True), ("adam", False)])
+def test_ppo_solves_a_bandit_and_its_rate_falls_linearly(optimiser, overlap):
+    agent = build(*SMALL, f"agent.optimiser={optimiser}", f"agent.overlap={overlap}")
     rate = play_bandit(agent, range(40))[-1]["learning_rate"]
     assert agent.act(np.ones((1, 2)), False)[0, 0] == pytest.approx(0.5, abs=0.1)
     assert rate == pytest.approx(agent.settings.learning_rate * (2 if overlap else 1) / 40)
+
+
+def assert_same_state(first, second):
+    def plain(tree):
+        return {key: plain(value) for key, value in tree.items()} if isinstance(tree, dict) else np.asarray(tree)
+
+    np.testing.assert_equal(plain(first.state_dict()), plain(second.state_dict()))
+
+
+def test_the_key_gradients_changes_nothing_and_torchs_own_random_stream_is_left_alone():
+    before = torch.get_rng_state()
+    first = play_bandit(build(*SMALL), range(2))
+    assert torch.equal(torch.get_rng_state(), before)
+    torch.manual_seed(5)
+    assert play_bandit(build(*SMALL, "agent.gradients=autograd"), range(2)) == first
+
+
+@pytest.mark.parametrize(
+    ("overrides", "message"),
+    [
+        (["agent.hidden=[8192,8192,8192,8192]"], r"GB of memory.* 6\.0 GB\. Lower agent\.hidden"),
+        (["agent.batch_steps=16000000", "agent.history=50"], r"memory.*agent\.batch_steps or agent\.history"),
+        (["agent=sac", "agent.critic_hidden=[8192,8192,8192,8192]"], r"memory.*Lower agent\.critic_hidden"),
+        (["agent=his", "agent.hidden=[8192,8192]", "agent.minibatch_size=65536"], r"memory.*agent\.minibatch_size"),
+        (["agent.epochs=1000000000"], r"agent\.epochs.* 1000\."),
+        (["agent.epochs=1000", "agent.minibatches=1000"], "limit of 100,000"),
+        (["agent=sac", "agent.batch_steps=1000000000"], r"agent\.batch_steps.* 1000000\."),
+        (["agent.network=mlp", "agent.memory=gru"], "Leave one out"),
+        (["agent.network=lstm"], "Choose from: gru, mlp"),
+    ],
+)
+def test_settings_beyond_reach_are_refused_at_once(overrides, message, monkeypatch):
+    monkeypatch.setattr(resources, "memory_limit", lambda: 6e9)
+    with pytest.raises(mtt.ConfigError, match=message):
+        build(*overrides)
+
+
+def test_an_allocation_that_fails_in_an_update_names_the_settings(monkeypatch):
+    monkeypatch.setattr(Learner, "loss", lambda *_: torch.empty(2**58))
+    with pytest.raises(mtt.ConfigError, match=r"ran out of memory\. Lower agent\.hidden"):
+        play_bandit(build(*SMALL), range(1))
 
 
 def test_overlapping_updates_give_one_result_on_any_number_of_threads_and_across_a_checkpoint():
@@ -117,7 +142,7 @@ def test_overlapping_updates_give_one_result_on_any_number_of_threads_and_across
     resumed._rng.bit_generator.state = first._rng.bit_generator.state  # as a checkpoint does
     assert play_bandit(resumed, range(4, 8)) == metrics[4:]
     for other in (two, resumed):
-        np.testing.assert_equal(other.state_dict(), one.state_dict())
+        assert_same_state(other, one)
 
 
 def test_a_training_step_goes_on_beside_an_update_and_its_failure_is_not_lost(monkeypatch):
@@ -127,7 +152,7 @@ def test_a_training_step_goes_on_beside_an_update_and_its_failure_is_not_lost(mo
     def failing(*_):
         raise mtt.MttError("played meanwhile" if played.wait(30) else "nothing was played meanwhile")
 
-    monkeypatch.setattr(Update, "__call__", failing)
+    monkeypatch.setattr(Learner, "update", failing)
     play_bandit(agent, range(1))
     agent.act(np.ones((3, 2)), True)
     agent.act(np.ones((3, 2)), False)  # a partner's
@@ -137,13 +162,16 @@ def test_a_training_step_goes_on_beside_an_update_and_its_failure_is_not_lost(mo
             use()
 
 
-def test_a_pickled_agent_acts_as_the_original_and_refuses_to_learn():
-    agent, observation = build(*SMALL, "threads=2"), np.ones((1, 2))
-    play_bandit(agent, range(2))
-    copy = pickle.loads(pickle.dumps(agent))
-    np.testing.assert_array_equal(copy.act(observation, False), agent.act(observation, False))
-    with pytest.raises(mtt.MttError, match="can act, but not learn"):
-        play_bandit(copy, range(2))
+@pytest.mark.parametrize("duplicate", [copy.deepcopy, lambda agent: pickle.loads(pickle.dumps(agent))])
+@pytest.mark.parametrize(
+    "settings", [[*SMALL, "threads=2"], ["agent=sac", SMALL[-1], "agent.warmup_steps=60", "agent.batch_steps=64"]]
+)
+def test_a_copy_of_an_agent_goes_on_as_the_original(duplicate, settings):
+    agent = build(*settings)
+    play_bandit(agent, range(2), arms=64)
+    other = duplicate(agent)
+    assert play_bandit(other, range(2, 4), arms=64) == play_bandit(agent, range(2, 4), arms=64)
+    assert_same_state(other, agent)
 
 
 def test_a_single_arm_always_plays_the_newest_policy():

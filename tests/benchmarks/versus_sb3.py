@@ -21,8 +21,6 @@ from dataclasses import replace
 from threadpoolctl import threadpool_limits
 
 import mtt
-from mtt_plugins.agents.networks.mlp import BLOCK_ROWS
-from mtt_plugins.agents.networks.plan import Plan, buffer
 
 LIBRARIES = ("mtt", "Stable-Baselines3", "SBX")
 TIMED_S = 2.5
@@ -46,7 +44,7 @@ def build(library, threads, overrides):
         threadpool_limits(1)
         return MttPpo([*overrides, f"threads={threads}"])
     os.environ["XLA_FLAGS"] = ONE_JAX_THREAD if threads == 1 else ""
-    from tests.benchmarks import sb3_ppo  # imported here, so that mtt's peak memory does not count torch
+    from tests.benchmarks import sb3_ppo  # imported here, so that mtt's peak memory does not count it
 
     threadpool_limits(1, user_api="blas")
     sb3_ppo.torch.set_num_threads(threads)
@@ -79,7 +77,7 @@ def learn(library, threads, overrides):
 
 
 def matrix_product_limit(overrides):
-    """Return the steps per second at which one core does the update's products alone, each by the faster kernel."""
+    """Return the steps per second at which one core does the update's products alone."""
     import torch
 
     torch.set_num_threads(1)
@@ -87,14 +85,10 @@ def matrix_product_limit(overrides):
     agent = context.config["agent"]
 
     def seconds(height, depth, width):
-        arrays, plan = [buffer(*shape) for shape in ((height, depth), (depth, width), (height, width))], Plan()
-        for _ in range(20):
-            plan.product(*arrays)
-        left, right, out = (torch.from_numpy(array) for array in arrays)
-        by_torch = min(timeit.repeat(lambda: torch.mm(left, right, out=out), number=20, repeat=5))
-        return min(by_torch, *timeit.repeat(plan, number=1, repeat=5)) / 20
+        left, right, out = (torch.zeros(shape) for shape in ((height, depth), (depth, width), (height, width)))
+        return min(timeit.repeat(lambda: torch.mm(left, right, out=out), number=20, repeat=5)) / 20
 
-    total, sizes = 0.0, (BLOCK_ROWS, agent["batch_steps"] // agent["minibatches"])
+    total, sizes = 0.0, (256, agent["batch_steps"] // agent["minibatches"])
     for outputs in (context.num_muscles, 1):
         for layer, (a, b) in enumerate(itertools.pairwise([context.observation_size, *agent["hidden"], outputs])):
             total += min(seconds(rows, a, b) / rows for rows in sizes)

@@ -80,7 +80,7 @@ def test_an_empty_folder_or_a_broken_throw_is_named(content, tmp_path):
 
 def flip_a_bit(path):
     content = bytearray(path.read_bytes())
-    weights = torch.load(path, weights_only=True)["agent"]["policy"]["weights"].numpy().tobytes()
+    weights = torch.load(path, weights_only=True)["agent"]["policy"]["network.layers.0.weight"].numpy().tobytes()
     content[content.index(weights) + 100] ^= 1
     path.write_bytes(content)
 

@@ -15,5 +15,13 @@ def mtt_agents() -> mtt.Factories:
 
 
 @mtt.hookimpl
+def mtt_networks() -> mtt.Factories:
+    return {
+        "mlp": mtt.Lazy("mtt_plugins.agents.networks:Feedforward"),
+        "gru": mtt.Lazy("mtt_plugins.agents.networks:Recurrent"),
+    }
+
+
+@mtt.hookimpl
 def mtt_costs() -> mtt.Factories:
     return {"uncertainty": Uncertainty, "fault": Fault, "action_change": ActionChange}

@@ -85,7 +85,7 @@ def rounds(folder):
 
 
 def weights(folder):
-    return torch.load(folder / "checkpoint.pt", weights_only=True)["agent"]["policy"]["weights"]
+    return torch.load(folder / "checkpoint.pt", weights_only=True)["agent"]["policy"]["network.layers.0.weight"]
 
 
 def fitted(folder):

@@ -3,61 +3,71 @@
 This file acts, records, and decides when and where an update runs. The update itself is in `update.py`.
 """
 
+import copy
 from concurrent.futures import Future, ThreadPoolExecutor
 from typing import Any
 
 import numpy as np
+import torch
 
 import mtt
-from mtt import Floats
-from mtt_plugins.agents.networks.normaliser import CLIP
-from mtt_plugins.agents.ppo.gradients import FastDescent
-from mtt_plugins.agents.ppo.model import Actor, Model
+from mtt import Flags, Floats
+from mtt_plugins.agents import resources, states
+from mtt_plugins.agents.ppo.model import Critic, Policy, Snapshot
 from mtt_plugins.agents.ppo.settings import PpoSettings
-from mtt_plugins.agents.ppo.update import Batch, Descent, Update
+from mtt_plugins.agents.ppo.update import Batch, Learner
 
 _RECORDED = ("observation", "action", "reward", "next_observation", "terminated", "truncated")
+_OF_MEMORY = ("episode_state", "next_episode_state")
+_OF_CRITIC = ("critic_observation", "next_critic_observation")
+_SIZES = "agent.hidden, agent.history or agent.batch_steps"
 
 
 class Ppo(mtt.Agent):
-    """With `overlap`, a copy of the policy from before an update explores while that update runs on another core.
+    """With `overlap`, the policy from before an update explores while that update runs on another core.
 
-    With one thread the same copy explores, so the result is the same. All else, such as the mean action or a
+    With one thread the same policy explores, so the result is the same. All else, such as the mean action or a
     checkpoint, waits for the update.
     """
 
+    wants_critic_observation = True
+
     def __init__(self, context: mtt.Context, **settings: Any) -> None:
         self.settings = config = mtt.configure(PpoSettings, settings, "agent")
-        self._rng, self._threads, device = context.rng, int(context.config["threads"]), context.config["device"]
-        self._model = model = Model(config, context.observation_size, context.num_muscles, self._rng)
-        if config.gradients == "fast" and device == "cpu":
-            descend: Descent = FastDescent(config, model)
-        else:
-            from mtt_plugins.agents.ppo.reference import ReferenceDescent  # torch takes over a second to import
-
-            descend = ReferenceDescent(config, model, device)
-        self._update = Update(config, model, descend)
+        self._rng, self._threads, device = context.rng, int(context.config["threads"]), resources.torch_device(context)
+        parts = mtt.critic_parts(context)
+        self._critic_observation, own_size = list(parts), sum(part.size for part in parts.values())
+        config.check(context.observation_size, context.num_muscles, context.purpose == "train")
+        with resources.seeded(context), resources.naming_a_lack_of_memory(_SIZES):
+            policy = Policy(context, config)
+            critic = Critic(config, context.observation_size + policy.state_size, own_size)
+            self._learner = Learner(config, policy, critic, device)
+            self._newest = self._explorer = Snapshot(policy)
+        self._state_size = policy.state_size
+        self._recorded = _RECORDED + _OF_MEMORY * bool(policy.state_size) + _OF_CRITIC * bool(own_size)
         self._rollout: list[mtt.Transition] = []
-        self._explorer: Actor | None = None  # None while the model itself explores
         self._within_step = False  # between an exploring `act` and its `record`
-        self._running: Future[dict[str, float]] | None = None
+        self._running: Future[tuple[Snapshot, dict[str, float]]] | None = None
         self._metrics: dict[str, float] = {}  # of the last update that was waited for
 
     @property
-    def model(self) -> Model:
-        """The model after every update so far."""
-        if self._running is not None:
-            self._metrics, self._running = self._running.result(), None  # a failed update raises at every call
-        return self._model
+    def newest(self) -> Snapshot:
+        """The policy after every update so far."""
+        self._wait()
+        return self._newest
+
+    def begin(self, began: Flags) -> None:
+        if self._state_size:
+            self.episode_state = np.where(began[:, None], np.float32(0.0), self._state_of(len(began)))
 
     def act(self, observation: Floats, explore: bool) -> Floats:
         # A partner in self-play asks for mean actions within a training step, and should not wait either.
         self._within_step |= explore
-        actor = (self._within_step and self._explorer) or self.model
-        mean = actor.mean(observation)
-        if not explore:
-            return mean
-        return mean + np.exp(actor.log_std) * self._rng.standard_normal(mean.shape, dtype=np.float32)
+        snapshot = self._explorer if self._within_step else self.newest
+        mean, state = snapshot(observation, self._state_of(len(observation)))
+        if self._state_size:
+            self.episode_state = state
+        return mean + snapshot.std * self._rng.standard_normal(mean.shape, dtype=np.float32) if explore else mean
 
     def record(self, transition: mtt.Transition) -> None:
         self._within_step = False
@@ -72,65 +82,92 @@ class Ppo(mtt.Agent):
         """With `overlap`, the metrics are those of the previous update."""
         if not self._rollout:
             return {}
-        batch, model = self._take_batch(), self.model
+        batch, self._rollout = self._batch(), []
+        played_by = None if self._explorer is self.newest else self._explorer.policy
         rng = np.random.default_rng(self._rng.integers(2**63))  # exploring goes on drawing from the agent's own
+
+        def update() -> tuple[Snapshot, dict[str, float]]:
+            with resources.naming_a_lack_of_memory(_SIZES):
+                metrics = self._learner.update(batch, played_by, progress, rng)
+                return Snapshot(self._learner.policy), metrics
+
         # A single arm may be a real one, which must not share the computer with an update. The first update sets the
         # scale of the observations, and gives the first metrics.
-        if not (self.settings.overlap and batch.rewards.shape[1] > 1 and self._metrics):
-            self._explorer, self._metrics = None, self._update(batch, progress, rng, self._threads)
+        if not (self.settings.overlap and batch["reward"].shape[1] > 1 and self._metrics):
+            self._newest, self._metrics = update()
+            self._explorer = self._newest
             return dict(self._metrics)
-        self._explorer, metrics = model.frozen(), dict(self._metrics)
+        self._explorer, metrics = self._newest, dict(self._metrics)
         if self._threads == 1:
-            self._metrics = self._update(batch, progress, rng, 1)
+            self._newest, self._metrics = update()
         else:
-            helper = ThreadPoolExecutor(1, "ppo-update")
-            self._running = helper.submit(self._update, batch, progress, rng, self._threads - 1)
+            helper = ThreadPoolExecutor(1, "ppo-update", initializer=torch.set_num_threads, initargs=(1,))
+            self._running = helper.submit(update)
             helper.shutdown(wait=False)  # its thread ends with this update
         return metrics
 
-    def mlp_policy(self) -> mtt.MlpPolicy:
-        actor = self.model.frozen()
-        normaliser, policy = actor.normaliser, actor.policy
-        return mtt.MlpPolicy(normaliser.mean, normaliser.std, CLIP, policy.layers, policy.activation)
+    def mlp_policy(self) -> mtt.MlpPolicy | None:
+        return self.newest.plain
 
     def state_dict(self) -> mtt.State:
-        model = self.model
+        newest = self.newest
         return {
-            **model.state_dict(),
-            "value": model.value.state_dict(),
-            "optimiser": model.optimiser.state_dict(),
-            "explorer": self._explorer and self._explorer.state_dict(),
+            "format": states.FORMAT,
+            "architecture": self.settings.architecture(),
+            "policy": states.copied(newest.policy.state_dict()),
+            "critic": states.copied(self._learner.critic.state_dict()),
+            "critic_observation": self._critic_observation,
+            "optimiser": self._learner.optimiser.state_dict(),
+            "explorer": None if self._explorer is newest else states.copied(self._explorer.policy.state_dict()),
             "metrics": dict(self._metrics),
             # Not empty only on a real arm, whose strokes since the last update are too dear to lose.
-            "rollout": [self._stacked(name) for name in _RECORDED] if self._rollout else [],
+            "rollout": self._batch() if self._rollout else {},
         }
 
     def load_state_dict(self, state: mtt.State) -> None:
         self.load_policy(state)
-        self.model.optimiser.load_state_dict(state["optimiser"])
-        self._rollout = [mtt.Transition(*step) for step in zip(*state["rollout"], strict=True)]
-        self._metrics = dict(state.get("metrics", {}))
-        if state.get("explorer"):
-            self._explorer = self.model.frozen()
-            self._explorer.load_state_dict(state["explorer"])
+        state = states.upgraded_ppo(state)
+        if state["critic_observation"] != self._critic_observation:
+            raise mtt.ConfigError(
+                f"The run was trained with 'critic_observation=[{','.join(state['critic_observation'])}]'. "
+                "Resume with that, or start a new run from its policy with init=."
+            )
+        self._learner.optimiser.load_state_dict(state["optimiser"])
+        names, steps = state["rollout"].keys(), zip(*state["rollout"].values(), strict=True)
+        self._rollout = [mtt.Transition(**dict(zip(names, step, strict=True))) for step in steps]
+        self._metrics = dict(state["metrics"])
+        if state["explorer"]:
+            older = copy.deepcopy(self._newest.policy)
+            states.load(older, state["explorer"])
+            self._explorer = Snapshot(older)
 
     def load_policy(self, state: mtt.State) -> None:
-        self.model.load_state_dict(state)
-        self.model.value.load_state_dict(state["value"])
-        self._explorer = None
+        """Take the critic too: under `init=`, an untrained one would undo the policy."""
+        self._wait()
+        state, learner = states.upgraded_ppo(state), self._learner
+        states.require_same(state["architecture"], self.settings.architecture())
+        states.load(learner.policy, state["policy"])
+        same_parts = state["critic_observation"] == self._critic_observation
+        states.load(learner.critic, state["critic"] if same_parts else learner.critic.adapted(state["critic"]))
+        self._newest = self._explorer = Snapshot(learner.policy)
 
     def __getstate__(self) -> dict[str, Any]:
         """A copy is made after any running update."""
-        return {"_model": self.model, **vars(self)}
+        self._wait()
+        return vars(self)
 
-    def _take_batch(self) -> Batch:
-        observations, actions, rewards = (self._stacked(n, np.float32) for n in ("observation", "action", "reward"))
-        terminated, truncated = self._stacked("terminated"), self._stacked("truncated")
-        cut = truncated.copy()
-        cut[-1] = True
-        after = [self._rollout[step].next_observation[cut[step]] for step in np.flatnonzero(cut.any(axis=1))]
-        self._rollout = []
-        return Batch(observations, actions, rewards, terminated, truncated, cut, np.concatenate(after), self._explorer)
+    def _wait(self) -> None:
+        if self._running is not None:
+            self._newest, self._metrics = self._running.result()  # a failed update raises at every call
+            self._running = None
 
-    def _stacked(self, name: str, dtype: Any = None) -> Any:
-        return np.array([getattr(transition, name) for transition in self._rollout], dtype=dtype)
+    def _state_of(self, arms: int) -> Floats:
+        state = self.episode_state
+        if state is None or len(state) != arms:
+            return np.zeros((arms, self._state_size), dtype=np.float32)
+        return state
+
+    def _batch(self) -> Batch:
+        if missing := [name for name in self._recorded if getattr(self._rollout[0], name) is None]:
+            raise mtt.MttError(f"The recorded transitions lack their {missing[0]}. Let mtt.Trainer play this agent.")
+        return {name: np.array([getattr(step, name) for step in self._rollout]) for name in self._recorded}

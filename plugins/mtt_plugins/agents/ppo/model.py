@@ -1,83 +1,98 @@
-"""What PPO learns, and what it learns from."""
+"""What PPO learns: a Gaussian policy, and a critic that estimates values."""
 
 import copy
-from typing import NamedTuple
+from dataclasses import replace
 
 import numpy as np
+import torch
+from torch import Tensor, nn
 
 import mtt
-from mtt import Floats, Indices
-from mtt_plugins.agents.networks.mlp import Mlp, count_weights
-from mtt_plugins.agents.networks.normaliser import Normaliser
-from mtt_plugins.agents.networks.optimiser import Optimiser
+from mtt import Floats
+from mtt_plugins.agents.networks import Feedforward, History, Normaliser, described, mlp
 from mtt_plugins.agents.ppo.settings import PpoSettings
 
-FIGURES = ("policy_loss", "value_loss", "approx_kl", "clipped_share")  # of each minibatch
-# PPO's clip leaves the loss of a bad action unbounded. Beyond this, one sample would steer the step, or overflow it.
-LARGEST_LOG_RATIO = 8.0
+
+class Policy(nn.Module):
+    """Maps (T, N, D) raw observations and the (N, S) state before them to mean actions and the state after."""
+
+    def __init__(self, context: mtt.Context, config: PpoSettings) -> None:
+        super().__init__()
+        size, muscles = context.observation_size, context.num_muscles
+        self.normaliser = Normaliser(size)
+        self.network, self.state_size = _network(context, config, size * config.history, muscles)
+        self.recurrent = self.state_size > 0
+        if config.history > 1:
+            self.network = history = History(self.network, self.state_size, size, config.history)
+            self.state_size = history.state_size
+        self.log_std = nn.Parameter(torch.full((muscles,), config.initial_log_std))
+
+    def forward(self, observations: Tensor, state: Tensor) -> tuple[Tensor, Tensor]:
+        return self.network(self.normaliser(observations), state)
+
+    def log_probs(self, means: Tensor, actions: Tensor) -> Tensor:
+        """Without the Gaussian's constant, which cancels in every ratio."""
+        return -0.5 * ((actions - means) * (-self.log_std).exp()).square().sum(dim=-1) - self.log_std.sum()
 
 
-class Samples(NamedTuple):
-    """B steps to learn from, float32. Log-probabilities leave out the Gaussian's constant, which cancels."""
+class Snapshot:
+    """A copy of a policy that learning does not change. It acts on the CPU, where that is quickest."""
 
-    observations: Floats  # (B, D) normalised
-    actions: Floats  # (B, muscles)
-    log_probs: Floats  # (B,) under the policy before the update
-    values: Floats  # (B,) the estimates before the update
-    advantages: Floats  # (B,)
-    returns: Floats  # (B,)
+    def __init__(self, policy: Policy) -> None:
+        self.policy = policy = copy.deepcopy(policy).cpu().requires_grad_(False).eval()
+        self.std: Floats = policy.log_std.exp().numpy()
+        # On a few rows torch spends most of its time dispatching, so plain layers are run by numpy.
+        network = policy.network
+        self.plain = described(policy.normaliser, network.layers) if type(network) is Feedforward else None
 
-
-class Minibatches(NamedTuple):
-    """Minibatch k of an update is made of the samples `rows[bounds[k] : bounds[k + 1]]`."""
-
-    rows: Indices
-    bounds: Indices
-
-
-class Actor:
-    """A Gaussian policy."""
-
-    def __init__(self, normaliser: Normaliser, policy: Mlp, log_std: Floats) -> None:
-        self.normaliser, self.policy, self.log_std = normaliser, policy, log_std
-
-    def mean(self, observations: Floats) -> Floats:
-        return self.policy.predict(self.normaliser(observations))
-
-    def log_probs(self, means: Floats, actions: Floats) -> Floats:
-        deviations = (actions - means) * np.exp(-self.log_std)
-        return -0.5 * np.einsum("ij,ij->i", deviations, deviations) - self.log_std.sum()
-
-    def frozen(self) -> "Actor":
-        """Return a copy that learning does not change."""
-        return copy.deepcopy(Actor(self.normaliser, self.policy, self.log_std))
-
-    def state_dict(self) -> mtt.State:
-        return {
-            "policy": self.policy.state_dict(),
-            "log_std": self.log_std.copy().view(mtt.AsTensor),
-            "normaliser": self.normaliser.state_dict(),
-        }
-
-    def load_state_dict(self, state: mtt.State) -> None:
-        self.policy.load_state_dict(state["policy"])
-        self.normaliser.load_state_dict(state["normaliser"])
-        self.log_std[:] = state["log_std"]
+    def __call__(self, observation: Floats, state: Floats) -> tuple[Floats, Floats]:
+        """Map (N, D) observations and the (N, S) state before them to mean actions and the state after."""
+        if self.plain is not None:
+            return self.plain(np.asarray(observation, dtype=np.float32)), state
+        with torch.inference_mode():
+            observations = torch.from_numpy(np.array(observation, dtype=np.float32, ndmin=3))
+            means, after = self.policy(observations, torch.from_numpy(state.copy()))
+        return means.numpy()[0], after.numpy()
 
 
-class Model(Actor):
-    """The policy that learns, with the value network and their optimiser."""
+class Critic(nn.Module):
+    """Maps (B, inputs) to (B,) values. It sees the observation, the policy's state, and then `critic_observation`."""
 
-    def __init__(self, settings: PpoSettings, observation_size: int, muscles: int, rng: np.random.Generator) -> None:
-        policy_sizes, value_sizes = ([observation_size, *settings.hidden, outputs] for outputs in (muscles, 1))
-        counts = count_weights(policy_sizes), count_weights(value_sizes), muscles
-        self.optimiser = Optimiser(counts, epsilon=1e-5, rate_factors=(1.0, 1.0, settings.log_std_rate_factor))
-        for_policy, for_value, (log_std, self.log_std_gradient) = self.optimiser.parts
-        # The small output gain starts the policy at "keep the pressures", so that the noise alone explores.
-        policy = Mlp(policy_sizes, settings.activation, for_policy).initialise(0.01, rng)
-        self.value = Mlp(value_sizes, settings.activation, for_value).initialise(1.0, rng)
-        log_std[:] = settings.initial_log_std
-        super().__init__(Normaliser(observation_size), policy, log_std)
-        if settings.optimiser == "muon":
-            self.optimiser.use_muon(0, self.policy)
-            self.optimiser.use_muon(1, self.value)
+    def __init__(self, config: PpoSettings, shared_size: int, own_size: int) -> None:
+        super().__init__()
+        self.shared_size = shared_size
+        self.normaliser = Normaliser(own_size) if own_size else None
+        self.layers = mlp([shared_size + own_size, *config.hidden, 1], config.activation, 1.0)
+
+    def forward(self, inputs: Tensor) -> Tensor:
+        return self.layers(inputs).squeeze(1)
+
+    def adapted(self, saved: mtt.State) -> mtt.State:
+        """Fit the state of a critic with other parts to this one, whose own parts then start with no effect."""
+        state = self.state_dict() | {name: value for name, value in saved.items() if name.startswith("layers.")}
+        first = torch.zeros_like(self.get_parameter("layers.0.weight"))
+        first[:, : self.shared_size] = saved["layers.0.weight"][:, : self.shared_size]
+        return state | {"layers.0.weight": first}
+
+
+def _network(context: mtt.Context, config: PpoSettings, inputs: int, outputs: int) -> tuple[nn.Module, int]:
+    """Build the policy's network, and return it with the size of its state, once it has kept the hook's contract."""
+    name, known = config.network or ("gru" if config.memory == "gru" else "mlp"), context.registry.names("network")
+    if name not in known:
+        raise mtt.ConfigError(
+            f"agent.network is {name!r}, which no installed plugin offers. Choose from: {', '.join(known)}."
+        )
+    given = {"hidden": config.hidden, "activation": config.activation, "memory_size": config.memory_size}
+    factory, own = context.registry.factory("network", name), replace(context, kind="network")
+    network = mtt.configure(factory, {}, "agent.network", inputs=inputs, outputs=outputs, context=own, **given)
+    try:
+        with torch.no_grad():
+            means, state = network(torch.zeros(2, 3, inputs), torch.zeros(3, network.state_size))
+        if (means.shape, state.shape) != ((2, 3, outputs), (3, network.state_size)):
+            raise ValueError(f"for T=2 and N=3 it gave the shapes {tuple(means.shape)} and {tuple(state.shape)}")
+    except (AttributeError, TypeError, ValueError, RuntimeError) as error:
+        raise mtt.PluginError(
+            f"{context.registry.describe('network', name)} failed: {error}. It must have a state_size, S, and map "
+            f"(T, N, {inputs}) observations and an (N, S) state to (T, N, {outputs}) means and the next state."
+        ) from error
+    return network, network.state_size

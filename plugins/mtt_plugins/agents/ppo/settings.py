@@ -3,12 +3,14 @@
 from dataclasses import dataclass
 from typing import Annotated, Literal
 
-from pydantic import Field, NonNegativeFloat, PositiveFloat, PositiveInt
+from pydantic import Field, NonNegativeFloat, PositiveFloat
 
 import mtt
-from mtt_plugins.agents.networks.mlp import Activation, HiddenSizes
+from mtt_plugins.agents.networks import Activation, HiddenSizes, Width
+from mtt_plugins.agents.resources import COPIES_OF_WEIGHTS, count_weights, require_memory
 
 LogStd = Annotated[float, Field(ge=-10.0, le=5.0)]
+MOST_GRADIENT_STEPS = 100_000  # of one update, during which a run shows no progress and saves nothing
 
 
 @dataclass(frozen=True)
@@ -18,8 +20,8 @@ class PpoSettings:
     hidden: HiddenSizes
     activation: Activation
     batch_steps: Annotated[int, Field(ge=1, le=2**24)]
-    minibatches: PositiveInt
-    epochs: PositiveInt
+    minibatches: Annotated[int, Field(ge=1, le=MOST_GRADIENT_STEPS)]
+    epochs: Annotated[int, Field(ge=1, le=1000)]
     learning_rate: PositiveFloat
     log_std_rate_factor: NonNegativeFloat
     initial_log_std: LogStd
@@ -32,7 +34,41 @@ class PpoSettings:
     entropy_weight: NonNegativeFloat
     max_grad_norm: PositiveFloat
     reward_scale: PositiveFloat
-    gradients: Literal["fast", "autograd"]
+    gradients: Literal["fast", "autograd"] = "fast"  # changes nothing
     # A config that was written before these keys existed keeps its meaning.
     optimiser: Literal["adam", "muon"] = "adam"
     overlap: bool = False
+    network: str | None = None
+    memory: Literal["none", "gru"] | None = "none"
+    memory_size: Width = 32
+    sequence_steps: Annotated[int, Field(ge=1, le=1024)] = 16
+    history: Annotated[int, Field(ge=1, le=256)] = 1
+
+    def architecture(self) -> mtt.State:
+        """Return the settings that saved weights depend on."""
+        layers = {"hidden": list(self.hidden), "activation": self.activation, "network": self.network}
+        sized = {"memory_size": self.memory_size} if self.network or self.memory == "gru" else {}
+        return layers | {"memory": self.memory or "none", "history": self.history} | sized
+
+    def check(self, observation_size: int, muscles: int, training: bool) -> None:
+        """Refuse settings that contradict each other, or that need more time or memory than there is."""
+        if self.network is not None and self.memory == "gru":
+            raise mtt.ConfigError(
+                f"agent.network={self.network} and agent.memory=gru each choose the policy's network. Leave one out."
+            )
+        if self.epochs * min(self.minibatches, self.batch_steps) > MOST_GRADIENT_STEPS:
+            raise mtt.ConfigError(
+                f"agent.epochs={self.epochs} times agent.minibatches={self.minibatches} is over the limit of "
+                f"{MOST_GRADIENT_STEPS:,} gradient steps in an update. Lower one of them."
+            )
+        memory, rows = self.memory_size * (self.memory == "gru"), self.batch_steps * training
+        inputs = observation_size * self.history + memory
+        weights = 2 * count_weights(inputs, *self.hidden, muscles) + 3 * memory * inputs
+        activations = 4 * rows // self.minibatches * (sum(self.hidden) + 4 * memory)
+        require_memory(
+            {
+                "agent.hidden" + " or agent.memory_size" * bool(memory): COPIES_OF_WEIGHTS * weights,
+                "agent.batch_steps" + " or agent.history" * (self.history > 1): 6 * rows * (inputs + muscles),
+                "agent.hidden, or raise agent.minibatches": activations,
+            }
+        )

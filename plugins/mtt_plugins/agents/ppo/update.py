@@ -1,86 +1,153 @@
-"""One update of PPO, from a batch of recorded steps to new weights. The loss is in `reference.py`."""
+"""One update of PPO, from a batch of recorded steps to new weights."""
 
-from collections.abc import Callable
-from typing import NamedTuple
+from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
+import torch
+from torch import Tensor, nn
 
-from mtt import Flags, Floats
-from mtt_plugins.agents.ppo.model import FIGURES, Actor, Minibatches, Model, Samples
+from mtt import Flags, Floats, Indices
+from mtt_plugins.agents.optimisers import Optimiser, hidden_matrices
+from mtt_plugins.agents.ppo.model import Critic, Policy
 from mtt_plugins.agents.ppo.settings import PpoSettings
-from mtt_plugins.compiling import compiled
 
+FIGURES = ("policy_loss", "value_loss", "approx_kl", "clipped_share")  # of each minibatch
 LARGEST_WEIGHT = 2.0  # of a step that an older policy played
+# PPO's clip leaves the loss of a bad action unbounded. Beyond this, one sample would steer the step, or overflow it.
+LARGEST_LOG_RATIO = 8.0
 
-Descent = Callable[[Samples, Minibatches, float, int], Floats]
-
-
-class Batch(NamedTuple):
-    """T steps of N arms."""
-
-    observations: Floats  # (T, N, D)
-    actions: Floats  # (T, N, muscles)
-    rewards: Floats  # (T, N)
-    terminated: Flags  # (T, N)
-    truncated: Flags  # (T, N)
-    cut: Flags  # (T, N) truncated, or in the last step: the next row does not go on from here
-    after_cuts: Floats  # (cuts, D) the observations that followed there
-    played_by: Actor | None  # None if the model itself played
+Batch: TypeAlias = dict[str, Any]  # the arrays of T `mtt.Transition`s of N arms by name, each (T, N, ...)
 
 
-class Update:
-    def __init__(self, settings: PpoSettings, model: Model, descend: Descent) -> None:
-        self._settings, self._model, self._descend = settings, model, descend
+class Samples(NamedTuple):
+    """B steps to learn from."""
 
-    def __call__(self, batch: Batch, progress: float, rng: np.random.Generator, threads: int) -> dict[str, float]:
-        """Learn from `batch`, and return the metrics."""
-        config, log_std = self._settings, self._model.log_std
-        samples = self._samples(batch)
-        rate = config.learning_rate * (1.0 - progress)
-        figures = self._descend(samples, self._minibatches(len(samples.actions), rng), rate, threads)
+    critic_inputs: Tensor  # (B, inputs) normalised
+    actions: Tensor  # (B, muscles)
+    log_probs: Tensor  # (B,) under the policy before the update
+    values: Tensor  # (B,) the estimates before the update
+    advantages: Tensor  # (B,)
+    returns: Tensor  # (B,)
+    weights: Tensor  # (B,) importance weights, which are 1 unless an older policy played
+
+
+class Learner(nn.Module):
+    def __init__(self, config: PpoSettings, policy: Policy, critic: Critic, device: torch.device) -> None:
+        super().__init__()
+        self.config, self.policy, self.critic, self.device = config, policy.to(device), critic.to(device), device
+        muon = [*hidden_matrices(policy), *hidden_matrices(critic)] if config.optimiser == "muon" else []
+        self.optimiser = Optimiser(self, 1e-5, muon, {"policy.log_std": config.log_std_rate_factor})
+
+    def update(
+        self, batch: Batch, played_by: Policy | None, progress: float, rng: np.random.Generator
+    ) -> dict[str, float]:
+        """Learn from `batch`, and return the metrics. `played_by` is None if the present policy played it."""
+        config, policy = self.config, self.policy
+        ended = batch["terminated"] | batch["truncated"]
+        sequences = torch.from_numpy(cut_into_sequences(ended, config.sequence_steps if policy.recurrent else 1))
+        observations, states, samples = self._prepare(batch, sequences, played_by)
+        rate, figures = config.learning_rate * (1.0 - progress), []
+        # A short last batch gets fewer minibatches, not smaller and noisier ones.
+        minibatches = max(ended.size * config.minibatches // config.batch_steps, 1)
+        minibatches = min(minibatches, config.minibatches, sequences.shape[1])
+        for _ in range(config.epochs):
+            shuffled = sequences[:, rng.permutation(sequences.shape[1])].to(self.device)
+            for chosen in shuffled.tensor_split(minibatches, dim=1):
+                rows, means = unroll(policy.network, observations, states, chosen)
+                loss, described = self.loss(means, Samples(*(column.index_select(0, rows) for column in samples)))
+                self.optimiser.step(loss, rate, config.max_grad_norm)
+                figures.append(described)
+        log_std = policy.log_std.detach()
         if config.final_log_std is not None:
-            ceiling = (1.0 - progress) * config.initial_log_std + progress * config.final_log_std
-            np.minimum(log_std, ceiling, out=log_std)
+            log_std.clamp_(max=(1.0 - progress) * config.initial_log_std + progress * config.final_log_std)
+        unexplained = (samples.returns - samples.values).var(correction=0) / (samples.returns.var(correction=0) + 1e-8)
         return {
-            **dict(zip(FIGURES, figures.mean(axis=0).tolist(), strict=True)),
-            "explained_variance": float(
-                1.0 - (samples.returns - samples.values).var() / (samples.returns.var() + 1e-8)
-            ),
-            "action_std": float(np.exp(log_std).mean()),
+            **dict(zip(FIGURES, torch.stack(figures).mean(dim=0).tolist(), strict=True)),
+            "explained_variance": 1.0 - unexplained.item(),
+            "action_std": log_std.exp().mean().item(),
+            "largest_action": float(np.abs(batch["action"]).max()),
             "learning_rate": rate,
         }
 
-    def _samples(self, batch: Batch) -> Samples:
-        config, model, count = self._settings, self._model, batch.rewards.size
-        raw, actions = batch.observations.reshape(count, -1), batch.actions.reshape(count, -1)
-        model.normaliser.update(raw)
-        observations = model.normaliser(raw)
-        # One pass here replaces a pass at every control step.
-        log_probs = model.log_probs(model.policy.predict(observations), actions)
-        values: Floats = model.value.predict(observations).reshape(batch.rewards.shape)
+    def loss(self, means: Tensor, samples: Samples) -> tuple[Tensor, Tensor]:
+        """Return the loss of a minibatch, for which the policy now gives `means`, and the `FIGURES` of it."""
+        config, advantages = self.config, samples.advantages
+        if len(advantages) > 1:  # one sample has no spread
+            advantages = (advantages - advantages.mean()) / (advantages.std(correction=0) + 1e-8)
+        # The weights come last, or centring would give an advantage to the very steps that they discount.
+        advantages = advantages * samples.weights
 
-        next_values = np.roll(values, -1, axis=0)
-        next_values[batch.cut] = model.value.predict(model.normaliser(batch.after_cuts))[:, 0]
-        rewards, ends = batch.rewards * config.reward_scale, (batch.terminated, batch.truncated)
-        advantages = estimate_advantages(rewards, values, next_values, *ends, config.discount, config.gae_lambda)
-        values, advantages, returns = values.ravel(), advantages.ravel(), (advantages + values).ravel()
+        log_ratio = self.policy.log_probs(means, samples.actions) - samples.log_probs
+        ratio = log_ratio.clamp(max=LARGEST_LOG_RATIO).exp()
+        clipped_ratio = ratio.clamp(1.0 - config.clip, 1.0 + config.clip)
+        policy_loss = -torch.minimum(advantages * ratio, advantages * clipped_ratio).mean()
 
-        if batch.played_by is not None:
+        values = self.critic(samples.critic_inputs)
+        errors = (values - samples.returns).square()
+        if config.clip_value:
+            clipped_values = samples.values + (values - samples.values).clamp(-config.clip, config.clip)
+            errors = torch.maximum(errors, (clipped_values - samples.returns).square())
+        value_loss = 0.5 * errors.mean()
+
+        entropy = self.policy.log_std.sum()  # up to a constant
+        loss = policy_loss + config.value_weight * value_loss - config.entropy_weight * entropy
+        with torch.no_grad():
+            approx_kl, clipped_share = 0.5 * log_ratio.square().mean(), (ratio != clipped_ratio).float().mean()
+            return loss, torch.stack([policy_loss, value_loss, approx_kl, clipped_share])
+
+    @torch.no_grad()
+    def _prepare(self, batch: Batch, sequences: Tensor, played_by: Policy | None) -> tuple[Tensor, Tensor, Samples]:
+        """Update the normalisers. Return the steps' normalised observations, the states before them, and the rest."""
+        config, policy, shape = self.config, self.policy, batch["reward"].shape
+        steps = {name: values.reshape(batch["reward"].size, *values.shape[2:]) for name, values in batch.items()}
+        policy.normaliser.update(steps["observation"])
+        if self.critic.normaliser is not None:
+            self.critic.normaliser.update(steps["critic_observation"])
+
+        # A step's successor is in the next row, unless time ran out or the batch ends there.
+        inputs, cut = self._critic_inputs(steps, "", slice(None)), batch["truncated"].copy()
+        cut[-1] = True
+        values = torch.cat([self.critic(part) for part in inputs.tensor_split(config.minibatches)])
+        table = values.numpy(force=True).reshape(shape)
+        next_values = np.roll(table, -1, axis=0)
+        next_values[cut] = self.critic(self._critic_inputs(steps, "next_", cut.ravel())).numpy(force=True)
+        rewards, ends = batch["reward"] * config.reward_scale, (batch["terminated"], batch["truncated"])
+        estimates = estimate_advantages(rewards, table, next_values, *ends, config.discount, config.gae_lambda)
+        advantages = self._tensor(estimates.ravel())
+
+        def log_probs_of(player: Policy, network: nn.Module, observations: Tensor) -> Tensor:
+            place = observations.device
+            before, means = states.to(place), torch.empty(actions.shape, device=place)
+            for part in sequences.to(place).tensor_split(min(config.minibatches, sequences.shape[1]), dim=1):
+                means.index_copy_(0, *unroll(network, observations, before, part))
+            return player.log_probs(means, actions.to(place)).to(self.device)
+
+        observations, states = inputs[:, : self.critic.shared_size].tensor_split([len(policy.normaliser.mean)], dim=1)
+        actions = self._tensor(steps["action"])
+        log_probs, weights = log_probs_of(policy, policy.network, observations), torch.ones_like(values)
+        if played_by is not None:
             # The clip stays centred on the present policy, and importance weights make up for the older one that
             # played: the decoupled objective of Hilton et al., arXiv 2110.00641.
-            played = batch.played_by.log_probs(batch.played_by.mean(raw), actions)
-            advantages = advantages * np.exp(np.minimum(log_probs - played, np.float32(np.log(LARGEST_WEIGHT))))
-        return Samples(observations, actions, log_probs, values, advantages, returns)
+            played = log_probs_of(played_by, played_by, torch.as_tensor(steps["observation"], dtype=torch.float32))
+            weights = (log_probs - played).exp().clamp(max=LARGEST_WEIGHT)
+        return (
+            observations,
+            states,
+            Samples(inputs, actions, log_probs, values, advantages, advantages + values, weights),
+        )
 
-    def _minibatches(self, count: int, rng: np.random.Generator) -> Minibatches:
-        config = self._settings
-        # A short last batch gets fewer minibatches, not smaller and noisier ones.
-        in_an_epoch = min(max(count * config.minibatches // config.batch_steps, 1), config.minibatches, count)
-        rows = np.concatenate([rng.permutation(count) for _ in range(config.epochs)])
-        return Minibatches(rows, np.arange(config.epochs * in_an_epoch + 1) * count // in_an_epoch)
+    def _critic_inputs(self, steps: Batch, prefix: str, rows: Any) -> Tensor:
+        columns = [self.policy.normaliser(self._tensor(steps[f"{prefix}observation"][rows]))]
+        if self.policy.state_size:
+            columns.append(self._tensor(steps[f"{prefix}episode_state"][rows]))
+        if self.critic.normaliser is not None:
+            columns.append(self.critic.normaliser(self._tensor(steps[f"{prefix}critic_observation"][rows])))
+        return torch.cat(columns, dim=1) if len(columns) > 1 else columns[0]
+
+    def _tensor(self, values: Floats) -> Tensor:
+        return torch.as_tensor(values, dtype=torch.float32, device=self.device)
 
 
-@compiled
 def estimate_advantages(
     rewards: Floats,
     values: Floats,
@@ -92,15 +159,39 @@ def estimate_advantages(
 ) -> Floats:
     """Generalised advantage estimation over (T, N) steps.
 
-    A stroke that ran out of time bootstraps from its last observation, one that ended does not, and neither passes
-    anything on to the stroke before it.
+    An episode that ran out of time bootstraps from its last observation, one that ended does not, and neither passes
+    anything on to the episode before it.
     """
-    advantages = np.empty(values.shape, dtype=np.float32)
-    for arm in range(values.shape[1]):
-        running = 0.0
-        for step in range(len(values) - 1, -1, -1):
-            future = 0.0 if terminated[step, arm] else discount * next_values[step, arm]
-            carried = 0.0 if terminated[step, arm] or truncated[step, arm] else discount * gae_lambda * running
-            running = rewards[step, arm] + future - values[step, arm] + carried
-            advantages[step, arm] = running
+    advantages = (rewards + discount * next_values * ~terminated - values).astype(np.float64)
+    carried = discount * gae_lambda * ~(terminated | truncated)
+    for step in reversed(range(len(advantages) - 1)):
+        advantages[step] += carried[step] * advantages[step + 1]
     return advantages
+
+
+def cut_into_sequences(ended: Flags, length: int) -> Indices:
+    """Cut (T, N) steps into runs of up to `length` that stay within an episode.
+
+    Returns:
+        (length, Q): a column for each run, with its steps' places in the flattened batch, and then -1.
+    """
+    if length == 1:
+        return np.arange(ended.size)[None]
+    time = np.arange(len(ended))[:, None]
+    began = np.maximum.accumulate(time * np.roll(ended, 1, axis=0), axis=0)
+    places = ((time - began) % length).T.ravel()
+    runs = np.cumsum(places == 0) - 1
+    sequences = np.full((places.max() + 1, runs[-1] + 1), -1)
+    sequences[places, runs] = np.arange(ended.size).reshape(ended.shape).T.ravel()
+    return sequences
+
+
+def unroll(network: nn.Module, observations: Tensor, states: Tensor, sequences: Tensor) -> tuple[Tensor, Tensor]:
+    """Run `network` along sequences, each from its recorded state. Return their B rows and (B, muscles) means."""
+    rows = sequences.flatten()
+    inputs = observations.index_select(0, rows.clamp(min=0)).unflatten(0, sequences.shape)
+    means = network(inputs, states.index_select(0, sequences[0]))[0].flatten(0, 1)
+    if len(sequences) == 1:
+        return rows, means
+    real = (rows >= 0).nonzero()[:, 0]
+    return rows[real], means.index_select(0, real)

@@ -54,7 +54,7 @@ class HindsightStates(Sac):
 
 
 class Replayer:
-    """Plays recorded strokes at new training throws, through the same loop, contact and reward as the run's own."""
+    """Plays recorded strokes at new training throws, with the run's own loop, contact, reward and costs."""
 
     def __init__(self, context: mtt.Context, balls: int, throws: mtt.UserPath | None) -> None:
         context = replace(context, purpose="train")
@@ -106,6 +106,7 @@ class RecordedArm(mtt.Robot):
 
     def load(self, stroke: Stroke) -> None:
         self._now = 0
+        self._uncertainty = stroke.get("uncertainty")
         self._fields = []  # each (T + 1, N, ...)
         for name in ARM_FIELDS:
             values = np.concatenate([stroke[f"before/{name}"][:1], stroke[f"after/{name}"]], dtype=np.float64)
@@ -117,6 +118,9 @@ class RecordedArm(mtt.Robot):
     def step(self, desired: Floats) -> ArmState:
         self._now += 1
         return self._state()
+
+    def doubt(self) -> Floats | None:
+        return None if self._uncertainty is None else np.full(self.num_arms, self._uncertainty[self._now - 1])
 
     def _state(self) -> ArmState:
         angles, speeds, pressures, desired, path, normals = (values[self._now] for values in self._fields)

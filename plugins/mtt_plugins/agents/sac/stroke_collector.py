@@ -30,6 +30,8 @@ class StrokeCollector:
         for when, arm in (("before", transition.arm_before), ("after", transition.arm_after)):
             if arm is not None:
                 step |= {f"{when}/{name}": getattr(arm, name) for name in ARM_FIELDS}
+        if transition.uncertainty is not None:
+            step["uncertainty"] = transition.uncertainty
         if self._steps and len(self._lengths) == len(transition.reward):
             # A stroke that does not go on from its last step was abandoned, as on resuming with another robot.
             self._lengths *= (self._steps[-1]["next_observation"] == transition.observation).all(axis=1)
@@ -39,7 +41,7 @@ class StrokeCollector:
         self._lengths += 1
         for index in np.flatnonzero(transition.terminated | transition.truncated):
             steps = self._steps[-self._lengths[index] :]
-            self.finished.append({name: np.array([each[name][index] for each in steps]) for name in step})
+            self.finished.append({name: np.array([each[name][index] for each in steps]) for name in _shared(steps)})
             self.finished_steps += len(steps)
             self._lengths[index] = 0
         del self._steps[: len(self._steps) - self._lengths.max()]
@@ -49,7 +51,7 @@ class StrokeCollector:
         return strokes
 
     def state_dict(self) -> mtt.State:
-        names = self._steps[0] if self._steps else ()
+        names = _shared(self._steps) if self._steps else ()
         steps = {name: np.array([step[name] for step in self._steps]) for name in names}
         return {"finished": list(self.finished), "steps": steps, "lengths": self._lengths.copy()}
 
@@ -59,3 +61,8 @@ class StrokeCollector:
         columns = state["steps"]
         self._steps = [dict(zip(columns, step, strict=True)) for step in zip(*columns.values(), strict=True)]
         self._lengths = state["lengths"].copy()
+
+
+def _shared(steps: list[dict[str, Floats]]) -> list[str]:
+    """Return the names that all steps have. Those from before a resume may lack "uncertainty"."""
+    return [name for name in steps[0] if name in steps[-1]]

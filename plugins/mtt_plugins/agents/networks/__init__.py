@@ -1,1 +1,0 @@
-"""The networks and the optimiser that the learners share."""

@@ -1,0 +1,56 @@
+import numpy as np
+import pytest
+
+import mtt
+from mtt_plugins.agents.sac.his import Replayer
+from mtt_plugins.agents.sac.stroke_collector import StrokeCollector
+
+SMALL = ["robot.num_arms=4", "ball_source.launcher.count=10", "ball_source.augment.amount=0"]
+NO_COSTS = ["task.caution=0", "task.fault_cost=0"]
+
+
+def first_step(*overrides, purpose="train", plugins=()):
+    with mtt.config.composition.offering(plugins) as registry:
+        context = mtt.Context(mtt.load_config([*SMALL, *NO_COSTS, *overrides]), purpose, registry=registry)
+        loop = mtt.StrokeLoop(context)
+    loop.keep_arm_states = True
+    return loop.step(np.full((4, 8), 0.5))[0]
+
+
+def test_action_change_costs_the_squared_change_of_the_desired_pressures_in_training_only():
+    step = first_step("++costs.action_change=0.1")
+    change = step.arm_after.desired - step.arm_before.desired
+    assert np.abs(change).min() > 0.01
+    np.testing.assert_allclose(step.reward, -0.1 * (change**2).sum(axis=1), rtol=1e-5)
+    assert not first_step("++costs.action_change=0.1", purpose="holdout").reward.any()
+
+
+class OwnCosts:
+    @mtt.hookimpl
+    def mtt_costs(self):
+        return {"time": lambda weight: lambda step: np.full(4, weight), "broken": lambda: lambda step: np.zeros(3)}
+
+
+def test_an_own_cost_is_a_plugin_and_mistakes_are_named():
+    assert first_step("+costs.time=0.25", plugins=[OwnCosts()]).reward.tolist() == [-0.25] * 4
+    with pytest.raises(mtt.PluginError, match=r"cost=broken.*\(3,\)"):
+        first_step("+costs.broken=1", plugins=[OwnCosts()])
+    with pytest.raises(mtt.ConfigError, match=r"costs\.action_chnage.*Did you mean action_change"):
+        first_step("+costs.action_chnage=1")
+
+
+def test_virtual_steps_cost_what_the_real_ones_did():
+    settings = ["agent=his", *SMALL, "robot.num_arms=32", "++costs.action_change=0.1", "scene.racket_radius=0.5"]
+    context = mtt.Context(mtt.load_config(settings))
+    loop, collector, rng = mtt.StrokeLoop(context), StrokeCollector(), np.random.default_rng(0)
+    loop.keep_arm_states, faults = True, []
+    for _ in range(130):
+        transition, ended = loop.step(rng.standard_normal((32, 8)))
+        collector.add(transition)
+        faults += [] if ended is None else list(ended.outcome.hit & ~ended.outcome.returned & (ended.scores > 0))
+    strokes = [stroke for stroke, fault in zip(collector.take(), faults, strict=True) if fault]
+    stroke = max(strokes, key=lambda stroke: stroke["uncertainty"].max())
+    assert stroke["uncertainty"].max() > 0.1
+    virtual = Replayer(context, 8 * loop.balls.throw_count, None).replay(stroke)
+    same = np.flatnonzero((virtual.observations[0] == stroke["observation"][0]).all(axis=1))[0]
+    np.testing.assert_allclose(virtual.rewards[:, same], stroke["reward"], atol=1e-6)
