@@ -11,8 +11,9 @@ import numpy as np
 import pytest
 
 import mtt
-from mtt_plugins.tools.live import session
+from mtt_plugins.tools.live import observer, session
 from tests.conftest import QUICK, QUIET
+from tests.helpers.browser import chromium
 
 chunk = pytest.importorskip("rerun.chunk")
 psutil = pytest.importorskip("psutil")
@@ -66,10 +67,40 @@ def test_a_simulated_training_is_recorded_as_it_was_played_and_learns_as_without
     path = result.folder / "live.rrd"
     np.testing.assert_allclose(shown_steps(path, 50), steps[:50], atol=1e-5)
     metrics = mtt.load_run(result.folder).metrics
+    parts = [
+        part for part in chunk.RrdReader(path).stream() if not part.is_static and part.timeline_names != ["blueprint"]
+    ]
+    assert {frozenset(part.timeline_names) for part in parts} == {frozenset({"time", "steps"})}
+    assert not observer._sessions
     rewards = recorded(path, "/reward/train/reward", "Scalars:scalars")
     assert rewards.tolist() == pytest.approx([line["train/reward"] for line in metrics])
     unwatched = mtt.run_experiment([*SMALL, "live=false", f"hydra.run.dir={tmp_path / 'plain'}"])
     assert unwatched.summary["eval"] == result.summary["eval"] and not (unwatched.folder / "live.rrd").exists()
+
+
+def test_the_page_answers_at_once_reaches_no_other_host_and_ends_with_the_result(tmp_path, monkeypatch, caplog):
+    settings, choice = tmp_path / "config" / "rerun" / "analytics.json", b'{"analytics_enabled": true}'
+    settings.parent.mkdir(parents=True)
+    settings.write_bytes(choice)
+    monkeypatch.setenv("XDG_CONFIG_HOME", str(tmp_path / "config"))
+    with chromium() as browser:
+        page, asked = browser.new_page(), []
+        page.on("request", lambda request: asked.append(request.url))
+        page.route("**/*.wasm", lambda route: route.abort())  # drawing without a graphics card takes many seconds
+
+        def look(run):
+            with page.expect_request("**/result"):
+                answer = page.goto(re.search(r"Live view: (\S+)", caplog.text)[1])
+            asked.append(answer.headers["content-security-policy"].split()[-1])
+
+        overrides = [*SMALL, "steps=0", f"hydra.run.dir={tmp_path / 'run'}"]
+        result = mtt.run_experiment(overrides, plugins=[hooks(mtt_run_started=look)])
+        assert page.get_attribute("meta[name=rerun-analytics]", "content") == "off"
+        assert not page.locator("link[href^=http]").count()
+        shown = page.frame_locator("#mtt-end iframe").locator("p").inner_text()
+        assert f"simulated arm: hit rate {result.summary['eval']['hit_rate']:.1%}" in shown
+        assert len(asked) > 3 and all(url.startswith(("http://127.0.0.1:", "data:", "blob:")) for url in asked)
+    assert list(settings.parent.iterdir()) == [settings] and settings.read_bytes() == choice
 
 
 def test_on_the_virtual_lab_every_step_is_served_on_loopback_and_recorded(tmp_path, caplog):
@@ -86,9 +117,11 @@ def test_on_the_virtual_lab_every_step_is_served_on_loopback_and_recorded(tmp_pa
     overrides = [*lab, *patient, "steps=1", "eval.episodes=1", f"hydra.run.dir={tmp_path}"]
     mtt.run_experiment(overrides, plugins=[witness(steps), hooks(mtt_run_started=look)])
     assert (
-        seen["addresses"] == ["127.0.0.1"] * 2 and "rerun" in seen["page"].lower() and "analytics=off" in seen["link"]
+        seen["addresses"] == ["127.0.0.1"] * 3 and "rerun" in seen["page"].lower() and "analytics=off" in seen["link"]
     )
     assert len(steps) > 60
+    # They came four at a time, and unmerged the recording is four times as large.
+    assert sum(part.entity_path == "/world/trail" for part in chunk.RrdReader(tmp_path / "live.rrd").stream()) == 2
     np.testing.assert_allclose(shown_steps(tmp_path / "live.rrd", None), steps, atol=1e-5)
 
 
@@ -96,7 +129,7 @@ def test_on_the_virtual_lab_every_step_is_served_on_loopback_and_recorded(tmp_pa
 def test_a_viewer_that_stalls_or_dies_costs_the_run_nothing(tmp_path, monkeypatch, caplog, fate):
     def harm(run):
         os.kill(viewer_process().pid, fate)
-        live = run.context.cache[session.Session]
+        live = observer._sessions[run.folder]
         for _ in range(100):  # far more than a pipe holds
             live.send("metrics", bytes(2**17))
         unsent.append(len(live._unsent))

@@ -127,8 +127,8 @@ def joint_faults(logs: Sequence[ArmLog]) -> list[str]:
 def _explained(logs: Sequence[ArmLog]) -> tuple[Floats, Floats]:
     """Return how much of each joint's acceleration each pair of muscles explains, and its pull; both (joints, pairs).
 
-    The first is Granger's measure: the log of the ratio by which the pair shrinks the squared error of a linear fit to the
-    joint's own angle and speed. Plain correlations mislead, as a policy moves all joints together.
+    The first is Granger's measure: the log of the ratio by which the pair shrinks the squared error of a linear fit to
+    the joint's own angle and speed. Plain correlations mislead, as a policy moves all joints together.
     """
 
     def at(tables: Sequence[Floats], offset: int) -> Floats:

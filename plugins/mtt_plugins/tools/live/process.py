@@ -1,5 +1,6 @@
 """The viewer's process: it serves Rerun's page and data on loopback, and plays what `session.Session` sends."""
 
+import html
 import os
 import pickle
 import signal
@@ -15,7 +16,8 @@ import numpy as np
 import mtt
 from mtt import Floats
 from mtt_plugins.physics.kinematics import link_points
-from mtt_plugins.tools.live.outlets import Outlets
+from mtt_plugins.tools.live.outlets import LAST_CALL_S, Outlets
+from mtt_plugins.tools.live.page import Page
 from mtt_plugins.tools.live.scene import TRAIL_STEPS, LiveScene, blueprint
 from mtt_plugins.tools.live.session import LENGTH, Request
 from mtt_plugins.tools.stage.following import stacked
@@ -39,6 +41,9 @@ class Playback:
 
     def metrics(self, seconds: float, metrics: dict[str, Any]) -> None:
         self._view.metrics(seconds, metrics)
+
+    def result(self, text: str) -> None:
+        self._view.status(text)
 
     def stroke(self, seconds: float, stroke: Stroke) -> None:
         times = max(seconds, self._last_s + mtt.STEP_S) + mtt.STEP_S * np.arange(len(stroke.ball))
@@ -123,9 +128,11 @@ def main() -> None:
     os.dup2(2, 1)
     messages = _messages()
     request: Request = next(filter(None, messages))
-    outlets = Outlets(request.ports, request.recording, request.title, blueprint(request.title))
+    page = Page(*request.ports)
+    outlets = Outlets(request.ports[1], request.recording, request.title, blueprint(request.title))
     playback = Playback(request, outlets)
     _yield_to_the_run()
+    os.write(ready, b"1")
     os.close(ready)
 
     for message in messages:
@@ -134,6 +141,10 @@ def main() -> None:
             continue
         kind, seconds, values = message
         if kind == "end":
+            text, report = values
+            playback.result(text)
+            plain = f'<p style="margin: 2em; font: 20px system-ui">{html.escape(text)}</p>'.encode()
+            page.end(plain if report is None else report.read_bytes(), LAST_CALL_S)
             break
         getattr(playback, kind)(seconds, *values)
     playback.play_until(np.inf)

@@ -27,10 +27,28 @@ TRAIL_STEPS = 30
 _RGB = {name: ImageColor.getrgb(colour) for name, colour in COLOURS.items()}
 
 
+class _StepsTimeline:
+    """Gives the scene a place among the training steps: a stroke begins at the steps trained so far, and counts on."""
+
+    def __init__(self) -> None:
+        self.trained = 0
+        self._first, self._first_s, self._last = 0, 0.0, -1
+
+    def begin_stroke(self, seconds: float) -> None:
+        self._first, self._first_s = max(self.trained, self._last + 1), seconds
+
+    def at(self, seconds: Floats) -> Indices:
+        steps = self._first + np.rint((seconds - self._first_s) / mtt.STEP_S).astype(np.int64)
+        self._last = max(self._last, int(steps[-1]))
+        return steps
+
+
 class LiveScene:
     def __init__(self, send: Callable[[Chunk], None], scene: mtt.Scene) -> None:
         self._send, self._racket_radius = send, scene.racket_radius
         self._known: set[str] = set()  # the entities whose constant parts have been sent
+        self._timeline = _StepsTimeline()
+        self.status("The run is going on.")
         self._constant("world", rr.ViewCoordinates.RIGHT_HAND_Z_UP)
         size = (scene.table_width, scene.table_length, 0.04)
         top = rr.Boxes3D(sizes=[size], centers=[(0, 0, -0.024)], colors=_RGB["table"], fill_mode="solid")
@@ -41,7 +59,12 @@ class LiveScene:
         self._constant("world/trail", rr.LineStrips3D.from_fields(colors=_RGB["ball"], radii=0.004))
         self._constant("world/target", rr.LineStrips3D.from_fields(colors=_RGB["target"], radii=0.006))
 
+    def status(self, text: str) -> None:
+        self._constant("status", rr.TextDocument(text))
+
     def target(self, seconds: float, target: Floats) -> None:
+        """Begin a stroke."""
+        self._timeline.begin_stroke(seconds)
         self._rows("world/target", np.array([seconds]), rr.LineStrips3D.columns(strips=on_table(target, 0.1)[None]))
 
     def ball(self, seconds: Floats, path: Floats, steps: Indices) -> None:
@@ -62,6 +85,7 @@ class LiveScene:
             self._rows("pressures", seconds[known], rr.Scalars.columns(scalars=pressures.ravel()), len(pressures.T))
 
     def metrics(self, seconds: float, metrics: dict[str, Any]) -> None:
+        self._timeline.trained = int(metrics["steps"])
         when = [rr.TimeColumn("time", duration=[seconds]), rr.TimeColumn("steps", sequence=[int(metrics["steps"])])]
         for key, value in metrics.items():
             if "/" in key and isinstance(value, int | float):
@@ -101,7 +125,8 @@ class LiveScene:
     def _rows(self, path: str, seconds: Floats, columns: rr.ComponentColumnList, each: int = 1) -> None:
         """Send `each` of the columns' values for each time."""
         columns = columns if each == 1 else columns.partition([each] * len(seconds))
-        self._send(Chunk.from_columns(path, [rr.TimeColumn("time", duration=seconds)], columns))
+        when = [rr.TimeColumn("time", duration=seconds), rr.TimeColumn("steps", sequence=self._timeline.at(seconds))]
+        self._send(Chunk.from_columns(path, when, columns))
 
     def _constant(self, path: str, content: rr.AsComponents) -> None:
         self._known.add(path)
@@ -127,10 +152,11 @@ def _facing(along: Floats, across: Floats) -> Floats:
 
 
 def blueprint(title: str) -> layout.Blueprint:
-    recent = rr.TimeRange(
-        rr.TimeRangeBoundary.cursor_relative(seconds=-PRESSURE_WINDOW_S),
-        rr.TimeRangeBoundary.cursor_relative(seconds=0),
-    )
+    before, now = rr.TimeRangeBoundary.cursor_relative, rr.TimeRangeBoundary.cursor_relative(seq=0)
+    recent = [
+        rr.VisibleTimeRange("time", start=before(seconds=-PRESSURE_WINDOW_S), end=now),
+        rr.VisibleTimeRange("steps", start=before(seq=-round(PRESSURE_WINDOW_S / mtt.STEP_S)), end=now),
+    ]
     whole = layout.TimeAxis(view_range=rr.TimeRange(rr.TimeRangeBoundary.infinite(), rr.TimeRangeBoundary.infinite()))
     shares = layout.ScalarAxis(range=(-0.02, 1.02))
     world = layout.Spatial3DView(
@@ -140,19 +166,20 @@ def blueprint(title: str) -> layout.Blueprint:
         line_grid=False,
         eye_controls=layout.EyeControls3D(position=(1.7, -2.9, 1.25), look_target=(0.0, -0.65, 0.15), eye_up=(0, 0, 1)),
     )
+    status = layout.TextDocumentView(origin="status", name="Status", titlebar=False)
     curves = layout.Vertical(
         layout.TimeSeriesView(origin="rates", name="Rates", axis_x=whole, axis_y=shares),
         layout.TimeSeriesView(origin="reward", name="Reward", axis_x=whole),
         layout.TimeSeriesView(
             origin="pressures",
             name="Pressures, as shares of the range",
-            axis_x=layout.TimeAxis(view_range=recent),
+            time_ranges=recent,
             axis_y=shares,
             plot_legend=layout.PlotLegend(visible=False),
         ),
     )
     return layout.Blueprint(
-        layout.Horizontal(world, curves, column_shares=[2, 1]),
+        layout.Horizontal(layout.Vertical(world, status, row_shares=[8, 1]), curves, column_shares=[2, 1]),
         layout.TimePanel(state="collapsed", timeline="time"),
         collapse_panels=True,
     )

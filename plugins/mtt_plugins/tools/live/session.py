@@ -1,4 +1,4 @@
-"""The run's end of the live view. Rerun works in another process, and the run never waits for it while it plays."""
+"""The run's end of the live view. Rerun works in another process, and the run waits only for its start."""
 
 import fcntl
 import importlib.util
@@ -10,7 +10,9 @@ import socket
 import struct
 import subprocess
 import sys
+import tempfile
 import time
+import uuid
 from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
@@ -20,6 +22,7 @@ from urllib.parse import quote
 from pydantic import Field
 
 import mtt
+from mtt_plugins.tools.results import results_in
 
 HOST = "127.0.0.1"
 USUAL_PAGE_PORT, USUAL_DATA_PORT = 9090, 9876  # Rerun's own
@@ -61,12 +64,14 @@ class Session:
         self._recording: Path | None = None
         self._started = time.monotonic()
         self._realtime = False
+        self._rerun_settings = tempfile.TemporaryDirectory(prefix="mtt-rerun-")
         self.busy_until = 0.0  # showing a simulated stroke
 
     def __enter__(self) -> Self:
         return self
 
     def __exit__(self, error: object, *_: object) -> None:
+        self._rerun_settings.cleanup()
         if self._process is None:
             return
         if not self._run.begun:  # refused: the folder stays free for the corrected command
@@ -79,7 +84,12 @@ class Session:
             with suppress(mtt.MttError):
                 for stroke in Record(self._run.folder, self._run.context).strokes[:FINAL_STROKES]:
                     self.send("stroke", stroke)
-        self.send("end")
+
+    def finish(self, summary: dict[str, Any] | None) -> None:
+        """Show the result. The report, if there is one, has been written by now."""
+        report = self._run.folder / "report.html"
+        self.send("end", _result(summary), report if summary is not None and report.exists() else None)
+        self.wait()
 
     def start(self, realtime: bool, simulated: bool) -> None:
         if self._process is not None:
@@ -91,8 +101,8 @@ class Session:
         if settings.save:  # a resumed run keeps its earlier recordings
             names = itertools.chain(["live.rrd"], (f"live_{number}.rrd" for number in itertools.count(2)))
             self._recording = next(run.folder / name for name in names if not (run.folder / name).exists())
-        # Rerun's library reports no usage where CI is set, and its page none with analytics=off.
         environment = {key: value for key, value in os.environ.items() if not key.startswith(("RERUN", "FORCE_RERUN"))}
+        environment["XDG_CONFIG_HOME"] = _without_statistics(Path(self._rerun_settings.name))
         self._process = process = subprocess.Popen(
             [sys.executable, "-P", "-m", "mtt_plugins.tools.live.process"],
             stdin=subprocess.PIPE,
@@ -107,8 +117,10 @@ class Session:
             fcntl.fcntl(self._pipe, fcntl.F_SETPIPE_SZ, 2**20)
         title = f"{run.config['task']['name']}, {'simulated' if simulated else 'real'} arm"
         self._write(Request(run.config, title, realtime, (page, data), self._recording, self._started))
-        if realtime:  # its start takes a core for some seconds, which must be over before the arm moves
-            select.select([process.stdout], [], [], STARTING_S)
+        # Its start takes a core for some seconds, which must be over before an arm moves or the link is opened.
+        if not select.select([process.stdout], [], [], STARTING_S)[0] or not os.read(process.stdout.fileno(), 1):
+            mtt.log.warning("The live view has not started. The run goes on.")
+            return
         source = quote(f"rerun+http://{HOST}:{data}/proxy", safe="")
         mtt.log.info(f"Live view: http://{HOST}:{page}/?analytics=off&hide_welcome_screen&url={source}")
 
@@ -143,6 +155,24 @@ class Session:
         except OSError:
             self._pipe = None
             mtt.log.warning("The live view has ended. The run goes on.")
+
+
+def _without_statistics(folder: Path) -> str:
+    """Write what `rerun analytics disable` would into a config folder that stands in for the user's, and return it."""
+    path = folder / "rerun" / "analytics.json"
+    path.parent.mkdir()
+    choice = {"analytics_enabled": False, "analytics_id": uuid.UUID(int=0).hex, "metadata": {}}
+    mtt.write_json(path, choice | {"config_file_path": path, "data_dir_path": folder / "data"})
+    return str(folder)
+
+
+def _result(summary: dict[str, Any] | None) -> str:
+    if summary is None:
+        return "The run was stopped, or has failed. Its terminal says why."
+    if not (found := summary.get("eval")):
+        return "The run has finished."
+    figures = (f"{one.label.lower()} {one.text(found[one.key])}" for one in results_in([found]))
+    return f"Result on the {'simulated' if summary.get('simulated') else 'real'} arm: {', '.join(figures)}."
 
 
 def _free_ports(settings: ViewerSettings, usual: bool) -> tuple[int, int]:
