@@ -119,6 +119,12 @@ LAYOUTS = {
     "tracker_frames": lambda: exports.tracker_text(CROWD, unit="m"),
     "tracker_frames_labelled_above": lambda: "Take 3\n" + exports.tracker_text(CROWD, label_row=0),
     "tracker_frames_unlabelled": lambda: exports.tracker_text(CROWD, (",", ",")),
+    "tracker_frames_after_labels": lambda: "\n".join(
+        f"{label},{row}"
+        for label, row in zip(
+            ["Channel", "Component", "Unit", *[""] * 999], exports.tracker_text(CROWD).split("\n"), strict=False
+        )
+    ),
     "qualisys_old_bodies": lambda: exports.old_qualisys_text(CROWD),
     "qualisys_three_old_bodies_bare": lambda: exports.old_qualisys_text(dict(list(CROWD.items())[1:]), header=False),
     "qualisys_triggered": lambda: triggered(exports.qualisys_text(CROWD)),
@@ -168,6 +174,13 @@ def test_each_unnamed_marker_gets_a_name_of_its_own(header, tmp_path):
     with pytest.raises(mtt.DataError, match="'column 3', 'column 6' fly at the same time"):
         load(apart)
     assert_holds(load(apart, group="column 6"))
+
+
+def test_a_damaged_first_row_is_not_taken_for_a_part_of_the_header(tmp_path):
+    rows = exports.qualisys_text({"m1": BALL}, header=False, clock=False).split("\n")
+    rows[9] = "about " + rows[9]
+    with pytest.raises(mtt.DataError, match="line 10: 'about "):
+        load(saved(tmp_path, "\n".join(rows)))
 
 
 def test_markers_that_share_a_name_are_told_apart(tmp_path):

@@ -6,10 +6,10 @@ from tests.helpers.parabolas import detections, point
 from tests.tasks.test_umpire import LAWS
 
 
-def judge(folder, times, positions):
-    np.savetxt(folder / "match.csv", np.c_[times, positions], delimiter=",", header="t,x,y,z", comments="")
+def judge(folder, times, positions, clock="t", settings=()):
+    np.savetxt(folder / "match.csv", np.c_[times, positions], delimiter=",", header=f"{clock},x,y,z", comments="")
     overrides = {"mode": "umpire", "mode.path": folder / "match.csv", "wandb.mode": "disabled"}
-    return mtt.run_experiment(overrides | {"hydra.run.dir": folder / "out"})
+    return mtt.run_experiment(overrides | dict(settings) | {"hydra.run.dir": folder / "out"})
 
 
 def test_a_log_of_two_points_gets_two_verdicts_and_their_events(tmp_path):
@@ -51,3 +51,9 @@ def test_stray_detections_are_passed_over_with_a_note(stamps, tmp_path, caplog):
 def test_a_reflection_that_stays_in_place_is_no_point(tmp_path):
     with pytest.raises(mtt.DataError, match="holds no flight"):
         judge(tmp_path, np.arange(200) / 100, np.random.default_rng(0).normal(0.5, 0.001, (200, 3)))
+
+
+def test_frames_are_counted_at_the_users_rate(tmp_path):
+    times, positions = detections(point(*LAWS["a good serve"][0]), np.random.default_rng(0))
+    result = judge(tmp_path, np.arange(len(times)), positions, "frame", {"ball_source.rate_hz": 180})
+    assert result.summary["points"][0]["good_serve"]

@@ -82,3 +82,17 @@ def test_a_search_names_an_objective_that_does_not_exist(tmp_path, capsys):
 def test_a_search_whose_trials_all_fail_has_no_best_settings(tmp_path, capsys):
     assert command(*SEARCH, "hydra.sweeper.n_trials=2", "steps=-1", f"hydra.sweep.dir={tmp_path}") == 1
     assert "there are no best settings" in capsys.readouterr().err
+
+
+def test_slurms_srun_gets_the_count_of_cores(tmp_path, monkeypatch):
+    def submit(executor, script):
+        scripts.append(script.read_text())
+        raise mtt.MttError("Not submitted.")
+
+    scripts = []
+    monkeypatch.setattr("submitit.SlurmExecutor.affinity", lambda *_: 2)
+    monkeypatch.setattr("submitit.SlurmExecutor._make_submission_command", submit)
+    own = "hydra.launcher.setup=[module_load]"
+    assert command("-m", *BARE, "threads=2", "hydra/launcher=slurm", own, f"hydra.sweep.dir={tmp_path}") == 1
+    before_srun = scripts[0].partition("\nsrun ")[0].splitlines()
+    assert {"#SBATCH --cpus-per-task=2", "export SRUN_CPUS_PER_TASK=2", "module_load"} <= set(before_srun)

@@ -134,13 +134,16 @@ class ViconReader(GuidedReader):
 
     def _tracker_clock(self, table: Table, rows: list[list[str]]) -> tuple[Floats, float | None]:
         """It is a column of seconds, or two of frame and sub-frame. Their labels may stand in any row, or in none."""
-        first, second = ([row[at].lower().strip("()[]") for row in rows if row[at:] and row[at]] for at in (0, 1))
-        clock, unit = _column(table, 0), next(filter(None, map(STATED_TIME_UNITS.get, first)), None)
+        lead = next((at for at, cell in enumerate(table.first_rows(1)[0][:2]) if cell.strip()), 0)  # of rows' labels
+        first, second = (
+            [row[at].lower().strip("()[]") for row in rows if row[at:] and row[at]] for at in (lead, lead + 1)
+        )
+        clock, unit = _column(table, lead), next(filter(None, map(STATED_TIME_UNITS.get, first)), None)
         sub_frames = all("frame" in label for label in second)
         if unit or not (sub_frames or "frame" in "".join(first)) or (clock > np.floor(clock)).any():
             return clock, unit
         if sub_frames:
-            parts = np.nan_to_num(_column(table, 1), posinf=0.0, neginf=0.0)
+            parts = np.nan_to_num(_column(table, lead + 1), posinf=0.0, neginf=0.0)
             clock = clock + (parts - parts.min()) / (np.ptp(parts) + 1.0)
         return clock, _period("", self.guide.rate_hz, table.path)
 
@@ -227,7 +230,7 @@ class QualisysReader(GuidedReader):
             if not (cells := _cells(lines[index], separator)):
                 continue
             if stated.keys() & _QUALISYS_NAMES:
-                if not cells[0] or number_in(cells[0]) is not None or cells[0].upper() == "NULL":
+                if _is_qualisys_row(cells):
                     first = index
                     break
                 header = cells if _qualisys_starts(cells) else header
@@ -247,6 +250,13 @@ class QualisysReader(GuidedReader):
                 return _tracks(table, layout, times, 1.0, "world")
         frames = np.arange(float(len(table.line_numbers))) if frame is None else _column(table, frame)
         return _tracks(table, layout, frames, _period(rate, given, path), "world")
+
+
+def _is_qualisys_row(cells: list[str]) -> bool:
+    """Tell a row of data, even one whose first cell is damaged, from a key with its values."""
+    if not cells[0] or number_in(cells[0]) is not None or cells[0].upper() == "NULL":
+        return True
+    return not cells[0].isidentifier() and number_in("".join(cells[1:2])) is not None
 
 
 def _qualisys_starts(header: list[str]) -> list[int]:

@@ -9,7 +9,9 @@ import numpy as np
 import mtt
 from mtt import Floats, Indices
 from mtt_plugins.recordings.formats.files import Readers, find_files
+from mtt_plugins.recordings.formats.guide import Guide
 from mtt_plugins.recordings.formats.samples import in_order, time_unit_of, validated
+from mtt_plugins.recordings.loading import reading_of
 from mtt_plugins.tasks.game.events import Event, write_events
 from mtt_plugins.tasks.game.tracked import SHORTEST_POINT_S, find_events, may_be_a_point, on_a_flight
 from mtt_plugins.tasks.game.umpire import Umpire
@@ -44,7 +46,8 @@ class Judge:
         return {"points": points, "stray_detections": strays}
 
     def _tracks(self, context: mtt.Context, path: mtt.UserPath) -> Iterator[tuple[str, Floats, Floats]]:
-        readers = Readers(context)
+        reading = reading_of(context)
+        readers = Readers(context, Guide(reading.columns or {}, reading.rate_hz))
         for file, name in find_files(path):
             kind = readers.format_of(file, file == path)
             for raw in () if kind is None else readers.readers[kind].read(file):
