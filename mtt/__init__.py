@@ -40,6 +40,7 @@ from mtt.play.evaluation import Evaluation
 from mtt.play.loop import StrokeLoop
 from mtt.play.player import Player
 from mtt.play.policy import Actor
+from mtt.play.table import touches_table
 from mtt.play.training import Trainer, robot_minutes
 from mtt.plugging.context import Context
 from mtt.plugging.registry import Lazy
@@ -136,6 +137,7 @@ __all__ = [
     "run_experiment",
     "save_checkpoint",
     "summarise",
+    "touches_table",
     "uninterrupted",
     "write_csv",
     "write_json",

@@ -5,6 +5,7 @@ Pressures are shares of each muscle's allowed range, so that one policy fits any
 A plugin may reuse the arrays that it returns: copy what you keep beyond the next call.
 """
 
+import time
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
 from dataclasses import dataclass, fields
@@ -14,7 +15,7 @@ from typing import Any, Literal, Protocol, Self, TypeAlias
 import numpy as np
 from numpy.typing import NDArray
 
-from mtt.scene import JOINTS, MUSCLES
+from mtt.scene import JOINTS, MUSCLES, STEP_S
 
 Floats: TypeAlias = NDArray[np.floating[Any]]
 Flags: TypeAlias = NDArray[np.bool_]
@@ -68,6 +69,7 @@ class Outcome:
     struck_velocity: Floats = _UNKNOWN  # (M, 3) m/s
     struck_spin: Floats = _UNKNOWN  # (M, 3) rad/s
     net_clearance: Floats = _UNKNOWN  # (M,) m from the net's top up to the ball's underside; NaN if it falls short
+    touched_table: Flags = _UNKNOWN  # (M,) the blade did, which loses the stroke; the loop fills this in
 
     def __post_init__(self) -> None:
         count, struck = len(self.arms), self.struck
@@ -78,6 +80,8 @@ class Outcome:
         self.struck_position, self.struck_velocity, self.struck_spin = struck[:, :3], struck[:, 3:6], struck[:, 6:]
         if self.net_clearance is None:
             self.net_clearance = np.full(count, np.nan)
+        if self.touched_table is None:
+            self.touched_table = np.zeros(count, dtype=np.bool_)
 
 
 @dataclass(slots=True)
@@ -173,6 +177,7 @@ class Robot(Device, ABC):
     num_joints: int = JOINTS
     num_muscles: int = MUSCLES
     simulated: bool = True  # every rate measured on this robot is labelled simulated
+    measured_at: float | None = None  # in real time: the `time.monotonic` that the newest state holds for
 
     @abstractmethod
     def reset(self, arms: Indices) -> ArmState:
@@ -205,6 +210,13 @@ class Robot(Device, ABC):
         """Called on a real-time robot once the ball flies: start the step clock, and return a fresh state."""
         return None
 
+    def end_stroke(self) -> None:
+        """Called on a real-time robot after a stroke's last step, before any checkpoint tells of it: store its log."""
+
+    def attend(self) -> None:
+        """Called on a real-time robot while a ball is awaited: keep the posture for one step, and raise any fault."""
+        time.sleep(STEP_S)
+
 
 class BallSource(Device, ABC):
     """One ball for each of `context.num_arms` arms. Ball states are (N, 6): position, m, and velocity, m/s.
@@ -228,6 +240,9 @@ class BallSource(Device, ABC):
 
         Strokes marked in `expired`, (N,), have run out of time and must end now.
         """
+
+    def meet(self, robot: Robot) -> None:
+        """Learn which robot will play these balls, before either connects."""
 
     def rewind(self) -> None:
         """Forget which throws were dealt, so that every evaluation meets them in the same order."""

@@ -2,6 +2,7 @@
 limits: null  # the JSON file with the pressure limits of this very arm; mtt does not start without it
 default_steps: 80_000  # what `steps` defaults to: about an hour
 start_deg: [0.6, -45.2, -1.6, -0.8]  # where each stroke begins: the mean of the paper's arm
+mount_deg: null  # confirms how this very arm is mounted, as in scene.mount_deg; needed unless the scene is upright
 
 # The wiring. mtt's angle is sign * the arm's + offset, and mtt's agonist raises it.
 signs: [1, 1, 1, 1]

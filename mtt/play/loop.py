@@ -37,6 +37,7 @@ from mtt.interfaces import (
 )
 from mtt.play.critic import critic_parts
 from mtt.play.player import Player
+from mtt.play.table import TOUCH_COST, touches_table
 from mtt.plugging.context import Context
 
 log = logging.getLogger("mtt")
@@ -74,13 +75,14 @@ class StrokeLoop(Stateful):
 
     ball: Floats  # (N, 6) as observed
 
-    def __init__(self, context: Context, robot: Robot | None = None) -> None:
+    def __init__(self, context: Context, robot: Robot | None = None, balls: BallSource | None = None) -> None:
         self.evaluation = configure(EvalSettings, context.config["eval"], "eval")
         self._player = Player(context, robot)
         self.robot, self.context = self._player.robot, self._player.context
         self.num_arms, self.observation_size = self.robot.num_arms, context.observation_size
         self.task = _build_task(self.context)
-        self.balls: BallSource = self.task.ball_source(self.robot) or self.context.build("ball_source")
+        self.balls: BallSource = self.task.ball_source(self.robot) or balls or self.context.build("ball_source")
+        self.balls.meet(self.robot)
         self.reward: Reward = self.context.build("reward")
         self._check_the_combination()
         self._costs = _build_costs(self.context)
@@ -104,6 +106,11 @@ class StrokeLoop(Stateful):
     def began(self) -> Flags:
         """After `observe`: which of the N arms are about to play the first step of an episode."""
         return self._lengths == 0
+
+    def held_out(self) -> "StrokeLoop":
+        """Return a loop for the throws that training sets aside. It shares the devices that run in real time."""
+        robot, balls = self.robot if self.robot.realtime else None, self.balls if self.balls.realtime else None
+        return StrokeLoop(replace(self.context, purpose="holdout"), robot, balls)
 
     def serve(self, agent: Agent) -> None:
         """From now on, fill the transitions with what `agent` wants for learning."""
@@ -177,17 +184,23 @@ class StrokeLoop(Stateful):
         expired = self._lengths >= self.task.max_steps
         stopped = self.task.stop(self.arm, self.ball)
         due = expired if stopped is None else expired | stopped
+        if (touched := touches_table(self.arm, self.context.scene)) is not None:
+            due, expired = due | touched, expired & ~touched  # lost, and not merely out of time
         self.ball, outcome = self.balls.step(self.arm, due)
         self._observation = self._player.observe(self.ball, self.targets)
 
         reward = np.zeros(self.num_arms, dtype=np.float32)
         if (earned := self.task.step_reward(self.arm, self.ball)) is not None:
-            reward += self.context.checked("task", "rewards", np.asarray(earned), reward.shape)
+            earned = self.context.checked("task", "rewards", np.asarray(earned), reward.shape)
+            earned = earned if touched is None else np.where(touched, np.minimum(earned, 0.0), earned)
+            reward += earned
             self._earned += earned
         terminated, truncated = np.zeros((2, self.num_arms), dtype=np.bool_)
         strokes, scores = None, np.zeros(self.num_arms)
         if outcome is not None:
-            strokes = self._score(outcome)
+            if self.robot.realtime:
+                self.robot.end_stroke()
+            strokes = self._score(outcome, touched)
             self._waiting = arms = outcome.arms
             out_of_time = expired[arms] & self.task.unfinished(outcome)
             truncated[arms], terminated[arms] = out_of_time, ~out_of_time
@@ -268,7 +281,7 @@ class StrokeLoop(Stateful):
             )
         return values
 
-    def _score(self, outcome: Outcome) -> Strokes:
+    def _score(self, outcome: Outcome, touched: Flags | None) -> Strokes:
         arms = outcome.arms
         count = len(arms)
         shapes = [outcome.hit.shape, outcome.returned.shape, outcome.ball_speed.shape, outcome.miss_distance.shape]
@@ -277,6 +290,8 @@ class StrokeLoop(Stateful):
                 f"{self.context.describe('ball_source')} returned an outcome whose shapes do not fit its {count} "
                 "finished arms. Compare it with mtt.Outcome."
             )
+        if touched is not None:
+            outcome.touched_table, outcome.returned = touched[arms], outcome.returned & ~touched[arms]
         goal = Goal(self.targets[arms], self._racket_start[arms])
         if self.arm.spoiled or outcome.spoiled:
             return Strokes(outcome, goal, np.zeros(count), self.serials[arms], True)
@@ -284,6 +299,8 @@ class StrokeLoop(Stateful):
         if scores is None:
             kind, scores = "reward", self.reward(outcome, goal)
         scores = self.context.checked(kind, "scores", np.asarray(scores), (count,))
+        if touched is not None:
+            scores = np.where(outcome.touched_table, np.minimum(scores, 0.0) - TOUCH_COST, scores)
         columns = {name: np.array(values) for name, values in self.task.columns(outcome, goal).items()}
         for name, values in columns.items():
             if values.shape != (count,):

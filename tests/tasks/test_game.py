@@ -199,14 +199,6 @@ def test_both_sides_counts_no_volley_and_no_stroke_after_a_second_bounce():
     assert task.figures(columns)["forehand_return_rate"] == pytest.approx(1 / 3)
 
 
-def test_a_blade_that_touches_the_table_loses_the_stroke():
-    task = Sides(mtt.Context(mtt.load_config(["experiment=both_sides"]), "eval"), (0.0, 0.8), 0.0)
-    centres = np.array([[0, -1.2, 0.07], [0, -1.2, 0.08], [0, -1.5, 0.0], [0, -1.2, 0.03]])
-    normals = np.array([[0, 1.0, 0]] * 3 + [[0, 0, 1.0]])  # upright thrice, then flat
-    arm = mtt.ArmState(*np.zeros((4, 4, 4)), centres[:, None], normals[:, None])
-    assert task.stop(arm, np.zeros((4, 6))).tolist() == [True, False, False, False]
-
-
 def test_the_spin_of_a_recorded_ball_is_shown_as_the_filter_finds_it(tmp_path):
     rows = [f"{number},{number / 100},1.2,0.4,0,-5.2,1.5,-40,0,0" for number in range(6)]
     (tmp_path / "launches.csv").write_text("\n".join(["name,x,y,z,vx,vy,vz,wx,wy,wz", *rows]))

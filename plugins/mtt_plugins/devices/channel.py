@@ -6,8 +6,8 @@ Like the driver, this module imports only the standard library.
 
 import struct
 
-HOLD, MOVE, END = range(3)
-ORDER = struct.Struct("=B9d")  # one of those three, the time at which to answer, and eight pressures
+HOLD, MOVE, END, NUDGE = range(4)  # a nudge is a move that tests the wiring, on which the table's guard relies
+ORDER = struct.Struct("=B9d")  # one of those four, the time at which to answer, and eight pressures
 
 # A report's numbers: these arrays, then its `TRAILER`.
 ANGLES, SPEEDS, PRESSURES, DESIRED, SET_POINTS = slice(0, 4), slice(4, 8), slice(8, 16), slice(16, 24), slice(24, 32)

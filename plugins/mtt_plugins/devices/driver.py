@@ -20,6 +20,7 @@ from dataclasses import dataclass
 from typing import NamedTuple, Protocol
 
 from mtt_plugins.devices.channel import END, HOLD, MOVE, ORDER, REPORT, last_report
+from mtt_plugins.devices.table_guard import TableGuard
 
 FIRST_ANSWER_S = 0.5
 LOWEST = (0.0,) * 8
@@ -27,6 +28,7 @@ LOWEST = (0.0,) * 8
 _REPEAT_LOWEST_S = 0.05  # so that a lost datagram cannot leave the ramp unfinished
 _LONGEST_CYCLE_S = 0.01  # a driver that was held up goes on where its ramp stood, and does not jump
 _CLOCK_SAMPLES = 25
+_GUARD_EVERY_S = 0.012  # at least; a little over a step, so that a punctual learner's command holds for all of it
 _UNATTENDED_S = 0.02  # with no order for this long in mid-motion, the pressures ease off to those of rest
 
 
@@ -65,6 +67,7 @@ class Rules:
     highest_angles: Sequence[float]
     rest_share: float
     easing_rate: float  # ranges per second
+    guard: TableGuard | None = None  # where the blade can reach the table
 
 
 class _Stop(Exception):
@@ -82,7 +85,10 @@ class Driver:
 
     def __init__(self, link: Link, rules: Rules, channel: socket.socket, signals: int) -> None:
         self._link, self._rules, self._channel, self._signals = link, rules, channel, signals
-        self._shares: Sequence[float] = LOWEST
+        self._wanted: Sequence[float] = LOWEST
+        self._shares: Sequence[float] = LOWEST  # what the guard makes of those
+        self._guard: TableGuard | None = None  # from the first move on: until then, nothing must move the arm
+        self._guarded_at = -math.inf
         self._reading: Reading | None = None
         self._heard_at = self._sent_at = time.monotonic()
         self._unanswered = 0
@@ -99,7 +105,7 @@ class Driver:
         finally:
             with suppress(OSError):
                 self._channel.sendall(last_report(cause))
-            ramp_down(self._link, self._shares, self._rules)
+            ramp_down(self._link, self._shares, self._rules, self._guard)
 
     def _exchange(self) -> None:
         period = 1.0 / self._rules.rate_hz
@@ -113,8 +119,9 @@ class Driver:
             if orders in ready:
                 kind, answer_at, *shares = self._next_order()
                 answered_at, holding = math.inf, kind == HOLD
-                if kind == MOVE:
-                    self._shares = _safe(shares)
+                if not holding:
+                    self._wanted, self._guarded_at = _safe(shares), -math.inf
+                    self._guard = self._rules.guard if kind == MOVE else None
                     self._send()  # out of turn, and in place of the next cycle's command
                     ordered_at, next_cycle = self._sent_at, self._sent_at + period
             now = time.monotonic()
@@ -146,6 +153,11 @@ class Driver:
         self._channel.sendall(REPORT.pack(*arrays, now, age, ordered_at, reading.virtual, 0))
 
     def _send(self) -> None:
+        if self._guard is None or (reading := self._reading) is None:
+            self._shares = self._wanted
+        elif (now := time.monotonic()) - self._guarded_at > _GUARD_EVERY_S:
+            self._shares = self._guard(self._wanted, reading.angles, reading.speeds, reading.pressures)
+            self._guarded_at = now
         self._link.send(self._shares)
         self._sent_at = time.monotonic()
         self._unanswered += 1
@@ -153,7 +165,7 @@ class Driver:
     def _ease_off(self, duration: float) -> None:
         """The learner is watching the ball, or is stuck. The pressures of mid-stroke must not stay on meanwhile."""
         rest, change = self._rules.rest_share, self._rules.easing_rate * duration
-        self._shares = [min(max(rest, share - change), share + change) for share in self._shares]
+        self._wanted = [min(max(rest, share - change), share + change) for share in self._wanted]
 
     def _listen(self, now: float) -> None:
         reading, rules, name = self._link.read(), self._rules, self._link.name
@@ -164,18 +176,9 @@ class Driver:
                 what = "does not answer" if self._reading is None else f"has been silent for {limit * 1e3:.0f} ms"
                 raise _Stop(f"{name} {what}. {self._link.silence_advice()}")
             return
-        if reading.fault is not None:
-            raise _Stop(f"{name} {reading.fault}")
-        if not math.isfinite(sum(reading.angles) + sum(reading.speeds) + sum(reading.pressures)):
-            raise _Stop(f"{name} sent a state that is not finite. Check its sensors.")
-        for joint, angle in enumerate(reading.angles):
-            low, high = rules.lowest_angles[joint], rules.highest_angles[joint]
-            if not low <= angle <= high:
-                raise _Stop(
-                    f"{name} has joint {joint + 1} at {math.degrees(angle):.1f}°, past its limits of "
-                    f"{math.degrees(low):.0f}° to {math.degrees(high):.0f}°. "
-                    "Check its tendons and encoder, robot.limits and robot.safety."
-                )
+        if fault := _fault(reading, rules):
+            self._guard = None  # the state cannot be trusted, or someone wants the arm limp
+            raise _Stop(f"{name} {fault}")
         self._reading, self._heard_at, self._unanswered = reading, now, 0
         # The quickest recent state ties the arm's clock to this computer's.
         self._clock_offsets.append(now - reading.clock_s)
@@ -189,17 +192,54 @@ class Driver:
                 raise _Stop(f"The arm was stopped by {number.name}.")
 
 
-def ramp_down(link: Link, shares: Sequence[float], rules: Rules) -> None:
-    """Lower all pressures evenly to their minima, whether or not the arm still answers."""
+def ramp_down(link: Link, shares: Sequence[float], rules: Rules, guard: TableGuard | None = None) -> None:
+    """Lower all pressures evenly to their minima, whether or not the arm still answers.
+
+    While the arm reports sound states, `guard` may hold the blade off the table. Its pressures fade in a second ramp.
+    """
     if not any(shares):
         return
     elapsed = period = 1.0 / rules.rate_hz
-    while elapsed < rules.ramp_s + _REPEAT_LOWEST_S + 2 * period:
+    reading, heard_at = None, 0.0
+    while elapsed < rules.ramp_s * (1 if guard is None else 2) + _REPEAT_LOWEST_S + 2 * period:
         started = time.monotonic()
+        if guard is not None:
+            with suppress(Exception):
+                if (newest := link.read()) is not None:
+                    reading, heard_at = newest, elapsed
+            if elapsed - heard_at > rules.silence_s or (reading is not None and _fault(reading, rules)):
+                guard = None
         with suppress(Exception):  # a link that failed once may carry the next command
-            link.send([share * max(1.0 - elapsed / rules.ramp_s, 0.0) for share in shares])
+            link.send(ramped(shares, elapsed / rules.ramp_s, guard, reading, period))
         time.sleep(period)
         elapsed += min(time.monotonic() - started, max(_LONGEST_CYCLE_S, period))
+
+
+def ramped(
+    shares: Sequence[float], ramps: float, guard: TableGuard | None, reading: Reading | None, period: float
+) -> list[float]:
+    """Return the pressures to send once so many `ramp_s` have passed since `shares` were on."""
+    lowered = [share * max(1.0 - ramps, 0.0) for share in shares]
+    if guard is None or reading is None:
+        return lowered
+    most = max(2.0 - ramps, 0.0)
+    return [min(share, most) for share in guard(lowered, reading.angles, reading.speeds, reading.pressures, period)]
+
+
+def _fault(reading: Reading, rules: Rules) -> str | None:
+    if reading.fault is not None:
+        return reading.fault
+    if not math.isfinite(sum(reading.angles) + sum(reading.speeds) + sum(reading.pressures)):
+        return "sent a state that is not finite. Check its sensors."
+    for joint, angle in enumerate(reading.angles):
+        low, high = rules.lowest_angles[joint], rules.highest_angles[joint]
+        if not low <= angle <= high:
+            return (
+                f"has joint {joint + 1} at {math.degrees(angle):.1f}°, past its limits of "
+                f"{math.degrees(low):.0f}° to {math.degrees(high):.0f}°. "
+                "Check its tendons and encoder, robot.limits and robot.safety."
+            )
+    return None
 
 
 def _safe(shares: Sequence[float]) -> list[float]:

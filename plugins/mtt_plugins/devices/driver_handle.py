@@ -13,9 +13,8 @@ import subprocess
 import sys
 import threading
 import time
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from contextlib import ExitStack, suppress
-from typing import NamedTuple
 
 import numpy as np
 
@@ -25,14 +24,6 @@ from mtt_plugins.devices.driver import FIRST_ANSWER_S, LOWEST, Driver, Link, Rul
 from mtt_plugins.devices.timing import BusyWait
 
 _PATIENCE_S = 10.0  # beyond the time that an answer or the ramp should take
-
-
-class ConnectedArm(NamedTuple):
-    """What a connected arm leaves in `context.cache`, under this class, for a live ball source."""
-
-    attend: Callable[[], None]  # keeps its posture for one step, and raises any fault that it has
-    read_at: Callable[[], float]  # the monotonic time that its newest state holds for
-    virtual: bool  # it is the virtual lab's
 
 
 class Report:
@@ -97,12 +88,12 @@ class DriverHandle:
                 self._thread.start()
             self._resources = stack.pop_all()
 
-    def post(self, shares: Sequence[float] | None, answer_at: float = 0.0) -> None:
+    def post(self, shares: Sequence[float] | None, answer_at: float = 0.0, kind: int = channel.MOVE) -> None:
         """Have pressures sent at once, unless None, and ask for the arm's state at the monotonic time `answer_at`."""
         if shares is None:
             order = channel.ORDER.pack(channel.HOLD, answer_at, *LOWEST)
         else:  # the driver stops for anything but eight finite numbers
-            order = channel.ORDER.pack(channel.MOVE, answer_at, *(shares if len(shares) == 8 else [math.nan] * 8))
+            order = channel.ORDER.pack(kind, answer_at, *(shares if len(shares) == 8 else [math.nan] * 8))
         try:
             self._channel.sendall(order)
         except OSError:
@@ -126,7 +117,7 @@ class DriverHandle:
         with mtt.uninterrupted():
             with suppress(OSError):
                 self._channel.sendall(channel.ORDER.pack(channel.END, 0.0, *LOWEST))
-            limit = self._rules.ramp_s + _PATIENCE_S
+            limit = 2 * self._rules.ramp_s + _PATIENCE_S
             if self._process is None:
                 self._thread.join(limit)
             else:

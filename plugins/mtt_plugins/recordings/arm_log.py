@@ -89,6 +89,10 @@ class ArmLogWriter:
             self.count = len(logs)
 
     def append(self, log: ArmLog) -> None:
+        with mtt.uninterrupted():
+            self._append(log)
+
+    def _append(self, log: ArmLog) -> None:
         if self._shape is None:
             _write_file(self.path, [], log.shape, json.dumps(self._notes or {}))
             self._shape = log.shape

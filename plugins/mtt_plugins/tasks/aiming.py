@@ -7,6 +7,7 @@ from pydantic import NonNegativeFloat
 
 import mtt
 from mtt import Floats, Indices
+from mtt_plugins.physics.table import Clearance
 
 
 class Aiming(mtt.Task):
@@ -15,6 +16,7 @@ class Aiming(mtt.Task):
     def __init__(self, context: mtt.Context, target: tuple[float, float] | None, margin: NonNegativeFloat) -> None:
         self._rng = context.rng
         scene, evaluation = context.scene, context.config["eval"]
+        self.near_table = scene.table_faults and Clearance(scene).can_touch()
         half_width, length = scene.table_width / 2, scene.table_length / 2
         for key, point in (("task.target", target), ("eval.target", evaluation["target"])):
             if point is not None and not scene.on_opponents_half(*map(float, point)):
@@ -38,6 +40,9 @@ class Aiming(mtt.Task):
 
     def begin(self, arms: Indices, serials: Indices, throw_count: int | None) -> Floats:
         return self.targets(serials, throw_count)
+
+    def columns(self, outcome: mtt.Outcome, goal: mtt.Goal) -> mtt.Columns:
+        return {"touched_table": outcome.touched_table} if self.near_table else {}
 
     def targets(self, serials: Indices, throw_count: int | None) -> Floats:
         """Return (M, 2) targets, m, or one row for all, for the strokes with these serial numbers."""

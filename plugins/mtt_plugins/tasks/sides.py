@@ -35,7 +35,7 @@ class Sides(Aiming):
 
     def ball_source(self, robot: mtt.Robot) -> mtt.BallSource:
         source = self._context.build("ball_source")
-        if not hasattr(source, "throws"):
+        if source.throws is None:
             raise mtt.ConfigError(
                 f"task=sides sorts recorded throws, and ball_source={self._context.config['ball_source']['name']} "
                 "has none. Choose ball_source=hysr, or task=return."
@@ -44,18 +44,19 @@ class Sides(Aiming):
         return source
 
     def stop(self, arm: mtt.ArmState, ball: mtt.Floats) -> mtt.Flags:
-        """A stroke is lost once the blade touches the table, which the simulated arms would pass through."""
         scene, (x, y, z) = self._scene, arm.racket_path[:, -1].T
-        below_centre = scene.racket_radius * np.hypot(arm.racket_normals[:, -1, 0], arm.racket_normals[:, -1, 1])
-        lost = (z < below_centre) & (y > -scene.table_length / 2) & (np.abs(x) < scene.table_width / 2)
-        # So that the cost of a miss follows the swing that caused it.
-        return lost | (ball[:, 1] < y - PAST_M) if self._training else lost
+        lost = (ball[:, 1] < y - PAST_M) & self._training  # so that the cost of a miss follows the swing that caused it
+        if not scene.table_faults:  # the runs from before that rule had this one, which costs no more than a miss
+            below_centre = scene.racket_radius * np.hypot(arm.racket_normals[:, -1, 0], arm.racket_normals[:, -1, 1])
+            lost |= (z < below_centre) & (y > -scene.table_length / 2) & (np.abs(x) < scene.table_width / 2)
+        return lost
 
     def columns(self, outcome: mtt.Outcome, goal: mtt.Goal) -> mtt.Columns:
         playable_y, reachable, *labels = zip(*(self._incoming[name] for name in outcome.throws), strict=True)
         (last, first), met = np.transpose(playable_y), outcome.struck_position[:, 1]
         named = {name: np.array(row, dtype=object) for name, row in zip(LABELS, labels, strict=True)}
-        return {"legal": outcome.returned & (last < met) & (met < first), "reachable": np.array(reachable), **named}
+        legal = outcome.returned & (last < met) & (met < first)
+        return {"legal": legal, "reachable": np.array(reachable), **named, **super().columns(outcome, goal)}
 
     def figures(self, columns: mtt.Columns) -> dict[str, Any]:
         """Count legal returns only: `legal_rate` is of all balls, and the other rates are of those within reach."""
@@ -77,6 +78,7 @@ class Sides(Aiming):
             "legal_rate": float(columns["legal"].mean()),
             "out_of_reach": int((~reachable).sum()),
             "by": by,
+            **({"touched_table_rate": float(columns["touched_table"].mean())} if self.near_table else {}),
         }
 
 

@@ -14,7 +14,6 @@ import mtt
 from mtt import ArmState, Flags, Floats, Indices, Outcome
 from mtt_plugins.ball_sources.real import impacts, judging
 from mtt_plugins.devices.ball_stream import BallStream, TrackerSettings
-from mtt_plugins.devices.driver_handle import ConnectedArm
 from mtt_plugins.devices.lab_lookup import virtual_lab
 from mtt_plugins.devices.lab_settings import lab_settings
 from mtt_plugins.devices.thrower import AimySettings, Thrower
@@ -48,7 +47,8 @@ class LiveBalls(mtt.BallSource):
     ) -> None:
         hosts = {"ball_source.tracker.host": tracker.host, "ball_source.aimy.host": aimy.host}
         self._lab = virtual_lab(context, hosts)
-        self._scene, self._physics, self._cache = context.scene, ball_physics(context), context.cache
+        self._scene, self._physics = context.scene, ball_physics(context)
+        self._robot: mtt.Robot | None = None
         self._tracker, self._aimy, self._hand_wait_s = tracker, aimy if thrower == "aimy" else None, hand_wait_s
         self._folder = context.folder
         self._time_scale = 1.0 if self._lab is None else lab_settings(self._lab.context).launcher.time_scale
@@ -60,6 +60,9 @@ class LiveBalls(mtt.BallSource):
             LiveBalls, {"thrown": 0, "misfires": 0, "lost": 0, "malformed_messages": 0}
         )
         self._shown = 9 if context.wants_spin else 6
+
+    def meet(self, robot: mtt.Robot) -> None:
+        self._robot = robot
 
     def connect(self) -> None:
         tracker_port, launcher_port = self._tracker.port, None
@@ -97,8 +100,8 @@ class LiveBalls(mtt.BallSource):
         self._ball = ball = stream.filter.predict(now)
         start, end = arm.racket_path[0, 0], arm.racket_path[0, -1].copy()
         # The racket's own time: this process may have been held up since, which would distort its velocity.
-        connected = self._cache.get(ConnectedArm)
-        self._step_times.append(now if connected is None else stream.at(connected.read_at()))
+        measured_at = None if self._robot is None else self._robot.measured_at
+        self._step_times.append(now if measured_at is None else stream.at(measured_at))
         self._rackets.append(end)
         self._normals.append(arm.racket_normals[0, -1].copy())
         self._nearest = min(self._nearest, closest_approach(tuple(before[:3] - start), tuple(ball[:3] - end)))
@@ -161,10 +164,10 @@ class LiveBalls(mtt.BallSource):
 
     def _attend(self) -> None:
         """Pass a step's time. It raises the arm's faults: someone may then walk up to it, so no ball must be fired."""
-        if (arm := self._cache.get(ConnectedArm)) is None:
+        if self._robot is None:
             time.sleep(mtt.STEP_S)
         else:
-            arm.attend()
+            self._robot.attend()
 
     def _wait(self, duration_s: float) -> None:
         end = time.monotonic() + duration_s
@@ -185,8 +188,7 @@ class LiveBalls(mtt.BallSource):
         self._counts["lost"] += judged is None
         verdict = judged or judging.Verdict(False)
         if verdict.hit and not arm_was_late and self._folder is not None:
-            arm = self._cache.get(ConnectedArm)
-            simulated = self._lab is not None or (arm is not None and arm.virtual)
+            simulated = self._lab is not None or (self._robot is not None and self._robot.simulated)
             impacts.append(self._folder, _name(stream), simulated, verdict, racket)
         struck = None if verdict.struck is None else verdict.struck[None]
         return Outcome(

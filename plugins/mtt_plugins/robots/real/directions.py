@@ -14,6 +14,7 @@ import numpy as np
 import mtt
 from mtt import JOINTS, STEP_S, ArmState, Floats
 from mtt_plugins.devices.wiring import Wiring
+from mtt_plugins.physics.table import Clearance
 
 NUDGE_RAD = math.radians(2.0)  # some 25 steps of an encoder, and more than a joint creeps meanwhile
 SLIP_RAD, SLIP_STEPS = math.radians(0.45), 10  # a sticking joint jumps once it breaks loose, so this is enough too
@@ -21,6 +22,7 @@ FILLING, EMPTYING = 0.7, 10.0  # ranges per second
 SETTLED_RAD, SETTLED_STEPS = math.radians(0.4), 20  # a joint that moves less than this in so many steps is at rest
 MOST_SETTLING_STEPS = 300
 ATTEMPTS = 4
+OVERSHOT_RAD, SPARE_M = math.radians(6.0), 0.01  # how far a nudge may carry, and what it must then leave to the table
 FOLLOWING = 0.25  # share of the command that a pressure must show to count as following it
 
 
@@ -33,9 +35,14 @@ class Answer(NamedTuple):
     drifts: bool = False  # it went the same way, whichever muscle was filled
 
 
-def nudge_joints(state: ArmState, step: Callable[[Floats], ArmState], echo: Callable[[], Floats]) -> list[Answer]:
-    """Nudge one arm's joints by calling `step` with (8,) pressures. `echo` gives its (8,) set points."""
-    arm = _Nudged(state, step, echo)
+def nudge_joints(
+    state: ArmState, step: Callable[[Floats], ArmState], echo: Callable[[], Floats], clearance: Clearance | None = None
+) -> list[Answer]:
+    """Nudge one arm's joints by calling `step` with (8,) pressures. `echo` gives its (8,) set points.
+
+    Given a `clearance`, a joint is not nudged towards a table that is near.
+    """
+    arm = _Nudged(state, step, echo, clearance)
     return [arm.ask(joint) for joint in range(JOINTS)]
 
 
@@ -89,8 +96,14 @@ def _named(joints: Sequence[bool]) -> str:
 
 
 class _Nudged:
-    def __init__(self, state: ArmState, step: Callable[[Floats], ArmState], echo: Callable[[], Floats]) -> None:
-        self._state, self._step, self._echo = state, step, echo
+    def __init__(
+        self,
+        state: ArmState,
+        step: Callable[[Floats], ArmState],
+        echo: Callable[[], Floats],
+        clearance: Clearance | None,
+    ) -> None:
+        self._state, self._step, self._echo, self._clearance = state, step, echo, clearance
         self._base = state.desired[0].copy()
         self._differences: list[list[float]] = []  # agonist less antagonist, at each step: commanded, measured, echoed
 
@@ -110,6 +123,8 @@ class _Nudged:
     def _push(self, joint: int, way: int) -> int:
         """Fill the agonist if `way` is 1, and the antagonist if it is -1. Return the sign of the joint's move, or 0."""
         self._settle(joint)
+        if self._table_is_in_the_way(joint, way):
+            return 0
         trail, effort, moved = [float(self._state.angles[0, joint])], 0.0, 0.0
         while effort < 1.0 and not moved:
             effort += FILLING * STEP_S
@@ -120,6 +135,14 @@ class _Nudged:
             effort = max(effort - EMPTYING * STEP_S, 0.0)
             self._apply(joint, way * effort)
         return int(np.sign(moved))
+
+    def _table_is_in_the_way(self, joint: int, way: int) -> bool:
+        """Say so of at most one way: the other is needed to tell the direction."""
+        if self._clearance is None:
+            return False
+        angles, turn = self._state.angles[0], OVERSHOT_RAD * way * np.eye(JOINTS)[joint]
+        this, other = self._clearance(*(angles + turn)[:3]), self._clearance(*(angles - turn)[:3])
+        return this < min(SPARE_M, other)
 
     def _settle(self, joint: int) -> None:
         trail: deque[float] = deque(maxlen=SETTLED_STEPS)

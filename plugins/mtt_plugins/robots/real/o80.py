@@ -17,7 +17,7 @@ from mtt_plugins.devices.limits import read_limits
 from mtt_plugins.devices.wiring import Wiring
 from mtt_plugins.robots.real.arm import RealArm
 from mtt_plugins.robots.real.posture import Posture
-from mtt_plugins.robots.real.settings import NO_SWAPS, START_DEG, Angles, Rate, Safety, Signs, Switches
+from mtt_plugins.robots.real.settings import NO_SWAPS, START_DEG, Angles, Mount, Rate, Safety, Signs, Switches
 
 PLAUSIBLE_RANGE = (1000, 30000)  # the lab's files lie between 6000 and 25000
 
@@ -40,13 +40,14 @@ class O80Arm(RealArm):
         swap_set_points: Switches = NO_SWAPS,
         aligned_joints: tuple[JointNumber, ...] = (),
         start_deg: Angles = START_DEG,
+        mount_deg: Mount | None = None,
         default_steps: int | None = None,  # the config's `steps` takes it from here
         num_arms: Literal[1] = 1,  # no key of its config, but experiment=paper sets it for every robot
     ) -> None:
         own = read_limits(limits, PLAUSIBLE_RANGE)
         wiring = Wiring(own.lowest, own.highest, signs, offsets_deg, swap_commands, swap_measured, swap_set_points)
         # No busy waiting: the driver's thread needs the interpreter meanwhile.
-        super().__init__(context, own, wiring, rate_hz, safety, start, start_deg, busy_wait=False)
+        super().__init__(context, own, wiring, rate_hz, safety, start, start_deg, mount_deg, busy_wait=False)
         self._segment_id, self._aligned_joints = segment_id, aligned_joints
 
     def _start_driver(self) -> DriverHandle:

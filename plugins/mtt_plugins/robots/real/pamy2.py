@@ -13,7 +13,7 @@ from mtt_plugins.devices.pamy2_protocol import to_bar
 from mtt_plugins.devices.wiring import Wiring
 from mtt_plugins.robots.real.arm import RealArm
 from mtt_plugins.robots.real.posture import Posture
-from mtt_plugins.robots.real.settings import START_DEG, Angles, Rate, Safety, Signs, Switches
+from mtt_plugins.robots.real.settings import START_DEG, Angles, Mount, Rate, Safety, Signs, Switches
 
 NOMINAL_RANGE = (9944, 28944)  # 0.2 to 4.0 bar
 
@@ -37,6 +37,7 @@ class Pamy2Arm(RealArm):
         start: Posture,
         start_deg: Angles = START_DEG,
         busy_wait: bool = True,
+        mount_deg: Mount | None = None,
         default_steps: int | None = None,  # the config's `steps` takes it from here
         num_arms: Literal[1] = 1,  # no key of its config, but experiment=paper sets it for every robot
     ) -> None:
@@ -44,7 +45,9 @@ class Pamy2Arm(RealArm):
         own_limits = LIMITS if self._lab is not None and limits is None else read_limits(limits, NOMINAL_RANGE)
         lowest, highest = ([*map(to_bar, units)] for units in (own_limits.lowest, own_limits.highest))
         wiring = Wiring(lowest, highest, signs, offsets_deg, swap_commands, swap_measured, swap_set_points)
-        super().__init__(context, own_limits, wiring, rate_hz, safety, start, start_deg, busy_wait)
+        if mount_deg is None and self._lab is not None:
+            mount_deg = self._lab.context.scene.mount_deg
+        super().__init__(context, own_limits, wiring, rate_hz, safety, start, start_deg, mount_deg, busy_wait)
         self._host, self._port = host, port
 
     def _start_driver(self) -> DriverHandle:

@@ -16,6 +16,7 @@ Gains = tuple[NonNegativeFloat, NonNegativeFloat, NonNegativeFloat, NonNegativeF
 
 MOST_EFFORT = 0.5  # share of the range by which a muscle may differ from its start pressure
 STILL_RAD_S = 0.1
+OVERRULED = 1e-3  # a command that differs by more from the one that was asked for
 # Speeds are measured over so many steps, since the encoders' own are coarse: to tell rest, and for the damping.
 STILL_STEPS, SPEED_STEPS = 15, 2
 SWING_RAD, MOST_HALVINGS = np.radians(10.0), 3  # see `_gain_factors`
@@ -92,7 +93,10 @@ class PostureController:
         effort = np.clip(gain * error + self._integral - damping * speeds, -MOST_EFFORT, MOST_EFFORT)
         wanted = np.clip(posture.pressure + np.stack([effort, -effort], axis=1).reshape(MUSCLES), 0.0, 1.0)
         desired = self._state.desired[0]
-        self._state = self._step(desired + np.clip(wanted - desired, -change, change))
+        asked = desired + np.clip(wanted - desired, -change, change)
+        self._state = self._step(asked)
+        if np.abs(self._state.desired[0] - asked).max() > OVERRULED:
+            self._guard.forget()  # it is the table's guard that leads the joints away
         trail.append(self._state.angles[0].copy())
         if len(trail) > STILL_STEPS:
             self._pace = np.ptp(trail, axis=0) / (STILL_STEPS * STEP_S)
@@ -118,6 +122,10 @@ class _RunawayGuard:
         self._side, self._steps_on_side = np.zeros((2, JOINTS))
         self._nearest = np.full((2, JOINTS), np.inf)  # since it was last thrown about; and at all
         self._steps = 0
+
+    def forget(self) -> None:
+        """Begin anew, as after a stroke."""
+        self._nearest[:], self._steps_on_side[:], self._steps = np.inf, 0, 0
 
     def watch(self, angles: Floats, pace: Floats) -> None:
         """Take the (4,) angles, rad, and how fast each has lately moved, rad/s."""

@@ -6,6 +6,7 @@ from typing import Annotated, Literal
 from pydantic import ConfigDict, Field, with_config
 
 Angles = tuple[float, float, float, float]
+Mount = tuple[float, float, float]
 Sign = Literal[1, -1]
 Signs = tuple[Sign, Sign, Sign, Sign]
 Switches = tuple[bool, bool, bool, bool]

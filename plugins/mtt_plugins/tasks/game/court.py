@@ -1,5 +1,6 @@
 """Simulated points: for each, one ball with its true state, a noisy tracker, up to two rackets and an umpire."""
 
+from collections.abc import Sequence
 from dataclasses import asdict, dataclass
 from typing import Any
 
@@ -7,7 +8,7 @@ import numpy as np
 
 import mtt
 from mtt import Floats, Indices
-from mtt_plugins.physics.filter import new_memory
+from mtt_plugins.physics.filter import load_memories, new_memory, save_memories
 from mtt_plugins.physics.flight import ball_physics
 from mtt_plugins.tasks.game import court_kernels as kernels
 from mtt_plugins.tasks.game.events import KINDS, Event
@@ -45,7 +46,7 @@ class Court:
         flags = np.zeros((3, points), dtype=np.bool_)
         self.balls = kernels.Balls(np.zeros((points, 9)), np.zeros(points), np.zeros((points, 2)), *flags)
         self.seen = np.zeros((points, 9))
-        self.umpires = [Umpire(scene.table_length / 2) for _ in range(points)]
+        self.umpires = [self._new_umpire() for _ in range(points)]
         self.events: list[list[Event]] = [[] for _ in range(points)]
         self._memories = np.tile(new_memory(), (points, 1, 1, 1))
         self._rows = np.empty((kernels.MOST_EVENTS * points, kernels.EVENT_COLUMNS))
@@ -61,7 +62,7 @@ class Court:
         # The tracker has no velocity yet. Its first detection comes with the first step.
         self.seen[points, :3], self.seen[points, 3:] = states[:, :3], 0.0
         for point, place in zip(points.tolist(), states[:, :3].tolist(), strict=True):
-            self.umpires[point], self.events[point] = Umpire(self._context.scene.table_length / 2), []
+            self.umpires[point], self.events[point] = self._new_umpire(), []
             if tossed:
                 self._call(point, Event(0.0, "toss", 0, *place))
 
@@ -83,6 +84,20 @@ class Court:
         count = kernels.finish_step(self.balls, self._noise, self._memories, *given, self.seen)
         return calls + self._judge(self._rows[:count].tolist(), struck) if count else calls
 
+    def call_table_touches(self, players: Sequence[mtt.ArmState]) -> list[int]:
+        """Decide the points in which a blade has touched the table, and return them.
+
+        `players` holds one state for each player, or a single one with the players of each point side by side.
+        """
+        decided = []
+        for first_player, arms in enumerate(players):
+            if (touched := mtt.touches_table(arms, self._context.scene)) is not None:
+                for point, seat in np.argwhere(touched.reshape(len(self.umpires), -1)).tolist():
+                    if (umpire := self.umpires[point]).verdict is None:
+                        umpire.loser, umpire.verdict = first_player + seat, "touched the table"
+                    decided.append(point)
+        return decided
+
     def end(self, point: int) -> None:
         """Close the record of a point that is decided, or that the task stops."""
         events = self.events[point]
@@ -91,12 +106,21 @@ class Court:
 
     def state_dict(self) -> mtt.State:
         umpires = [asdict(umpire) for umpire in self.umpires]
-        return {**self.balls._asdict(), "seen": self.seen, "memories": self._memories, "umpires": umpires}
+        return {
+            **self.balls._asdict(),
+            "seen": self.seen,
+            "memories": save_memories(self._memories),
+            "umpires": umpires,
+        }
 
     def load_state_dict(self, state: mtt.State) -> None:
-        for name, values in (*self.balls._asdict().items(), ("seen", self.seen), ("memories", self._memories)):
+        for name, values in (*self.balls._asdict().items(), ("seen", self.seen)):
             values[...] = state[name]
+        load_memories(self._memories, state["memories"])
         self.umpires = [Umpire(**umpire) for umpire in state["umpires"]]
+
+    def _new_umpire(self) -> Umpire:
+        return Umpire(self._context.scene.table_length / 2, side_line_m=self._context.scene.table_width / 2)
 
     def _judge(self, rows: list[list[float]], struck: Any) -> list[Call]:
         calls = []

@@ -69,7 +69,7 @@ class Rally(Points):
         return {
             "rally_hits": np.array([umpire.good_returns for umpire in umpires]),
             "verdict": np.array([umpire.verdict or "stopped" for umpire in umpires], dtype=object),
-        }
+        } | super().columns(outcome, goal)
 
     def figures(self, columns: mtt.Columns) -> dict[str, Any]:
         return super().figures(columns) | {"rally_hits_best": int(columns["rally_hits"].max())}

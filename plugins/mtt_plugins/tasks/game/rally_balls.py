@@ -1,6 +1,5 @@
 """The ball of a rally, as the loop's arms meet it."""
 
-from contextlib import ExitStack
 from typing import Any
 
 import numpy as np
@@ -44,12 +43,12 @@ class RallyBalls(mtt.BallSource):
             self._find_feeds()
 
     def connect(self) -> None:
-        self._devices = ExitStack()
         if self._partner is not None:
-            self._devices.enter_context(self._partner.player.robot)
+            self._partner.player.robot.connect()
 
     def disconnect(self) -> None:
-        self._devices.close()
+        if self._partner is not None:
+            self._partner.player.robot.disconnect()
 
     def rewind(self) -> None:
         self._dealt = 0
@@ -67,20 +66,24 @@ class RallyBalls(mtt.BallSource):
         self._first[points] = np.nan
         if self._partner is not None:
             self._partner.reset(points)
-        return self._seen()
+        return self._for_each_arm(self._court.seen)
 
     def step(self, arm: ArmState, expired: Flags) -> tuple[Floats, Outcome | None]:
         court = self._court
         calls = court.step(*self._rackets(arm))
         self.earned = self._rewards(calls)[:, : self._seats].reshape(-1) if calls else None
         over = set((np.flatnonzero(expired) // self._seats).tolist())
+        over.update(court.call_table_touches([arm] if self._partner is None else [arm, self._partner.player.arm]))
         for call in calls:
             umpire, player = court.umpires[call.point], call.event.player or 0
             if call.struck is not None and np.isnan(self._first[call.point, player, 0]):
                 self._first[call.point, player] = turned(call.struck) if player else call.struck
             if umpire.verdict is not None or umpire.good_returns >= self._most_hits:
                 over.add(call.point)
-        return self._seen(), self._outcome(np.array(sorted(over))) if over else None
+        return self._for_each_arm(court.seen), self._outcome(np.array(sorted(over))) if over else None
+
+    def true_states(self) -> Floats:
+        return self._for_each_arm(self._court.balls.states)
 
     def umpires_of(self, arms: Indices) -> list[Umpire]:
         return [self._court.umpires[arm // self._seats] for arm in arms.tolist()]
@@ -102,7 +105,7 @@ class RallyBalls(mtt.BallSource):
     def _find_feeds(self) -> None:
         """Take the launch states of the config's throws, less those that the flight model does not land."""
         source = self._context.build("ball_source")
-        if not hasattr(source, "throws"):
+        if source.throws is None:
             raise mtt.ConfigError(
                 f"ball_source={self._context.config['ball_source']['name']} has no throws to open a rally with. "
                 "Choose ball_source=hysr, or task.opening=serve."
@@ -126,9 +129,8 @@ class RallyBalls(mtt.BallSource):
         far = self._partner.move(self._court.seen, self._targets)
         return _side_by_side(arm.racket_path, far.racket_path), _side_by_side(arm.racket_normals, far.racket_normals)
 
-    def _seen(self) -> Floats:
-        seen = self._court.seen
-        return seen if self._seats == 1 else np.hstack([seen, turned(seen)]).reshape(-1, 9)
+    def _for_each_arm(self, balls: Floats) -> Floats:
+        return balls if self._seats == 1 else np.hstack([balls, turned(balls)]).reshape(-1, 9)
 
     def _outcome(self, points: Indices) -> Outcome:
         court, seats = self._court, self._seats

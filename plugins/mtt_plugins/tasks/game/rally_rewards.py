@@ -40,6 +40,8 @@ class Cooperation:
                 ball = court.balls.states[call.point].copy()
                 ball[5] *= -1.0  # as it fell, near enough: the window is judged after a bounce
                 earned[call.point, 0] = 1.0 + WINDOW * self._near_the_window(ball[None])[0]
+            elif call.struck is not None and umpire.second_touch:  # legal, but it spoils the flight that was paid for
+                earned[call.point, event.player] = FOUL
             elif call.struck is not None and umpire.verdict is None:
                 returns.append((call.point, event.player, turned(call.struck) if event.player else call.struck))
             elif call.struck is not None and umpire.loser == event.player:

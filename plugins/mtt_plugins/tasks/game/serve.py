@@ -33,7 +33,7 @@ class Serve(Points):
         toss.check(context.scene)
         self._style, self._full_spin, self._full_speed = style, full_spin_rad_s, full_speed_mps
         self.court = Court(context, context.num_arms)
-        self._balls = TossedBalls(context, self.court, toss)
+        self._balls = TossedBalls(context, self.court, toss, self.near_table)
 
     def ball_source(self, robot: mtt.Robot) -> mtt.BallSource:
         return self._balls
@@ -64,9 +64,13 @@ class Serve(Points):
 
     def columns(self, outcome: Outcome, goal: mtt.Goal) -> mtt.Columns:
         umpires = [self.court.umpires[arm] for arm in outcome.arms]
-        verdicts = ["good" if umpire.good_serve else umpire.verdict or "out of time" for umpire in umpires]
+        verdicts = [
+            "good" if legal else umpire.verdict or "out of time"
+            for umpire, legal in zip(umpires, outcome.returned, strict=True)
+        ]
         spin = np.where(outcome.returned, topspin(outcome), np.nan)
-        return {"legal": outcome.returned, "topspin_rad_s": spin, "verdict": np.array(verdicts, dtype=object)}
+        own = {"legal": outcome.returned, "topspin_rad_s": spin, "verdict": np.array(verdicts, dtype=object)}
+        return own | super().columns(outcome, goal)
 
 
 def topspin(outcome: Outcome) -> Floats:
@@ -84,8 +88,10 @@ class TossedBalls(mtt.BallSource):
 
     origin = "synthetic"
 
-    def __init__(self, context: mtt.Context, court: Court, toss: Toss) -> None:
+    def __init__(self, context: mtt.Context, court: Court, toss: Toss, near_table: bool = False) -> None:
         self._court, self._toss, self._rng, self._training = court, toss, context.rng, context.purpose == "train"
+        # Once it has struck, the arm can do nothing more about a serve, unless it can still lose it to the table.
+        self._hurried = self._training and not near_table
         self._struck = np.full((context.num_arms, 9), np.nan)
         self.last: dict[int, Event] = {}  # by arm: the event that ended its serve
 
@@ -99,10 +105,10 @@ class TossedBalls(mtt.BallSource):
         for call in court.step(arm.racket_path[:, None].copy(), arm.racket_normals[:, None].copy()):
             if call.struck is not None and np.isnan(self._struck[call.point, 0]):
                 self._struck[call.point] = call.struck
-                court.balls.hurried[call.point] = self._training  # the arm can do nothing more about it
+                court.balls.hurried[call.point] = self._hurried
             if court.umpires[call.point].verdict is not None or court.umpires[call.point].good_serve:
                 self.last[call.point] = call.event
-        for point in np.flatnonzero(expired).tolist():
+        for point in {*np.flatnonzero(expired).tolist(), *court.call_table_touches([arm])}:
             self.last.setdefault(point, Event(0.0, "end", None, *court.balls.states[point, :3]))
         if not self.last:
             return court.seen, None
@@ -115,6 +121,9 @@ class TossedBalls(mtt.BallSource):
             court.end(point)
         speed, nearest = np.linalg.norm(struck[:, 3:6], axis=1), court.balls.nearest[arms, 0]
         return court.seen, Outcome(arms, ["toss"] * len(arms), hit, legal, landing, speed, nearest, struck)
+
+    def true_states(self) -> Floats:
+        return self._court.balls.states
 
     def statistics(self) -> dict[str, Any]:
         return {} if self._training else {"held_out": True}  # each toss is drawn anew

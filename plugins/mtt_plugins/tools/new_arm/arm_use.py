@@ -4,17 +4,16 @@ from collections.abc import Callable
 from contextlib import nullcontext
 from dataclasses import replace
 from pathlib import Path
-from typing import Any, TypeAlias
+from typing import Any
 
 import numpy as np
 
 import mtt
-from mtt_plugins.recordings.arm_log import FILE_NAME, ArmLog, ArmLogWriter, arm_row
+from mtt_plugins.recordings.arm_log import FILE_NAME, ArmLog, ArmLogWriter, arm_row, read_arm_logs
 from mtt_plugins.tools.identify.doubts import warn_if_misplaced
 from mtt_plugins.tools.record.exploring import FASTEST, STROKE_STEPS, explore
 
 MAX_SPOILED_IN_A_ROW = 10
-Stroke: TypeAlias = tuple[ArmLog, int]  # and the steps that it took
 
 
 class ArmUse:
@@ -41,7 +40,8 @@ class ArmUse:
         self.logs: list[ArmLog] = []
         self._results: list[list[float]] = []  # hit, returned, landing error and reward of each stroke of this try
         self._rng = replace(context, kind="exploring").rng
-        self._before_stroke = before_stroke
+        self._before_stroke, self._folder = before_stroke, context.folder
+        self._journal: ArmLogWriter | None = None
         self._fastest = FASTEST * min(context.config["action"]["gain"], 1.0)  # about as fast as the policy will be
 
     @property
@@ -49,15 +49,16 @@ class ArmUse:
         return mtt.robot_minutes(self.steps, self.episodes)
 
     def explore(self, until_minutes: float) -> None:
-        def stroke() -> Stroke:
-            log = next(explore(self.robot, self._rng, 1, first=len(self.logs), fastest=self._fastest))
-            return log, len(log) - 1
+        def stroke() -> int:
+            given = (STROKE_STEPS, len(self.logs), self._fastest, self.loop.context.scene, self._keep)
+            return len(next(explore(self.robot, self._rng, 1, *given))) - 1
 
         self._repeat(stroke, STROKE_STEPS, until_minutes)
 
     def try_policy(self, agent: mtt.Agent, until_minutes: float) -> dict[str, Any]:
         """Play training throws with the mean action, and return their rates under the names of training's."""
         before = len(self.logs)
+        self.loop.task.meet(agent)
         self._repeat(lambda: self._play(agent), self.loop.task.max_steps, until_minutes)
         if len(self.logs) > before:
             warn_if_misplaced(self.loop.arm, self.loop.context.scene)
@@ -76,6 +77,7 @@ class ArmUse:
         }
 
     def write_logs(self, folder: Path) -> None:
+        self._journal = None
         with ArmLogWriter(folder / FILE_NAME) as writer:
             for log in self.logs[writer.count :]:
                 writer.append(log)
@@ -92,9 +94,23 @@ class ArmUse:
     def load_state_dict(self, state: mtt.State) -> None:
         self.steps, self.episodes, self._results = state["steps"], state["episodes"], state["results"]
         self.logs = [ArmLog.from_rows(rows, spoiled) for rows, spoiled in state["logs"]]
+        if self.robot.realtime and self._folder is not None and (self._folder / FILE_NAME).exists():
+            self.logs += read_arm_logs(self._folder)[
+                len(self.logs) :
+            ]  # a kill came between a stroke and its checkpoint
         self.loop.load_state_dict(state["loop"])
 
-    def _repeat(self, stroke: Callable[[], Stroke], most_steps: int, until_minutes: float) -> None:
+    def _keep(self, log: ArmLog) -> None:
+        """A real stroke goes into the arm log at once, before any checkpoint tells of it."""
+        with mtt.uninterrupted():
+            self.logs.append(log)
+            if self.robot.realtime and self._folder is not None:
+                self._journal = self._journal or ArmLogWriter(self._folder / FILE_NAME)
+                for unwritten in self.logs[self._journal.count :]:
+                    self._journal.append(unwritten)
+
+    def _repeat(self, stroke: Callable[[], int], most_steps: int, until_minutes: float) -> None:
+        """`stroke` keeps its log, and returns the steps that it took."""
         realtime, spoiled_in_a_row = self.robot.realtime, 0
         while mtt.robot_minutes(self.steps + most_steps, self.episodes + 1) <= until_minutes:
             steps, episodes = self.steps, self.episodes
@@ -103,28 +119,28 @@ class ArmUse:
                 if realtime:
                     self.steps, self.episodes = steps + most_steps, episodes + 1
                 self._before_stroke()
-                log, taken = stroke()
-                self.logs.append(log)
-                self.steps, self.episodes = steps + taken, episodes + 1
-            spoiled_in_a_row = spoiled_in_a_row + 1 if log.spoiled else 0
+                self.steps, self.episodes = steps + stroke(), episodes + 1
+            spoiled_in_a_row = spoiled_in_a_row + 1 if self.logs[-1].spoiled else 0
             if spoiled_in_a_row >= MAX_SPOILED_IN_A_ROW:
                 raise mtt.HardwareError(
                     f"The arm's deadlines were missed in {MAX_SPOILED_IN_A_ROW} strokes in a row. "
                     "Check the network and this computer's load."
                 )
 
-    def _play(self, agent: mtt.Agent) -> Stroke:
-        loop, strokes = self.loop, None
+    def _play(self, agent: mtt.Agent) -> int:
+        loop, actor, strokes = self.loop, mtt.Actor(agent), None
         loop.abandon()
         rows = []
         while strokes is None:
             observation = loop.observe()
-            # Before the step: after a stroke's last one, the loop has already brought a real arm to rest.
             rows.append(arm_row(loop.arm))
-            _, strokes = loop.step(agent.act(observation, False))
+            _, strokes = loop.step(actor(observation, loop.began), rest=False)
         if not strokes.spoiled:
             outcome = strokes.outcome
             error = np.linalg.norm(outcome.landing - strokes.goal.target, axis=1)
             self._results.append([float(one[0]) for one in (outcome.hit, outcome.returned, error, strokes.scores)])
         # A lost ball spoils the score, but not what the arm did.
-        return ArmLog.from_rows(rows, loop.arm.spoiled), len(rows)
+        self._keep(ArmLog.from_rows(rows, loop.arm.spoiled, self.robot.num_joints))
+        if self.robot.realtime:
+            loop.rest(strokes)
+        return len(rows)

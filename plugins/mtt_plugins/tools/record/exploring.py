@@ -1,12 +1,13 @@
 """Exploring motions that show an unknown arm's dynamics and keep it well inside its limits."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 
 import numpy as np
 
 import mtt
 from mtt import JOINTS, Flags, Floats
 from mtt_plugins.recordings.arm_log import ArmLog, arm_row
+from mtt_plugins.tools.record.keeping_clear import KeepingClear
 
 STROKE_STEPS = 200  # a reset costs as much as 300 steps, so short strokes would waste the arm's time
 GENTLE_STROKES = 6  # the motions grow to their full size over this many strokes
@@ -24,6 +25,8 @@ def explore(
     steps: int = STROKE_STEPS,
     first: int = 0,
     fastest: float = FASTEST,
+    scene: mtt.Scene | None = None,
+    keep: Callable[[ArmLog], None] = lambda log: None,
 ) -> Iterator[ArmLog]:
     """Move a connected robot through `strokes` exploring strokes of `steps` steps, and yield the log of each.
 
@@ -33,35 +36,42 @@ def explore(
     Args:
         first: How many strokes this arm has explored before. The earliest ones are gentle.
         fastest: The largest change of a command in a step; the smallest is in proportion.
+        scene: Whose table the blade is to stay clear of.
+        keep: Takes each log as its stroke ends. Most stops come on the way back, and must not cost the stroke.
     """
     for done in range(0, strokes, robot.num_arms):
         size = min((first + done + 1) / GENTLE_STROKES, 1.0)
-        yield from _stroke(robot, rng, steps, size, fastest / FASTEST)[: strokes - done]
+        logs = _stroke(robot, rng, steps, size, fastest / FASTEST, scene)[: strokes - done]
+        for log in logs:
+            keep(log)
+        if robot.realtime:
+            robot.rest()
+        yield from logs
 
 
-def _stroke(robot: mtt.Robot, rng: np.random.Generator, steps: int, size: float, pace: float) -> list[ArmLog]:
+def _stroke(
+    robot: mtt.Robot, rng: np.random.Generator, steps: int, size: float, pace: float, scene: mtt.Scene | None
+) -> list[ArmLog]:
     arms = range(robot.num_arms)
     plan = [_draw_targets(rng, steps, robot.num_muscles) for _ in arms]  # beforehand, to keep the control step short
     targets, rates = (np.stack(part, axis=1) for part in zip(*plan, strict=True))
-    state = robot.reset(np.arange(robot.num_arms))
+    table = KeepingClear(robot, scene)
+    state = table.reset()
     if robot.realtime:
         state = robot.begin_stroke() or state
     start = np.array(state.desired)
     rows = [[arm_row(state, arm)] for arm in arms]
     for step in range(steps):
         # The start pressures pull towards the start posture, whichever way the muscles are plumbed.
-        guarded = _heading_out(state)
+        guarded = _heading_out(state) | table.heading_in(state)[:, None]
         target = np.where(guarded, start, start + size * (targets[step] - start))
         rate = np.where(guarded, FASTEST, pace * rates[step])
-        state = robot.step(state.desired + np.clip(target - state.desired, -rate, rate))
+        state = robot.step(table.safe(state.desired + np.clip(target - state.desired, -rate, rate), state))
         for arm in arms:
             rows[arm].append(arm_row(state, arm))
         if state.spoiled:
             break
-    spoiled = state.spoiled
-    if robot.realtime:
-        robot.rest()
-    return [ArmLog.from_rows(stroke, spoiled, robot.num_joints) for stroke in rows]
+    return [ArmLog.from_rows(stroke, state.spoiled, robot.num_joints) for stroke in rows]
 
 
 def _heading_out(state: mtt.ArmState) -> Flags:

@@ -71,9 +71,7 @@ class Record:
             run.begin(simulated=robot.simulated)
             with arm_log.ArmLogWriter(path, {"robot": settings["name"], "simulated": robot.simulated}) as writer:
                 while good < self._count:
-                    for log in explore(robot, rng, 1, first=good):
-                        with mtt.uninterrupted():
-                            writer.append(log)
+                    for log in explore(robot, rng, 1, first=good, scene=context.scene, keep=writer.append):
                         good, in_a_row = good + (not log.spoiled), in_a_row + 1 if log.spoiled else 0
                         _require_progress(in_a_row, "strokes missed a deadline. Check the network and the load")
                         if robot.realtime:

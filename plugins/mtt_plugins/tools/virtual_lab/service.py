@@ -8,10 +8,11 @@ import select
 import subprocess
 import sys
 from contextlib import suppress
-from typing import Self
+from typing import Any, Self
 
 import mtt
 from mtt_plugins.devices.lab_lookup import LabPorts, RunsLab
+from mtt_plugins.physics.table import Clearance
 
 STARTING_S = 300.0  # the first start compiles its kernels
 STOPPING_S = 10.0
@@ -50,6 +51,15 @@ class LabProcess(RunsLab):
             self._process.kill()
             self._process.wait()
 
+    def _config(self) -> dict[str, Any]:
+        """The simulated arms' own start postures are for the paper's mount. On another, the lab's takes the run's."""
+        config, scene = dict(self.context.config), self.context.scene
+        robot, lab = config["robot"], config["virtual_lab"]
+        posture = robot.get("start", {}).get("angles_deg") or robot.get("start_deg")
+        if posture and "start_deg" in lab["arm"] and (any(scene.mount_deg) or Clearance(scene).can_touch()):
+            config["virtual_lab"] = lab | {"arm": lab["arm"] | {"start_deg": posture}}
+        return config
+
     def _start(self) -> LabPorts:
         from mtt_plugins.devices.lab_settings import lab_settings
 
@@ -62,7 +72,7 @@ class LabProcess(RunsLab):
             process_group=0,
         )
         assert process.stdin is not None and process.stdout is not None
-        request = {"config": self.context.config, "folder": self.context.folder}
+        request = {"config": self._config(), "folder": self.context.folder}
         process.stdin.write(json.dumps(request, default=str).encode() + b"\n")
         process.stdin.flush()
         line = process.stdout.readline() if select.select([process.stdout], [], [], STARTING_S)[0] else b""
