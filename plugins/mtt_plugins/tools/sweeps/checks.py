@@ -11,6 +11,7 @@ from hydra.core.override_parser.overrides_parser import OverridesParser
 from omegaconf import DictConfig, OmegaConf, open_dict
 
 import mtt
+from mtt_plugins.tools.sweeps.study import check_storage
 
 MAX_JOBS = 10_000  # of a grid; Hydra composes every job's config before it starts the first
 
@@ -29,6 +30,7 @@ def check_sweep(loader: ConfigLoader, config: DictConfig) -> None:
     if any(line.startswith("resume=") and line != "resume=null" for line in lines):
         raise mtt.ConfigError("resume= cannot be part of a sweep. Give it the sweep's folder, or use init=.")
     if is_search(config):
+        check_storage(config.hydra.sweeper)
         return
     lines = [*(f"{key}={values}" for key, values in (config.hydra.sweeper.params or {}).items()), *lines]
     axes = {axis.get_key_element(): axis for axis in OverridesParser.create(loader).parse_overrides(lines)}
