@@ -192,3 +192,17 @@ def test_a_bag_without_definitions_is_read_by_the_standard_ones(tmp_path):
     with contextlib.closing(sqlite3.connect(path)) as database, database:
         database.execute("DELETE FROM message_definitions")
     assert_the_throw(load(path))
+
+
+def test_definitions_may_be_in_idl(tmp_path):
+    def part(package, name, fields):
+        return f"{'=' * 80}\nIDL: {package}/msg/{name}\nmodule {package} {{ module msg {{ struct {name} {{ {fields} }}; }}; }};\n"
+
+    text = part("lab", "Ball", "lab::msg::Place position;") + part("lab", "Place", "double x; double y; double z;")
+    with rosbag2.Writer(tmp_path / "take", version=9, storage_plugin=rosbag2.StoragePlugin.SQLITE3) as bag:
+        connection = bag.add_connection("/ball", "lab/msg/Ball", msgdef=text, rihs01="RIHS01_" + "0" * 64)
+        for frame, place in enumerate(BALL):
+            bag.write(connection, frame * 10**7, b"\0\1\0\0" + place.astype("<f8").tobytes())
+    with contextlib.closing(sqlite3.connect(tmp_path / "take" / "take.db3")) as database, database:
+        database.execute("UPDATE message_definitions SET encoding = 'ros2idl'")
+    assert_the_throw(load(tmp_path / "take"))

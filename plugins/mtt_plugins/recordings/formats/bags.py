@@ -4,7 +4,6 @@ Each topic with a position, and each thing in a topic's lists, becomes a candida
 """
 
 import functools
-import itertools
 import operator
 import re
 from array import array
@@ -152,9 +151,8 @@ class _Topic:
             if name and np.diff(rows[:, 5]).all():
                 yield f"{self.name}/{name}", rows
             elif len(rows):  # with no name, or one that several share
-                yield from zip(
-                    (f"{self.name}/{name or 'point'} {n}" for n in itertools.count(1)), _followed(rows), strict=False
-                )
+                for number, part in enumerate(_followed(rows), start=1):
+                    yield f"{self.name}/{name or 'point'} {number}", part
 
 
 def _suffix(head: bytes) -> str | None:
