@@ -138,9 +138,9 @@ def test_its_matmul_is_numpys_and_a_row_does_not_depend_on_the_others(rows, dept
     rng = np.random.default_rng(0)
     inputs, weights = rng.standard_normal((rows, depth), "f"), rng.standard_normal((depth + 1, width), "f")
     together, alone = np.empty((rows, width), "f"), np.empty((1, width), "f")
-    affine(inputs, weights, together)
-    affine(inputs[-1:], weights, alone)
-    np.testing.assert_allclose(together, inputs @ weights[:-1] + weights[-1], atol=1e-4)
+    affine(inputs, weights, np.float32(-1), together)
+    affine(inputs[-1:], weights, np.float32(-1), alone)
+    np.testing.assert_allclose(together, np.maximum(inputs @ weights[:-1] + weights[-1], -1), atol=1e-4)
     np.testing.assert_array_equal(together[-1:], alone)
 
 

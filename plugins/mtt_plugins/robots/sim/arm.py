@@ -66,16 +66,17 @@ class SimArm(MuscleArms):
             self._speeds, self._speed_lag = self._speeds.copy(), residual.arm.get("speed_lag", 0.0)
 
     def reset(self, arms: Indices) -> ArmState:
-        state, pressures = self._state, np.full((len(arms), MUSCLES), self._start_pressure)
+        state = self._state
         state.angles[arms] = self._start + self._start_spread * self._rng.standard_normal((len(arms), JOINTS))
         state.speeds[arms] = self._rates[arms] = 0.0
+        state.pressures[arms] = state.desired[arms] = self._history[arms] = self._start_pressure
         self.parameters.sample(arms, self._rng)
         if self._terms is not None:
             self._hysteresis[arms] = self._speeds[arms] = 0.0
         if self._unbalanced:
             imbalance = self._rng.normal(self._imbalance, self._imbalance_spread, (len(arms), JOINTS))
-            pressures = np.clip(pressures + np.kron(imbalance, [1.0, -1.0]), 0.0, 1.0)
-        state.pressures[arms], state.desired[arms], self._history[arms] = pressures, pressures, pressures[:, None]
+            pressures = np.clip(self._start_pressure + np.kron(imbalance, [1.0, -1.0]), 0.0, 1.0)
+            state.pressures[arms], state.desired[arms], self._history[arms] = pressures, pressures, pressures[:, None]
         dynamics.stand_still(arms, state.angles, self._geometry, state.racket_path, state.racket_normals)
         return state
 

@@ -29,8 +29,8 @@ def _on_the_stack(_: Any) -> Any:
 
 
 @functools.partial(compiled, fastmath={"contract"})
-def affine(inputs: Floats, weights: Floats, outputs: Floats) -> None:
-    """outputs = inputs @ weights[:-1] + weights[-1], all float32."""
+def affine(inputs: Floats, weights: Floats, floor: np.float32, outputs: Floats) -> None:
+    """outputs = max(inputs @ weights[:-1] + weights[-1], floor), all float32. A NaN stays one."""
     (count, depth), width = inputs.shape, outputs.shape[1]
     sums = numba.carray(_on_the_stack(), (4, TILE))  # type: ignore[call-arg]
     for a in range(0, count, 4):
@@ -39,7 +39,7 @@ def affine(inputs: Floats, weights: Floats, outputs: Floats) -> None:
             first = np.uint64(tile * TILE)  # unsigned, since a test for a negative index would stop the vectorising
             for lane in range(np.uint64(TILE)):
                 sums[0, lane] = sums[1, lane] = sums[2, lane] = sums[3, lane] = weights[depth, first + lane]
-            for inner in range(depth):
+            for inner in range(np.uint64(depth)):
                 of_a, of_b, of_c, of_d = inputs[a, inner], inputs[b, inner], inputs[c, inner], inputs[d, inner]
                 for lane in range(np.uint64(TILE)):
                     weight = weights[inner, first + lane]
@@ -49,9 +49,10 @@ def affine(inputs: Floats, weights: Floats, outputs: Floats) -> None:
                     sums[3, lane] += of_d * weight
             for index, row in enumerate((a, b, c, d)):
                 for lane in range(np.uint64(TILE)):
-                    outputs[row, first + lane] = sums[index, lane]
+                    outputs[row, first + lane] = floor if sums[index, lane] < floor else sums[index, lane]
     for column in range(width - width % TILE, width):
         for row in range(count):
-            outputs[row, column] = weights[depth, column]
+            total = weights[depth, column]
             for inner in range(depth):
-                outputs[row, column] += inputs[row, inner] * weights[inner, column]
+                total += inputs[row, inner] * weights[inner, column]
+            outputs[row, column] = floor if total < floor else total

@@ -37,14 +37,18 @@ def describe(joints: np.ndarray, muscles: np.ndarray, order: Indices, inputs: Fl
 @compiled
 def normalise(inputs: Floats, scales: Floats, trust: Floats) -> None:
     """Clip `inputs` to the range of the logs and scale them. `trust` gets 1 within that range, and less outside."""
+    excesses = np.empty(INPUTS, np.float32)
     for row in range(len(inputs)):
-        outside = np.float32(0.0)
-        for index in range(INPUTS):
+        strays = 0
+        for index in range(inputs.shape[1]):  # this runs in vector registers, which a sum of floats would not
             value = inputs[row, index]
             held = min(max(value, scales[LEAST, index]), scales[MOST, index])
-            excess = (value - held) * scales[GAIN, index]
-            outside += excess * excess
+            excesses[index] = (value - held) * scales[GAIN, index]
             inputs[row, index] = (held - scales[MEAN, index]) * scales[GAIN, index]
+            strays += value != held
+        outside = np.float32(0.0)
+        for index in range(INPUTS if strays else 0):
+            outside += excesses[index] * excesses[index]
         trust[row] = 1.0 / (1.0 + FADING * outside)
 
 
@@ -54,14 +58,10 @@ def layer(inputs: Floats, weights: Floats, outputs: Floats, last: bool) -> None:
 
     All three are contiguous float32.
     """
-    affine(inputs, weights, outputs)
+    affine(inputs, weights, np.float32(-np.inf if last else 0.0), outputs)
     values = outputs.reshape(-1)
-    if last:
-        for index in range(len(values)):
-            values[index] /= np.sqrt(np.float32(1.0) + values[index] * values[index])
-    else:
-        for index in range(len(values)):
-            values[index] = np.float32(0.0) if values[index] < 0.0 else values[index]  # keeps a NaN
+    for index in range(len(values) if last else 0):
+        values[index] /= np.sqrt(np.float32(1.0) + values[index] * values[index])
 
 
 @compiled

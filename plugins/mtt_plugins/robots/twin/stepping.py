@@ -47,9 +47,10 @@ def command(
             drifts[arm, index] = DRIFT_KEPT[index] * drifts[arm, index] + DRIFT_FRESH[index] * (draws[arm, index] - 0.5)
         late = bodies[arm, 0].delay_s / STEP_S
         age, change = int(late), 0.0
-        for index in range(MUSCLES):
-            for older in range(history.shape[1] - 1, 0, -1):
+        for older in range(history.shape[1] - 1, 0, -1):
+            for index in range(MUSCLES):
                 history[arm, older, index] = history[arm, older - 1, index]
+        for index in range(MUSCLES):
             history[arm, 0, index] = desired[arm, index] = min(max(desired[arm, index], 0.0), 1.0)
             change += abs(history[arm, 0, index] - history[arm, 1, index])
             due = history[arm, age, index] + (late - age) * (history[arm, age + 1, index] - history[arm, age, index])

@@ -19,16 +19,18 @@ FULLY_UNCERTAIN = 5.0  # standard deviations beyond those
 @compiled
 def estimate(angles: Floats, speeds: Floats, pressures: Floats, mixture: Floats, uncertainties: Floats) -> None:
     """Fill (N,) `uncertainties`: 0 for a usual state, rising to 1 far from all logs."""
-    scores = np.empty(mixture.shape[1], np.float32)
+    scores, values = np.empty(mixture.shape[1], np.float32), np.empty(VALUES, np.float32)
     for arm in range(len(angles)):
+        for index in range(JOINTS):
+            values[index], values[JOINTS + index] = angles[arm, index], speeds[arm, index]
+        for index in range(MUSCLES):
+            values[2 * JOINTS + index] = pressures[arm, index]
         for region in range(len(scores)):
-            scores[region] = mixture[OFFSET, region]
-        for index in range(VALUES):
-            table = angles if index < JOINTS else speeds if index < 2 * JOINTS else pressures
-            value = np.float32(table[arm, index % JOINTS if index < 2 * JOINTS else index - 2 * JOINTS])
-            for region in range(len(scores)):
-                offset = value - mixture[CENTRES + index, region]
-                scores[region] += offset * offset * mixture[PRECISIONS + index, region]
+            score = mixture[OFFSET, region]
+            for index in range(VALUES):
+                offset = values[index] - mixture[CENTRES + index, region]
+                score += offset * offset * mixture[PRECISIONS + index, region]
+            scores[region] = score
         least = scores[0]
         for score in scores:
             least = min(least, score)

@@ -43,7 +43,7 @@ def descend(
         return 2 * (np.sqrt(1 + errors**2) - 1).sum() + PRIOR_WEIGHT * vector @ vector
 
     vector = parameters.vector(start)
-    errors, identity, caution = errors_at(vector), np.eye(len(vector)), 1e-3
+    errors, identity, damping = errors_at(vector), np.eye(len(vector)), 1e-3
     slopes = np.empty((len(vector), len(errors)), np.float32)
     for _ in range(iterations):
         weights = (1 + errors**2) ** -0.25  # makes least squares minimise the robust cost
@@ -56,15 +56,15 @@ def descend(
                 "The simulator diverges on these logs. Check their units, and the settings of mode.simulator."
             )
         cost = cost_of(errors, vector)
-        while caution < 1e3:
-            root = np.linalg.cholesky(curvature + caution * np.diag(np.diag(curvature)))
+        while damping < 1e3:
+            root = np.linalg.cholesky(curvature + damping * np.diag(np.diag(curvature)))
             bounds = (parameters.low - vector, parameters.high - vector)
             trial = vector + lsq_linear(root.T, -np.linalg.solve(root, gradient), bounds, "bvls").x
             trial_errors = errors_at(trial)
             if cost_of(trial_errors, trial) < cost:  # False for NaN too
-                vector, errors, caution = trial, trial_errors, max(caution / 10, 1e-5)
+                vector, errors, damping = trial, trial_errors, max(damping / 10, 1e-5)
                 break
-            caution *= 10
+            damping *= 10
         if cost_of(errors, vector) > cost * (1 - LEAST_GAIN):
             break
     return parameters.settings(vector)

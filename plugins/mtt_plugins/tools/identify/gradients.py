@@ -1,7 +1,8 @@
 """Unroll one member of the twin along logs, and carry the loss's gradient back through every step, compiled.
 
-Derived by hand, because a framework spends its time on the overhead of these many small operations. A gradient is held
-in a record of the same type as the state that it belongs to.
+Derived by hand, because autograd spends its time on the overhead of these many small operations.
+tests/benchmarks/autograd.py measures that, and compares the two gradients. A gradient is held in a record of the same
+type as the state that it belongs to.
 """
 
 import math
