@@ -221,6 +221,7 @@ def test_a_finished_stroke_is_in_the_checkpoint_before_the_arm_returns(arm, fold
     def stopped_after_the_second_stroke(robot):
         if robot._rows and next(rests) == 1:
             saved.append(mtt.load_checkpoint(folder, mtt.Context(mtt.read_config(folder)))["steps"])
+            assert len(read_arm_logs(folder)) == 2
             raise KeyboardInterrupt
         rest(robot)
 

@@ -3,6 +3,9 @@
 It has no model of the arm, which may be an unknown one. It assumes only that a joint coasts on for a moment, and that
 its effort, half the difference of its two pressures, carries it further in proportion. Efforts that would carry the
 blade too near are cut back, and a blade that coasts too near is pushed away.
+
+Which effort leaves a joint where it is, is unknown too: none if friction holds it, and its recent one if it leans
+against gravity or its muscles' spring. A command must be safe in both cases.
 """
 
 import math
@@ -16,9 +19,9 @@ if TYPE_CHECKING:
 
 LEAST_START_M = 0.02  # of clearance in the start posture
 MARGIN_M = 0.08  # the clearance that it aims for
-COASTING_S = (0.15, 0.15, 0.15)  # about what network, valves and inertia need to stop joints 1 to 3
-FILLED_RAD = (0.2, 0.2, 0.2)  # how far a unit of the measured effort carries each before it can be vented
-CARRY_RAD = (1.5, 1.5, 1.5)  # and a unit of the commanded one
+COASTING_S = 0.15  # about what network, valves and inertia need to stop a joint
+FILLED_RAD = 0.2  # how far a unit of effort that is newly in the muscles carries it before they can be vented
+CARRY_RAD = 1.5  # and a unit of commanded effort
 # A start posture may have less. The margin is then this share of that, and widens by so many m per rad away from it.
 START_SHARE, WIDENING = 0.8, 0.1
 HOLDING_S = 0.3  # the measured efforts are averaged over this time
@@ -47,11 +50,14 @@ class TableGuard:
         pressures: Sequence[float],
         elapsed_s: float = 0.01,
     ) -> Sequence[float]:
-        """Return eight safe pressures, given those that are wanted and the arm's state. Safe ones pass unchanged."""
+        """Return eight safe pressures, given those that are wanted and the arm's state. Safe ones pass unchanged.
+
+        `elapsed_s` is the time since the last call.
+        """
         wanted, filled = _efforts(shares), _efforts(pressures)
         change = [now - before for now, before in zip(filled, self._holding, strict=True)]
         self._holding = _along(self._holding, change, min(elapsed_s / HOLDING_S, 1.0))
-        coast = [COASTING_S[joint] * speeds[joint] + FILLED_RAD[joint] * change[joint] for joint in range(3)]
+        coast = [COASTING_S * speeds[joint] + FILLED_RAD * change[joint] for joint in range(3)]
         stop, efforts = _along(angles, coast, 1.0), wanted
         for neutral in ([0.0] * 3, self._holding):
             efforts = self._cut_back(efforts, neutral, stop)
@@ -74,7 +80,7 @@ class TableGuard:
         efforts, at_stop = list(wanted), self.spare(*stop)
         floor = min(0.0, at_stop)
         for moving in _MOVING:
-            way = [CARRY_RAD[joint] * (efforts[joint] - neutral[joint]) * moving[joint] for joint in range(3)]
+            way = [CARRY_RAD * (efforts[joint] - neutral[joint]) * moving[joint] for joint in range(3)]
             before, was = 0.0, at_stop
             for share in _SAMPLES:
                 now = self.spare(*_along(stop, way, share))

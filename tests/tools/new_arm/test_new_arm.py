@@ -174,8 +174,8 @@ def test_a_finished_run_is_evaluated_like_any_other_and_goes_on_with_more_rounds
 def test_no_throw_of_the_evaluation_is_played_before_it(tmp_path, monkeypatch):
     played, step = {"train": set(), "holdout": set()}, mtt.StrokeLoop.step
 
-    def noting_throws(loop, action):
-        transition, strokes = step(loop, action)
+    def noting_throws(loop, action, **more):
+        transition, strokes = step(loop, action, **more)
         played[loop.context.purpose].update(strokes.outcome.throws if strokes else ())
         return transition, strokes
 
