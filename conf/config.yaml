@@ -14,9 +14,9 @@ defaults:
   - sweep: null
   - override hydra/job_logging: none
 
-format: 1  # of the config.yaml that a run saves
+format: 2  # of the config.yaml that a run saves
 seed: 0
-steps: ${oc.select:robot.default_steps,${oc.select:task.default_steps,3_000_000}}  # control steps of training, summed over all arms; fewer on a real arm
+steps: ${task.default_steps}  # control steps of training, summed over all arms; on a real arm at most robot.default_steps, unless typed
 threads: ${mtt_cores:}  # the cores that the job has; results do not depend on it
 device: cpu  # where the learner's updates run; cuda and mps are untested
 
@@ -32,6 +32,7 @@ action:
   gain: ${oc.select:robot.default_gain,1.0}
 
 task:  # every task has these keys
+  default_steps: 3_000_000  # for `steps`, unless an agent or an experiment sets that
   max_steps: 400  # an episode that lasts longer is cut off; most returns end after about 90
   reward_scale: 3.0  # brings the task's rewards to the size that learners work best with
   caution: 0.02  # training on a fitted arm loses up to this much reward for a step that is unlike its logs
@@ -40,6 +41,7 @@ task:  # every task has these keys
 costs:  # by name, the weight of each plugin that steers the learner; none is part of a score, and 0 turns one off
   uncertainty: ${task.caution}
   fault: ${task.fault_cost}
+  action_change: 0.0  # times the summed squared change of the desired pressures
 
 eval:
   episodes: null  # null: 500 (100 in real time), rounded up so that all throws are used equally often

@@ -13,5 +13,7 @@ rebound:
 task:
   caution: 0.0
   fault_cost: 0.0
+costs:
+  action_change: 0.0
 mode:
   last_training_share: null

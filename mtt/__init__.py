@@ -6,7 +6,6 @@ import gymnasium
 
 from mtt.api import Policy, Result, load_config, load_policy, load_run, run_experiment
 from mtt.command import Command
-from mtt.config.saved import read_config
 from mtt.config.settings import Share, configure
 from mtt.errors import ConfigError, DataError, HardwareError, MttError, PluginError
 from mtt.hookspecs import Factories, hookimpl
@@ -45,8 +44,9 @@ from mtt.play.training import Trainer, robot_minutes
 from mtt.plugging.context import Context
 from mtt.plugging.registry import Lazy
 from mtt.readers import ThrowReader, Track
-from mtt.runs.checkpoint import check_format, load_checkpoint, restore_generators, save_checkpoint
-from mtt.runs.files import UserPath, absolute_path, atomic_write, write_csv, write_json
+from mtt.runs.checkpoint import load_checkpoint, restore_generators, save_checkpoint
+from mtt.runs.config_file import read_config
+from mtt.runs.files import UserPath, absolute_path, atomic_write, check_format, write_csv, write_json
 from mtt.runs.modes import evaluate, summarise
 from mtt.runs.run import Run
 from mtt.runs.stopping import uninterrupted

@@ -8,15 +8,17 @@ from typing import Any
 
 from hydra.core.utils import setup_globals
 
+from mtt.command import Command
 from mtt.config.composition import compose, offering
-from mtt.config.overrides import Overrides, key_of, understood
-from mtt.config.saved import final_config, implied_overrides, read_config
+from mtt.config.overrides import Overrides, key_of, understood, values_of
+from mtt.config.saved import SOURCES, final_config, primary_config
 from mtt.errors import ConfigError
 from mtt.interfaces import Agent
 from mtt.play.policy import Policy
 from mtt.plugging.context import Context
 from mtt.runs import results
 from mtt.runs.checkpoint import load_checkpoint
+from mtt.runs.config_file import read_config
 from mtt.runs.execution import execute
 from mtt.runs.files import AnyPath, absolute_path
 
@@ -99,7 +101,8 @@ def load_policy(run: AnyPath, plugins: Sequence[object] = ()) -> Policy:
 
 
 def _compose(overrides: list[str]) -> tuple[dict[str, Any], Path]:
-    overrides = [*implied_overrides(overrides), *overrides]
-    composed = compose(overrides)
+    command, paths = Command(overrides), values_of(overrides)
+    composed = compose(command.for_hydra(), primary_config(paths))
     setup_globals()  # the resolver for ${now:...}
-    return final_config(composed, overrides), absolute_path(composed.hydra.run.dir)
+    config = final_config(composed, overrides) if paths.keys() & set(SOURCES) else command.config(composed)
+    return config, absolute_path(composed.hydra.run.dir)

@@ -8,20 +8,27 @@ import signal
 import sys
 from contextlib import ExitStack, suppress
 from pathlib import Path
-from typing import NoReturn
+from typing import Any, NoReturn
 
 import hydra
+import yaml
 from hydra.core.hydra_config import HydraConfig
 from hydra.types import RunMode
 from omegaconf import DictConfig
 
+from mtt.api import load_config
 from mtt.command import Command
 from mtt.config.arguments import split
 from mtt.config.composition import CONFIG_PACKAGE, explained_errors, register_configs
+from mtt.config.overrides import understood, values_of
+from mtt.config.saved import primary_config
 from mtt.config.usage import usage
 from mtt.errors import MttError
 from mtt.plugging.registry import installed
+from mtt.runs.files import absolute_path
 from mtt.runs.stopping import Stopped, stop_on_signals
+
+SHORT_FLAGS = {"-c": "--cfg", "-cd": "--config-dir", "-p": "--package"}
 
 
 def main() -> None:
@@ -48,8 +55,28 @@ def _carry_out(command: Command) -> None:
     with explained_errors(), ExitStack() as leaders:
         for leader in installed().manager.hook.mtt_command(command=command):
             leaders.enter_context(leader)
+        if _printed_config(command):
+            return None
         sys.argv[1:] = [*command.for_hydra(), *command.flags]
-        hydra.main(config_path=f"pkg://{CONFIG_PACKAGE}", config_name="config", version_base="1.3")(_job)()
+        primary = primary_config(values_of(command.overrides))
+        hydra.main(config_path=f"pkg://{CONFIG_PACKAGE}", config_name=primary, version_base="1.3")(_job)()
+
+
+def _printed_config(command: Command) -> bool:
+    """For `--cfg job`, print the config as the run would have it. Hydra's own misses what mtt settles after it."""
+    flags = [flag for flag in command.flags if flag != "--resolve"]
+    given = {SHORT_FLAGS.get(flag, flag): value for flag, value in zip(flags[::2], flags[1::2], strict=False)}
+    if given.pop("--cfg", None) != "job" or len(flags) % 2 or given.keys() - {"--config-dir", "--package"}:
+        return False
+    folders = [f"file://{absolute_path(folder)}" for flag, folder in given.items() if flag == "--config-dir"]
+    config: Any = load_config([*command.overrides, *understood({"hydra.searchpath": folders} if folders else {})])
+    del config["run_record"]
+    for key in filter(None, given.get("--package", "").split(".")):
+        if not isinstance(config, dict) or key not in config:
+            return False
+        config = config[key]
+    print(yaml.safe_dump(config, sort_keys=False, allow_unicode=True).removesuffix("...\n"), end="")
+    return True
 
 
 def _job(composed: DictConfig) -> None:

@@ -7,9 +7,9 @@ from typing import Any
 
 from omegaconf import DictConfig
 
-from mtt.config.composition import parse
-from mtt.config.overrides import Overrides, understood
-from mtt.config.saved import final_config, implied_overrides
+from mtt.config.composition import compose, explained_errors
+from mtt.config.overrides import Overrides, key_of, quoted, understood, values_of
+from mtt.config.saved import SOURCES, final_config, primary_config, saved_folder
 from mtt.config.settings import checked
 from mtt.runs.execution import execute
 from mtt.runs.files import UserPath
@@ -33,17 +33,20 @@ class Command:
     @property
     def resumed(self) -> Path | None:
         """The folder that `resume=` names."""
-        given = [item for item in parse(self.overrides) if item.key_or_group == "resume"]
-        if not given or given[-1].is_sweep_override():
-            return None
-        return checked(given[-1].value(), UserPath | None, "resume")
+        return checked(values_of(self.overrides).get("resume"), UserPath | None, "resume")
 
     def for_hydra(self) -> list[str]:
-        """Return the overrides, after those that a run named by `run=` or `resume=` implies."""
-        return [*implied_overrides(self.overrides), *self.overrides]
+        """Return the overrides, after the folder that `resume=` implies."""
+        implied = self.resumed is not None and "hydra.run.dir" not in map(key_of, self.overrides)
+        return [f"hydra.run.dir={quoted(str(self.resumed))}"] * implied + self.overrides
 
     def config(self, composed: DictConfig) -> dict[str, Any]:
         """Return the run's config, from what Hydra has composed of these overrides."""
+        with explained_errors():
+            paths = {key: composed[key] for key in SOURCES}
+        # Hydra has started from the first run of a sweep, or from none if only a config file names it.
+        if saved_folder(paths) is not None:
+            composed = compose(self.overrides, primary_config(paths))
         return final_config(composed, self.overrides)
 
     @staticmethod

@@ -1,5 +1,6 @@
-"""Gymnasium's view of the stroke loop: `mtt/Return-v0` and `mtt/Smash-v0`."""
+"""Gymnasium's view of the stroke loop: `mtt/Return-v1` and the others."""
 
+import secrets
 from collections.abc import Callable, Sequence
 from typing import Any
 
@@ -43,11 +44,15 @@ class _Strokes:
         self.observation_space = Box(-OBSERVATION_BOUND, OBSERVATION_BOUND, (self.loop.observation_size,), np.float32)
         self.action_space = Box(-ACTION_BOUND, ACTION_BOUND, (self.loop.robot.num_muscles,), np.float32)
         self._connected = False
+        self._seeded = any(key_of(line) == "seed" for line in lines)
         self._painters: list[Callable[[Outcome | None], Any]] = []
         self._outcome: Outcome | None = None  # of the last step
 
     def reset(self, seeds: list[int], arms: Indices | None = None) -> Floats:
-        """Begin new episodes on `arms`, or on all. Without `seeds`, the random streams go on."""
+        """Begin new episodes on `arms`, or on all. Without `seeds`, the random streams go on, or start at random."""
+        if not seeds and not self._seeded:
+            seeds = [secrets.randbits(64)]
+        self._seeded = True
         if not self._connected:
             self.loop.__enter__()
             self._connected = True
@@ -74,6 +79,11 @@ class _Strokes:
         paint_with = loop.context.registry.manager.hook.mtt_painter
         self._painters = self._painters or [paint_with(loop=loop, index=index) for index in range(loop.num_arms)]
         return tuple(paint(self._outcome if ends_shown else None) for paint in self._painters)
+
+    def __getstate__(self) -> dict[str, Any]:
+        if self.loop.robot.realtime:
+            raise TypeError("An environment with a real-time arm cannot be copied. Call gymnasium.make again instead.")
+        return vars(self) | {"_painters": []}
 
     def close(self) -> None:
         if self._connected:

@@ -3,10 +3,11 @@
 from collections.abc import Sequence
 from typing import Any
 
-from mtt.config.belongings import FIRST_OBSERVATION
 from mtt.config.composition import compose, offering
 from mtt.config.overrides import Overrides, key_of, understood
 from mtt.environments import StrokeEnv, StrokeVectorEnv
+
+FIRST_OBSERVATION = ["ball_position", "ball_velocity", "joint_angles", "joint_speeds", "pressures", "desired_pressures"]
 
 
 class SimEnv(StrokeEnv):

@@ -126,6 +126,14 @@ def mtt_run_services(run: Run) -> AbstractContextManager[Any] | None:
 
 
 @hookspec
+def mtt_idle_keys(run: Run) -> dict[str, str]:
+    """Give the config keys that cannot act in this run, each with the reason. mtt warns of those that were typed.
+
+    A key stands for all below it, and may hold `*`: `{"robot.randomise": "it applies to training only"}`.
+    """
+
+
+@hookspec
 def mtt_run_started(run: Run) -> None:
     """The input has passed its checks, and `config.yaml` is written.
 

@@ -8,7 +8,7 @@ defaults:
 task:
   name: place
   target: null
+  default_steps: 10_000_000
 
-steps: ${oc.select:robot.default_steps,10_000_000}
 observation:
   [ball_position, ball_velocity, joint_angles, joint_speeds, pressures, desired_pressures, racket_normal, intercept, target]

@@ -8,6 +8,7 @@ defaults:
 
 task:
   name: rally
+  default_steps: 20_000_000
   target: [0.0, 0.8]  # m, where a return should land
   window_m: [0.0, -1.5, 0.38]  # where each arm likes the ball, as the arm at -y has it
   opening: feed  # a throw of ball_source; or serve: the policy learns to serve a toss as well
@@ -20,7 +21,6 @@ task:
   reward_scale: 2.0
   fault_cost: 0.0  # the task pays for each stroke itself
 
-steps: 20_000_000
 observation:
   [ball_position, ball_velocity, joint_angles, joint_speeds, pressures, desired_pressures, racket_normal, arrival]
 

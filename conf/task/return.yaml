@@ -1,5 +1,8 @@
 # @package _global_
 # Return the ball to a fixed target.
+defaults:
+  - override /reward: return
+
 task:
   name: return
   target: [0.0, 0.959]  # m, on the opponent's half; null draws a new one for each stroke

@@ -7,6 +7,7 @@ defaults:
 
 task:
   name: serve
+  default_steps: 16_000_000
   target: null  # [x, y] m; null draws a new one for each serve
   margin: 0.15  # m that drawn targets keep from the edges and the net
   style: plain  # or speed, topspin or backspin
@@ -24,6 +25,5 @@ task:
 action:
   gain: 1.0
 
-steps: 16_000_000
 observation:
   [ball_position, ball_velocity, joint_angles, joint_speeds, pressures, desired_pressures, racket_normal, racket_to_ball, target]

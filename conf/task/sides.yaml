@@ -10,12 +10,12 @@ defaults:
 
 task:
   name: sides
+  default_steps: 20_000_000
   target: [0.0, 0.85]
   reward_scale: 1.0
   caution: 0.0  # these postures are unlike the twin's logs
   fault_cost: 0.0
 
-steps: 20_000_000
 observation:
   [ball_position, ball_velocity, joint_angles, joint_speeds, pressures, desired_pressures, racket_normal, arrival]
 

@@ -7,5 +7,5 @@ defaults:
 task:
   name: smash
   reward_scale: 0.3
-  default_steps: 6_000_000  # for `steps`, unless robot or agent sets it; with half, a run can stay with slow returns
+  default_steps: 6_000_000  # with half, a run can stay with slow returns
   fault_cost: 0.0  # the first hard hits are mostly faults, and must still pay

@@ -4,6 +4,7 @@ import functools
 import importlib.resources
 import inspect
 import re
+import threading
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from contextvars import ContextVar
@@ -14,8 +15,7 @@ import hydra
 from hydra.core.config_search_path import ConfigSearchPath
 from hydra.core.config_store import ConfigStore
 from hydra.core.global_hydra import GlobalHydra
-from hydra.core.override_parser.overrides_parser import OverridesParser
-from hydra.core.override_parser.types import Override
+from hydra.core.hydra_config import HydraConfig
 from hydra.core.plugins import Plugins
 from hydra.errors import HydraException, MissingConfigException, OverrideParseException
 from hydra.plugins.search_path_plugin import SearchPathPlugin
@@ -29,9 +29,19 @@ from mtt.errors import ConfigError, PluginError
 from mtt.plugging.registry import CONFIGURED_KINDS, Lazy, Registry, installed
 from mtt.runs.files import plain
 
-OmegaConf.register_new_resolver("mtt_cores", cores, replace=True)
-
 CONFIG_PACKAGE = "mtt_conf"
+_one_at_a_time = threading.RLock()  # Hydra keeps its state in globals
+
+
+def _config_file(name: str, *, _root_: DictConfig) -> str:
+    """`${mtt_file:robot/fitted.npz}` is the path of that file in the folders of configs, wherever they now lie."""
+    sources = (_root_.hydra if "hydra" in _root_ else HydraConfig.get()).runtime.config_sources
+    found = (Path(source.path, name) for source in sources if source.schema == "file")
+    return str(next((path.absolute() for path in found if path.is_file()), name))
+
+
+OmegaConf.register_new_resolver("mtt_cores", cores, replace=True)
+OmegaConf.register_new_resolver("mtt_file", _config_file, replace=True)
 
 
 _with_extra_plugins: ContextVar[Registry | None] = ContextVar("registry", default=None)
@@ -54,9 +64,14 @@ class PluginConfigs(SearchPathPlugin):
             search_path.append(provider=package, path=f"pkg://{package}")
 
 
-@functools.cache
 def register_configs() -> None:
     """Show Hydra the plugins' config packages, and a config for each plugin that ships none."""
+    with _one_at_a_time:
+        _register_once()
+
+
+@functools.cache
+def _register_once() -> None:
     Plugins.instance().register(PluginConfigs)
     _store_missing_configs()
 
@@ -79,11 +94,11 @@ def offering(plugins: Sequence[object]) -> Iterator[Registry]:
         store.repo.update(stored)
 
 
-def compose(overrides: Sequence[str]) -> DictConfig:
+def compose(overrides: Sequence[str], primary: str = "config") -> DictConfig:
     """Compose mtt's config, `hydra` node included. It works inside mtt's own jobs and inside other Hydra apps."""
     register_configs()
-    with explained_errors(), _mtts_hydra():
-        return hydra.compose("config", list(overrides), return_hydra_config=True)
+    with _one_at_a_time, explained_errors(), _mtts_hydra():
+        return hydra.compose(primary, list(overrides), return_hydra_config=True)
 
 
 def files_used(overrides: Sequence[str]) -> list[tuple[str, str]]:
@@ -95,14 +110,14 @@ def files_used(overrides: Sequence[str]) -> list[tuple[str, str]]:
 
 def resolved(config: DictConfig) -> dict[str, Any]:
     """Return the config without its `hydra` node, as plain dictionaries with every interpolation resolved."""
-    own = OmegaConf.masked_copy(config, [str(key) for key in config if key != "hydra"])
     with explained_errors():
-        return cast(dict[str, Any], OmegaConf.to_container(own, resolve=True, throw_on_missing=True))
-
-
-def parse(overrides: Sequence[str]) -> list[Override]:
-    with explained_errors():
-        return OverridesParser.create().parse_overrides(list(overrides))
+        values = {str(key): config[key] for key in config if key != "hydra"}
+        return {
+            key: OmegaConf.to_container(value, resolve=True, throw_on_missing=True)
+            if OmegaConf.is_config(value)
+            else value
+            for key, value in values.items()
+        }
 
 
 @contextmanager

@@ -40,6 +40,17 @@ def key_of(override: str) -> str:
     return override.partition("=")[0].lstrip("+~")
 
 
+def values_of(overrides: Sequence[str]) -> dict[str, Any]:
+    """Return what each override sets its key to; for a sweep over a list, the first value."""
+    values = {}
+    for line in overrides:
+        if (parsed := _parsed(line.partition("=")[2])) is not None and not parsed.is_sweep_override():
+            values[key_of(line)] = parsed.value()
+        elif parsed is not None and parsed.is_choice_sweep():
+            values[key_of(line)] = _read(next(parsed.sweep_string_iterator(), "null"))
+    return values
+
+
 def quoted(text: str) -> str:
     """Return `text` as a value that Hydra's override grammar reads back unchanged."""
     if re.fullmatch(r"/[\w./-]*", text, re.ASCII):

@@ -1,90 +1,82 @@
-"""Start from a saved run's own config, with the command line's overrides on top: for `run=` and `resume=`."""
+"""Start from a saved run, for `run=`, `resume=` and `init=`.
 
-import copy
+Its config takes the place of mtt's defaults, and each of its sections that of a group's default choice. Hydra then
+puts the command line on top, as it does for any run.
+"""
+
+import functools
+import hashlib
 import importlib.resources
-from collections.abc import Sequence
+import re
+from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
-from typing import Any
+from typing import Any, cast
 
 import yaml
-from omegaconf import DictConfig
+from hydra.core.config_store import ConfigStore
+from omegaconf import DictConfig, OmegaConf
 
-from mtt.config.belongings import hand_over
-from mtt.config.composition import CONFIG_PACKAGE, compose, parse, registry, resolved
-from mtt.config.overrides import key_of, quoted
+from mtt.config.composition import CONFIG_PACKAGE, compose, flattened, registry, resolved
+from mtt.config.overrides import key_of, values_of
 from mtt.config.settings import checked
-from mtt.errors import ConfigError, DataError
+from mtt.errors import ConfigError
 from mtt.plugging.registry import CONFIGURED_KINDS
-from mtt.runs.checkpoint import check_format
-from mtt.runs.files import AnyPath, UserPath, absolute_path, plain
+from mtt.runs.config_file import FILE_NAME, new_record, read_config
+from mtt.runs.files import UserPath, plain
 
-FORMAT = 1
-MAX_BYTES = 2**20
-_GROUPS = CONFIGURED_KINDS  # those whose choice a saved config shows, as their `name`
-_MISSING = object()
-
-
-def read_config(folder: AnyPath) -> dict[str, Any]:
-    """Return the `config.yaml` of a run's folder."""
-    folder = absolute_path(folder)
-    path = folder / "config.yaml"
-    if not path.is_file():
-        state = (
-            "holds no config.yaml" if folder.is_dir() else "is not a folder" if folder.exists() else "does not exist"
-        )
-        raise DataError(f"{folder} {state}. Give the folder of a run.")
-    if path.stat().st_size > MAX_BYTES:
-        raise DataError(f"{path} is larger than 1 MiB, so it is no config of mtt. Give the folder of a run.")
-    try:
-        content = path.read_bytes()
-        # Aliases can blow a small file up beyond any memory, and mtt writes none.
-        if any(isinstance(token, yaml.AliasToken) for token in yaml.scan(content)):
-            raise yaml.YAMLError("it uses YAML aliases")
-        config = yaml.safe_load(content)
-    except (yaml.YAMLError, RecursionError) as error:
-        raise DataError(f"{path} is damaged: {' '.join(str(error).split())}. Repair or restore it.") from error
-    check_format(config, FORMAT, path)
-    for group in _GROUPS:
-        if not isinstance(config.get(group), dict) or not isinstance(config[group].get("name"), str):
-            raise DataError(f"{path} is damaged: it lacks {group}.name. Repair or restore it.")
-    return config
+GROUPS = ("scene", "ball", *CONFIGURED_KINDS)
+SOURCES = ("resume", "run", "init")  # of those that are given, the first counts
+# Whatever replaces their section, these stay with the policy unless they are typed, as its start posture does.
+_NETWORK = ("hidden", "critic_hidden", "activation", "action_limit", "memory", "memory_size", "history", "network")
+OF_THE_POLICY = ("action.gain", *(f"agent.{key}" for key in _NETWORK))
 
 
-def implied_overrides(overrides: Sequence[str]) -> list[str]:
-    """Return what must precede `overrides` for Hydra to know the saved run's keys and, on resuming, its folder."""
-    parsed = parse(overrides)
-    given = {override.key_or_group: override for override in parsed if not override.is_sweep_override()}
-    paths = {key: given[key].value() if key in given else None for key in ("run", "resume")}
-    folder = _saved_folder(paths)
-    if folder is None:
-        return []
-    # A group counts as chosen if it is named, or if a named task or experiment changes it.
-    chosen = {override.key_or_group for override in parsed}
-    if bundles := [given[key].input_line or "" for key in ("task", "experiment") if key in given]:
-        usual, now = (compose(some).hydra.runtime.choices for some in ([], bundles))
-        chosen |= {group for group in _GROUPS if usual[group] != now[group]}
-    chosen |= {"reward"} if "task" in chosen else set()
-    chosen |= {"mode"} if paths["resume"] is None else set()
-    saved = read_config(folder)
-    implied = [f"{group}={name}" for group, name in _choices(saved).items() if group not in chosen]
-    # An experiment may have added a section. Hydra lets an override change only keys that it knows.
-    implied += [f"++{key}=null" for key in given if not given[key].is_add() and _is_added_setting(key, saved)]
-    if paths["resume"] is not None and "hydra.run.dir" not in given:
-        implied.append(f"hydra.run.dir={quoted(str(folder))}")
-    return implied
+def saved_folder(paths: Mapping[str, Any]) -> Path | None:
+    """Return the run that a config, or the values of a command line, start from."""
+    if paths.get("resume") is not None and paths.get("run") is not None:
+        raise ConfigError("run= and resume= are both given. Use resume= to continue a run, run= to look at one.")
+    for key in SOURCES:
+        if (folder := checked(paths.get(key), UserPath | None, key)) is not None:
+            is_sweep = key == "run" and folder.is_dir() and not (folder / FILE_NAME).exists()  # the mode judges that
+            return None if is_sweep else folder
+    return None
+
+
+def primary_config(paths: Mapping[str, Any]) -> str:
+    """Return the name of the config that Hydra is to start from: mtt's defaults, or a saved run in their place."""
+    if (folder := saved_folder(paths)) is None:
+        return "config"
+    saved, resuming = read_config(folder), paths.get("resume") is not None
+    if resuming and saved["mode"]["name"] == "eval":
+        raise ConfigError(f"{folder} is an evaluation, which cannot be resumed. Evaluate again.")
+    name, store = f"_saved_{hashlib.sha256(repr((saved, resuming)).encode()).hexdigest()[:16]}", ConfigStore.instance()
+    primary, own = _yaml("config.yaml"), _completed(saved)
+    sections = {group: {group: own.pop(group)} for group in GROUPS}
+    if "virtual_lab" in own:  # it stands in for this robot, and must not catch the commands meant for another
+        sections["robot"]["virtual_lab"] = own.pop("virtual_lab")
+    for group in GROUPS if resuming else set(GROUPS) - {"mode"}:
+        store.store(name, sections[group], group=group, package="_global_")
+        primary["defaults"] = [{group: name} if group in entry else entry for entry in primary["defaults"]]
+    own |= {"threads": primary["threads"]} | ({} if resuming else dict.fromkeys(SOURCES))
+    store.store(name, primary | own | {"run_record": None})
+    return name
 
 
 def final_config(composed: DictConfig, overrides: Sequence[str]) -> dict[str, Any]:
-    """Return the config that a run uses: resolved, on top of any saved run's, and with absolute paths."""
-    config = resolved(composed)
+    """Return the config that a run uses: resolved, with absolute paths, and with what a saved run keeps."""
+    config, typed = resolved(composed), {key_of(line) for line in overrides}
     _refuse_a_false_label(config["task"]["name"], overrides)
-    if (folder := _saved_folder(config)) is not None:
-        config = _on_top_of(read_config(folder), config, overrides)
-    for key in ("run", "resume", "init"):
+    config["run_record"] = new_record() | {"command": list(overrides)}
+    for key in SOURCES:
         config[key] = plain(checked(config[key], UserPath | None, key))
-    policy = folder or (config["init"] and Path(config["init"]))
-    if policy and (policy / "config.yaml").is_file():  # the mode says what is wrong with any other folder
-        hand_over(read_config(policy), config, overrides)
+    same_arm = False
+    if (folder := saved_folder(config)) is not None:
+        saved = read_config(folder)
+        _hand_over(saved, config, typed)
+        same_arm = config["resume"] is not None and saved["robot"]["name"] == config["robot"]["name"]
+    if "steps" not in typed and not same_arm and config["mode"]["name"] == "train":
+        steps, most = config["steps"], config["robot"].get("default_steps")
+        config["steps"] = min(steps, most) if isinstance(steps, int) and isinstance(most, int) else steps
     if "path" in config["ball_source"]:
         path = config["ball_source"]["path"]
         kind = list[UserPath] if isinstance(path, list) else UserPath | None
@@ -92,90 +84,95 @@ def final_config(composed: DictConfig, overrides: Sequence[str]) -> dict[str, An
     return config
 
 
-def _refuse_a_false_label(label: str, overrides: Sequence[str]) -> None:
-    given = {key_of(override): override.partition("=")[2] for override in overrides}
-    if "task.name" in given and given.get("task", label) != label and label in registry().offers["task"]:
-        raise ConfigError(f"task={given['task']} and task.name={label} name two different tasks. Leave one out.")
+def is_typed(key: str, typed: Iterable[str]) -> bool:
+    """Say whether the dotted `key`, a part of it, or a section around it is among the `typed` keys."""
+    return any(f"{key}.".startswith(f"{other}.") or other.startswith(f"{key}.") for other in typed)
 
 
-def _saved_folder(config: dict[str, Any]) -> Path | None:
-    if config["resume"] is not None:
-        if config["run"] is not None:
-            raise ConfigError("run= and resume= are both given. Use resume= to continue a run, run= to look at one.")
-        return checked(config["resume"], UserPath, "resume")
-    if config["run"] is not None:
-        folder = checked(config["run"], UserPath, "run")
-        if not folder.is_dir() or (folder / "config.yaml").exists():  # else a sweep's folder, which the mode judges
-            return folder
-    return None
+def mount_of(config: Mapping[str, Any]) -> Any:
+    return config["scene"].get("mount_deg") or [0, 0, 0]
 
 
-def _is_added_setting(key: str, saved: dict[str, Any]) -> bool:
-    """Say whether the dotted `key` names a single value of the saved config, in a section that the defaults lack."""
-    parts, node = key.split("."), saved
-    for part in parts:
-        if not isinstance(node, dict) or part not in node:
-            return False
-        node = node[part]
-    return len(parts) > 1 and not isinstance(node, dict) and parts[0] not in _GROUPS and parts[0] not in compose([])
+def posture_of(config: Mapping[str, Any]) -> Any:
+    """Return the start posture in degrees that a config gives its robot, or None."""
+    start = config["robot"].get("start")  # a real arm's
+    posture = (start.get("angles_deg") if isinstance(start, dict) else None) or config["robot"].get("start_deg")
+    return posture if isinstance(posture, list) else None
 
 
-def _choices(saved: dict[str, Any]) -> dict[str, str]:
-    """Return the saved run's group choices, less those that this installation lacks: the command may replace them."""
-    choices = {kind: saved[kind]["name"] for kind in CONFIGURED_KINDS if saved[kind]["name"] in registry().offers[kind]}
-    if "task" in choices:
-        return choices
-    try:  # a task may also be only a config, which builds on another
-        compose([f"task={saved['task']['name']}"])
-    except ConfigError:
-        return choices
-    return choices | {"task": saved["task"]["name"]}
+def _hand_over(saved: dict[str, Any], config: dict[str, Any], typed: set[str]) -> None:
+    keys, robot, posture = typed - set(GROUPS), config["robot"], posture_of(saved)
+    kept = {key: value for key, value in flattened(saved).items() if key in OF_THE_POLICY}
+    kept |= {f"ball_source.{key}": value for key, value in saved["ball_source"].items() if "ball_source" in typed}
+    kept |= {"robot.start_deg": posture}
+    # On another mount, the same angles are another posture.
+    if posture is None or mount_of(saved) != mount_of(config) or len(posture) != len(posture_of(config) or posture):
+        del kept["robot.start_deg"]
+    for key, value in kept.items():
+        section, name = key.split(".")
+        if name in config[section] and name != "name" and not is_typed(key, keys):
+            config[section][name] = value
+    if "robot.start_deg" in keys and isinstance(robot.get("start"), dict) and not is_typed("robot.start", keys):
+        robot["start"]["angles_deg"] = None  # a saved one would take the place of what was typed
+    record, renewed = saved["run_record"], typed - {"ball_source"}
+    config["run_record"] |= {
+        **{key: record[key] for key in ("ids", "summary") if config["resume"] is not None},
+        "inputs": [
+            entry
+            for entry in record["inputs"]
+            if isinstance(entry["for"], str) or not any(is_typed(key, renewed) for key in entry["for"])
+        ],
+        "unrecorded": record["unrecorded"],
+    }
 
 
-def _on_top_of(saved: dict[str, Any], wanted: dict[str, Any], overrides: Sequence[str]) -> dict[str, Any]:
-    """`wanted` is the defaults plus the overrides; carry what those overrides changed over to `saved`."""
-    defaults = resolved(compose([f"{group}={name}" for group, name in _choices(saved).items()]))
-    earlier = yaml.safe_load((importlib.resources.files(CONFIG_PACKAGE) / "earlier.yaml").read_bytes())
-    config = _carry(_completed(saved, earlier, defaults), defaults, wanted)
-    for override in parse(overrides):
-        key = override.key_or_group
-        if key in ("scene", "ball") or (key in _GROUPS and key != "task" and override.value() != saved[key]["name"]):
-            # Another robot inherits nothing from the saved one; another ball source keeps the saved throws.
-            config[key] = config[key] if key == "ball_source" else wanted[key]
-        elif key not in _GROUPS:
-            _copy_key(key.split("."), wanted, config)
-    if wanted["resume"] is None:
-        config |= {"mode": wanted["mode"], "init": wanted["init"], "resume": None}
-    elif saved["mode"]["name"] == "eval":
-        raise ConfigError(f"{wanted['resume']} is an evaluation, which cannot be resumed. Evaluate again.")
+def _completed(saved: dict[str, Any]) -> dict[str, Any]:
+    """Return a saved config for Hydra, with the keys that were added since, as conf/earlier.yaml describes."""
+    offered = [kind for kind in CONFIGURED_KINDS if saved[kind]["name"] in registry().offers[kind]]
+    today, written = _defaults(tuple(f"{kind}={saved[kind]['name']}" for kind in offered), registry())
+    today = today | {kind: {} for kind in CONFIGURED_KINDS if kind not in offered}  # the command may replace those
+    if "task" not in offered:
+        today["task"] = _yaml("config.yaml")["task"]
+    config = _filled(_escaped(saved), _yaml("earlier.yaml"), today)
+    values, own = flattened(config), flattened(saved)
+    for key, text in written.items():
+        # A key that follows another, as agent.reward_scale does task.reward_scale, goes on doing so.
+        followed = re.fullmatch(r"\$\{([\w.]+)\}", str(text))
+        if followed and {key, followed[1]} <= values.keys() and (key not in own or own[key] == values[followed[1]]):
+            *path, name = key.split(".")
+            functools.reduce(dict.__getitem__, path, config)[name] = text
     return config
 
 
-def _completed(saved: dict[str, Any], earlier: dict[str, Any], defaults: dict[str, Any]) -> dict[str, Any]:
-    """Give the keys that `saved` lacks, and the chosen plugins have, the values that stood for them before."""
-    completed = dict(saved)
-    for key in earlier.keys() & defaults.keys():
-        if all(isinstance(value, dict) for value in (earlier[key], defaults[key], saved.get(key, {}))):
-            completed[key] = _completed(saved.get(key, {}), earlier[key], defaults[key])
-        else:
-            completed.setdefault(key, earlier[key])
-    return completed
+@functools.lru_cache(maxsize=32)
+def _defaults(choices: tuple[str, ...], plugins: object) -> tuple[dict[str, Any], dict[str, Any]]:
+    """Return the config of these choices: resolved, and as it is written, by dotted keys."""
+    composed = compose(choices)
+    return resolved(composed), flattened(cast(dict[str, Any], OmegaConf.to_container(composed)))
 
 
-def _carry(saved: Any, before: Any, after: Any) -> Any:
-    if isinstance(saved, dict) and isinstance(after, dict) and (isinstance(before, dict) or before is _MISSING):
-        before = {} if before is _MISSING else before
-        keys = [*after, *(key for key in saved if key not in before and key not in after)]
-        return {key: _carry(*(tree.get(key, _MISSING) for tree in (saved, before, after))) for key in keys}
-    # A key that a later release added, and earlier.yaml does not list, takes its default.
-    return copy.deepcopy(saved if saved is not _MISSING and before == after else after)
+def _filled(saved: Any, earlier: Any, today: Any) -> Any:
+    if not (isinstance(saved, dict) and isinstance(today, dict)):
+        return saved
+    earlier = earlier if isinstance(earlier, dict) else {}
+    absent = {key: {} if isinstance(value, dict) else earlier.get(key, value) for key, value in today.items()}
+    return {key: _filled(value, earlier.get(key), today.get(key)) for key, value in (absent | saved).items()}
 
 
-def _copy_key(path: list[str], source: Any, target: Any) -> None:
-    for part in path[:-1]:
-        if not isinstance(source.get(part), dict) or not isinstance(target.get(part), dict):
-            path = [part]
-            break
-        source, target = source[part], target[part]
-    if path[-1] in source:
-        target[path[-1]] = source[path[-1]]
+def _escaped(value: Any) -> Any:
+    """Saved text stays text, even if it looks like an interpolation."""
+    if isinstance(value, dict):
+        return {key: _escaped(item) for key, item in value.items()}
+    if isinstance(value, list):
+        return [_escaped(item) for item in value]
+    return re.sub(r"(\\*)\$\{", r"\1\1\\${", value) if isinstance(value, str) else value
+
+
+def _yaml(name: str) -> dict[str, Any]:
+    return yaml.safe_load((importlib.resources.files(CONFIG_PACKAGE) / name).read_bytes())
+
+
+def _refuse_a_false_label(label: str, overrides: Sequence[str]) -> None:
+    given = values_of(overrides)
+    if "task.name" in given and given.get("task", label) != label and label in registry().offers["task"]:
+        raise ConfigError(f"task={given['task']} and task.name={label} name two different tasks. Leave one out.")

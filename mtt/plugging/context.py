@@ -3,7 +3,7 @@
 import functools
 import zlib
 from collections.abc import Mapping
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field, fields, replace
 from pathlib import Path
 from typing import Any, Literal, NoReturn, TypeAlias
 
@@ -11,15 +11,17 @@ import numpy as np
 
 from mtt.config.settings import check_settings, configure, suggest
 from mtt.errors import ConfigError, PluginError
-from mtt.interfaces import Floats, ObservationPart
+from mtt.interfaces import Floats, ObservationPart, Traits
 from mtt.plugging.registry import Registry, installed
 from mtt.runs.files import plain
+from mtt.runs.inputs import Inputs
 from mtt.scene import JOINTS, MUSCLES, Scene
 
 Purpose: TypeAlias = Literal["train", "holdout", "eval"]
 MOST_JOINTS, MOST_MUSCLES = 256, 1024
 # The loop and the agents read these, and no factory gets them.
 TASK_KEYS = ("name", "max_steps", "reward_scale", "caution", "fault_cost", "default_steps")
+_FROM_THE_CONFIG: Any = None
 _SHAPE = "mtt/robot_shape"  # a key of the cache
 
 
@@ -36,6 +38,16 @@ class Context:
     cache: dict[Any, Any] = field(default_factory=dict)  # shared by all plugins of a run; not saved
     generators: dict[str, np.random.Generator] = field(default_factory=dict)  # all streams; saved in checkpoints
     kind: str = "core"
+    inputs: Inputs = _FROM_THE_CONFIG  # the run's copies of the files that it reads
+    services: list[Any] = field(default_factory=list)  # what `mtt_run_services` gave for this run
+
+    def __post_init__(self) -> None:
+        if self.inputs is _FROM_THE_CONFIG:
+            object.__setattr__(self, "inputs", Inputs(self.config.get("run_record", {}).get("inputs", ())))
+
+    def __getstate__(self) -> dict[str, Any]:
+        """A copy works out anew what follows from the fields, and belongs to no running command."""
+        return {each.name: getattr(self, each.name) for each in fields(self)} | {"services": []}
 
     @functools.cached_property
     def scene(self) -> Scene:
@@ -92,7 +104,7 @@ class Context:
     @property
     def wants_spin(self) -> bool:
         """Whether a part of the observation asks for the tracker's estimate of the ball's spin."""
-        return any(getattr(part, "wants_spin", False) for part in self.observation_parts)
+        return any(Traits.of(part).wants_spin for part in self.observation_parts)
 
     @property
     def rng(self) -> np.random.Generator:

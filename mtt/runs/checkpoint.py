@@ -2,7 +2,7 @@
 
 import functools
 import zipfile
-from collections.abc import Callable, Mapping
+from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
@@ -11,11 +11,11 @@ import numpy as np
 from mtt.errors import ConfigError, DataError, MttError
 from mtt.interfaces import Agent, AsTensor, State
 from mtt.plugging.context import Context
-from mtt.runs.files import AnyPath, atomic_write
-from mtt.runs.torch_file import save_for_torch
+from mtt.runs.config_file import read_config
+from mtt.runs.files import AnyPath, atomic_write, check_format
 from mtt.scene import JOINTS, MUSCLES
 
-FORMAT = 1
+FORMAT = 2  # 1 names no run
 FILE_NAME = "checkpoint.pt"
 MAX_BYTES = 8 * 2**30
 _ARRAY = "__numpy__"  # marks a tensor that was a numpy array
@@ -35,17 +35,17 @@ class _Saved(dict[Any, Any]):
 
 def save_checkpoint(folder: AnyPath, context: Context, agent: Agent, steps: int, episodes: int, **more: Any) -> None:
     """Save the agent, the counters, every random stream of `context`, and `more`."""
+    import torch  # takes a second, which `--help` should not pay
 
     def store(value: Any) -> Any:
         if isinstance(value, np.ndarray):
-            return value if isinstance(value, AsTensor) else {_ARRAY: value}
+            tensor = torch.from_numpy(np.array(value, order="C"))
+            return tensor if isinstance(value, AsTensor) else {_ARRAY: tensor}
         return value.item() if isinstance(value, np.generic) else value
 
     def refuse_non_finite(value: Any) -> None:
-        is_tensor = hasattr(value, "isfinite")  # torch may not be imported
-        if (is_tensor and not value.isfinite().all()) or (
-            isinstance(value, np.ndarray) and not np.isfinite(value).all()
-        ):
+        is_finite: Any = torch.isfinite if isinstance(value, torch.Tensor) else np.isfinite
+        if isinstance(value, torch.Tensor | np.ndarray) and not is_finite(value).all():
             raise MttError(
                 f"{context.describe('agent')} holds values that are not finite, so the last good checkpoint was kept. "
                 "Resume from it with a lower learning rate."
@@ -55,6 +55,7 @@ def save_checkpoint(folder: AnyPath, context: Context, agent: Agent, steps: int,
     _map_leaves(agent_state, refuse_non_finite)
     content = {
         "format": FORMAT,
+        "run": (context.config.get("run_record", {}).get("ids") or [None])[-1],
         "steps": steps,
         "episodes": episodes,
         "agent_name": context.config["agent"]["name"],
@@ -65,12 +66,12 @@ def save_checkpoint(folder: AnyPath, context: Context, agent: Agent, steps: int,
         **more,
     }
     with atomic_write(Path(folder, FILE_NAME)) as file:
-        save_for_torch(_map_leaves(content, store), file)
+        torch.save(_map_leaves(content, store), file)
 
 
 def load_checkpoint(folder: AnyPath, context: Context) -> State:
     """Return what `save_checkpoint` saved, after checking that it fits the configured agent and observation."""
-    import torch  # takes a second, which `--help` and a new run should not pay
+    import torch
 
     path = Path(folder, FILE_NAME)
     if not path.is_file():
@@ -89,13 +90,23 @@ def load_checkpoint(folder: AnyPath, context: Context) -> State:
         reason = error if isinstance(error, zipfile.BadZipFile | OSError) else "it holds more than plain data"
         raise DataError(f"{path} is damaged or is no checkpoint of mtt: {reason}. {_REMEDY}") from error
     check_format(content, FORMAT, path)
-    for key, saved, now in (
-        ("agent", content["agent_name"], context.config["agent"]["name"]),
-        ("observation", content["observation"], list(context.config["observation"])),
-    ):
-        if saved != now:
-            wanted = f"'{key}=[{','.join(saved)}]'" if isinstance(saved, list) else f"{key}={saved}"
-            raise ConfigError(f"{folder} was trained with another {key} than {now}. Add {wanted} to the command.")
+    writer = content["run"] if content["format"] > 1 else None
+    if Path(folder, "config.yaml").exists() and writer not in read_config(folder)["run_record"]["ids"]:
+        raise DataError(
+            f"{path} is not this run's: another run wrote it. Put it back in that run's folder, and restore this "
+            "run's own from a backup or from its files in W&B."
+        )
+    if content["agent_name"] != (agent := context.config["agent"]["name"]):
+        raise ConfigError(
+            f"{folder} was trained with another agent than {agent}. Add agent={content['agent_name']} to the command."
+        )
+    if (own := content["observation"]) != (wanted := list(context.config["observation"])):
+        unseen = ", ".join(part for part in wanted if part not in own)
+        fact = f", and cannot see {unseen}. Train a new policy for that, or do without" if unseen else ". Keep its own"
+        raise ConfigError(
+            f"The policy in {folder} was trained with another observation than {wanted}{fact}: "
+            f"add 'observation=[{','.join(own)}]' to the command."
+        )
     joints, muscles = content.get("robot_shape", (JOINTS, MUSCLES))
     context.adopt_shape(joints, muscles, f"the policy in {folder}")
     return content
@@ -105,15 +116,6 @@ def restore_generators(context: Context, checkpoint: State) -> None:
     """Put the random streams back. Call it after building the plugins, since building may draw from them."""
     for key, state in checkpoint["generators"].items():
         context.generators.setdefault(key, np.random.default_rng()).bit_generator.state = state
-
-
-def check_format(content: Any, newest: int, path: AnyPath) -> None:
-    """Refuse a file's `content` unless it is a mapping whose "format" this release reads."""
-    version = content.get("format") if isinstance(content, Mapping) else None
-    if not isinstance(version, int) or version < 1:
-        raise DataError(f"{path} has no format version, so it is damaged or not mtt's. Give a file that mtt wrote.")
-    if version > newest:
-        raise DataError(f"{path} has format {version}, newer than the {newest} that this mtt reads. Upgrade mtt.")
 
 
 def _map_leaves(tree: Any, convert: Callable[[Any], Any], mapping: Callable[[Any], Any] = dict) -> Any:

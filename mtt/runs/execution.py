@@ -14,9 +14,9 @@ from threadpoolctl import threadpool_limits
 
 from mtt.config.composition import flattened
 from mtt.config.overrides import quoted
-from mtt.config.saved import read_config
 from mtt.errors import ConfigError, HardwareError, MttError
 from mtt.plugging.registry import Registry, installed
+from mtt.runs.config_file import read_config
 from mtt.runs.files import naming_a_full_disk, plain, write_json
 from mtt.runs.mismatches import name_mismatches
 from mtt.runs.results import SUMMARY_FORMAT
@@ -53,6 +53,7 @@ def _observed(run: Run) -> dict[str, Any] | None:
         entries = _run_mode(run)
         if entries is not None:
             run.begin()
+            entries |= run.config["run_record"]["summary"]
             summary = plain({"format": SUMMARY_FORMAT, **entries, "wall_seconds": round(run.wall_seconds, 2)})
             write_json(run.folder / "summary.json", summary)
             for name in FINISHED_FILES:
@@ -66,9 +67,13 @@ def _observed(run: Run) -> dict[str, Any] | None:
 
 def _take_back_changes(run: Run, earlier: dict[str, Any], error: Exception) -> None:
     """A resumed run has failed, perhaps of its new settings, which the next resume would otherwise inherit."""
-    before, now = flattened(earlier), flattened(plain(run.config))
-    if changed := [key for key in before if key not in ("steps", "resume") and now.get(key) != before[key]]:
-        run.save_config(earlier | {"steps": run.config["steps"]})
+    before, now = (flattened(plain(config | {"run_record": None})) for config in (earlier, run.config))
+    if changed := [key for key in before if key not in ("steps", "resume", "threads") and now.get(key) != before[key]]:
+        # The checkpoint may be of this attempt, so what has become of the policy stays.
+        inputs = [entry for entry in earlier["run_record"]["inputs"] if not isinstance(entry["for"], str)]
+        inputs += [entry for entry in run.stored_inputs if isinstance(entry["for"], str)]
+        record = run.config["run_record"] | {"inputs": inputs}
+        run.save_config(earlier | {"steps": run.config["steps"], "run_record": record})
         error.add_note(f"What this resume changed is taken back: {', '.join(changed)}.")
 
 
@@ -77,9 +82,10 @@ def resume_command(folder: Path) -> str:
 
 
 def _run_mode(run: Run) -> dict[str, Any] | None:
-    name_mismatches(run)
     with ExitStack() as services:
-        for service in run.context.registry.manager.hook.mtt_run_services(run=run):
+        run.context.services.extend(run.context.registry.manager.hook.mtt_run_services(run=run))
+        name_mismatches(run)
+        for service in run.context.services:
             services.enter_context(service)
         return run.context.build("mode")(run)
 

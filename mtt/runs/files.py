@@ -6,7 +6,7 @@ import io
 import json
 import math
 import os
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from pathlib import Path
 from typing import IO, Annotated, Any, TypeAlias
@@ -14,7 +14,7 @@ from typing import IO, Annotated, Any, TypeAlias
 from hydra.utils import to_absolute_path
 from pydantic import BeforeValidator
 
-from mtt.errors import MttError
+from mtt.errors import DataError, MttError
 
 AnyPath: TypeAlias = str | os.PathLike[str]  # which an `mtt.Result` also is
 
@@ -58,6 +58,15 @@ def naming_a_full_disk(path: Path) -> Iterator[None]:
         if not isinstance(cause, OSError) or isinstance(error, MttError) or (cause is error and cause.filename):
             raise
         raise OSError(cause.errno, os.strerror(cause.errno or 0), cause.filename or str(path)) from error
+
+
+def check_format(content: Any, newest: int, path: AnyPath) -> None:
+    """Refuse a file's `content` unless it is a mapping whose "format" this release reads."""
+    version = content.get("format") if isinstance(content, Mapping) else None
+    if not isinstance(version, int) or version < 1:
+        raise DataError(f"{path} has no format version, so it is damaged or not mtt's. Give a file that mtt wrote.")
+    if version > newest:
+        raise DataError(f"{path} has format {version}, newer than the {newest} that this mtt reads. Upgrade mtt.")
 
 
 def write_text(path: AnyPath, text: str) -> None:

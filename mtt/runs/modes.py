@@ -36,7 +36,8 @@ class Train:
                 "or write resume= to continue it, or init= to start a new run from its policy."
             )
         loop = StrokeLoop(run.context)
-        held_out = StrokeLoop(replace(run.context, purpose="holdout"), loop.robot if loop.robot.realtime else None)
+        held_out = loop.held_out()
+        _warn_of_unseen_targets(loop)
         if loop.robot.realtime:
             if loop.evaluation.every is not None:
                 raise ConfigError("eval.every needs a second arm, which a real-time robot lacks. Set eval.every=null.")
@@ -109,11 +110,21 @@ class Evaluate:
         loop = StrokeLoop(replace(run.context, purpose="eval"))
         agent: Agent = loop.context.build("agent")
         agent.load_policy(saved["agent"])
+        _warn_of_unseen_targets(loop)
         if loop.robot.realtime:
             log.info(length_on_the_arm(loop, 0, planned_episodes(loop)))
         results = evaluate(run, loop, agent)
         run.log({"steps": saved["steps"], **flat(results, "eval")})
         return summarise(loop, saved["steps"], saved["episodes"], results)
+
+
+def _warn_of_unseen_targets(loop: StrokeLoop) -> None:
+    config = loop.context.config
+    if loop.task.goal_count != 1 and "target" not in config["observation"]:
+        log.warning(
+            f"In task={config['task']['name']} the target changes from stroke to stroke, and the policy cannot see it: "
+            "`observation` lacks `target`. Train a policy with that part, as task=place does, or fix task.target."
+        )
 
 
 def evaluate(run: Run, loop: StrokeLoop, agent: Agent) -> dict[str, Any]:

@@ -10,7 +10,7 @@ from pathlib import Path
 from typing import Any
 
 from mtt.errors import DataError
-from mtt.runs.checkpoint import check_format
+from mtt.runs.files import check_format
 
 SUMMARY_FORMAT = 1
 MAX_BYTES = 2**30

@@ -3,16 +3,17 @@
 import json
 import logging
 import time
+import uuid
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Annotated, Any, Literal
 
-import yaml
 from pydantic import Field, NonNegativeInt
 
 from mtt.config.settings import configure
 from mtt.plugging.context import Context
 from mtt.plugging.registry import Registry
+from mtt.runs.config_file import new_record, write_config
 from mtt.runs.files import UserPath, plain, write_text
 
 log = logging.getLogger("mtt")
@@ -24,7 +25,7 @@ FINISHED_FILES = ("summary.json", "report.html")  # a resumed run sets them asid
 class RunSettings:
     """The config's top-level values; its groups are checked by whoever uses them."""
 
-    format: Literal[1]
+    format: Literal[1, 2]
     seed: NonNegativeInt
     steps: NonNegativeInt
     threads: Annotated[int, Field(ge=1, le=256)]
@@ -52,11 +53,14 @@ class Run:
     def __init__(self, config: dict[str, Any], folder: Path, registry: Registry, sweep: Path | None = None) -> None:
         values = {key: value for key, value in config.items() if not isinstance(value, dict)}
         self.settings = configure(RunSettings, values, "")
+        record = config.get("run_record") or new_record()
+        config["run_record"] = record | {"ids": [*record["ids"], uuid.uuid4().hex[:12]]}
         self.config, self.folder, self.sweep = config, folder, sweep
         self.context = Context(config, folder=folder, registry=registry)
         self.simulated: bool | None = None
         self.first_step: int | None = None
         self.begun = False
+        self.stored_inputs: list[dict[str, Any]] = []
         self.earlier_seconds = 0.0  # spent before the checkpoint that this run resumes from
         self._started = time.monotonic()
         self._failed_observers: set[str] = set()
@@ -77,7 +81,8 @@ class Run:
         if self.begun:
             return
         self.first_step, self.simulated = first_step, simulated
-        self.save_config(self.config)
+        self.stored_inputs = self.context.inputs.store(self.folder)
+        self.save_config(self.config | {"run_record": self.config["run_record"] | {"inputs": self.stored_inputs}})
         if self.resuming:
             for path in (self.folder / name for name in FINISHED_FILES):
                 if path.exists():
@@ -86,8 +91,12 @@ class Run:
         self.begun = True
         self.notify("mtt_run_started")
 
+    def remember(self, **entries: Any) -> None:
+        """Before `begin`, give entries for `summary.json` that stay there however often the run is resumed."""
+        self.config["run_record"]["summary"] |= plain(entries)
+
     def save_config(self, config: dict[str, Any]) -> None:
-        write_text(self.folder / "config.yaml", yaml.safe_dump(plain(config | {"resume": None}), sort_keys=False))
+        write_config(self.folder, config)
 
     def log(self, metrics: dict[str, Any]) -> None:
         """Add a line to `metrics.jsonl` and hand it to the observers. It must hold "steps"."""

@@ -4,7 +4,8 @@ import numpy as np
 import pytest
 
 import mtt
-from mtt_plugins.ball_sources.virtual.dealing import Dealer, select_throws
+from mtt_plugins.ball_sources.virtual.holdout import Split
+from mtt_plugins.ball_sources.virtual.sampling import ThrowSampler
 from mtt_plugins.ball_sources.virtual.source import Hysr
 from mtt_plugins.physics.flight import ball_physics, landings
 from mtt_plugins.recordings.throw import Throw
@@ -70,7 +71,7 @@ def test_a_fifth_is_set_aside_by_seed_and_training_skips_what_is_out_of_reach():
     throws = [vacuum_throw(str(index), reachable=index % 10 > 0) for index in range(50)]
 
     def names(context, purpose):
-        return {throw.name for throw in select_throws(throws, 0.2, replace(context, purpose=purpose))[0]}
+        return {throw.name for throw in Split(throws, 0.2, context).select(throws, replace(context, purpose=purpose))}
 
     context = context_for("seed=0")
     aside, trained = names(context, "holdout"), names(context, "train")
@@ -80,15 +81,16 @@ def test_a_fifth_is_set_aside_by_seed_and_training_skips_what_is_out_of_reach():
 
 
 def test_fewer_than_five_throws_cannot_be_split_and_it_is_said(caplog):
-    throws, held_out = select_throws([vacuum_throw()] * 4, 0.2, context_for(purpose="holdout"))
-    assert (len(throws), held_out) == (4, False) and "fewer than 5" in caplog.text
+    throws, context = [vacuum_throw()] * 4, context_for(purpose="holdout")
+    split = Split(throws, 0.2, context)
+    assert len(split.select(throws, context)) == 4 and not split.aside.any() and "fewer than 5" in caplog.text
 
 
 def test_the_curriculum_draws_a_failing_throw_more_often():
-    dealer = Dealer(2, 3.0, context_for())
+    sampler = ThrowSampler(2, 3.0, context_for())
     for _ in range(100):
-        dealer.note(np.array([0, 1]), np.array([True, False]))
-    assert dealer.deal(20_000).mean() == pytest.approx(0.8, abs=0.01)
+        sampler.note(np.array([0, 1]), np.array([True, False]))
+    assert sampler.sample(20_000).mean() == pytest.approx(0.8, abs=0.01)
 
 
 @pytest.mark.parametrize(

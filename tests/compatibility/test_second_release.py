@@ -76,3 +76,19 @@ def test_a_fitted_arm_trains_with_its_networks(old, tmp_path):
     result = mtt.load_run(tmp_path)
     assert result.config["robot"]["joints"] == mtt.read_config(old / "on_fit")["robot"]["joints"]
     assert "beyond_data" in result.summary  # which only an arm with networks gives
+
+
+def test_the_throws_of_a_chain_of_runs_stay_trained_on(old, tmp_path):
+    """The run "continued" started from "return" with another seed, and so with another split."""
+    unseen = set(episodes(old / "return")[0]) & set(episodes(old / "continued")[0])
+    result = run(tmp_path / "a", f"init={old}/continued", "seed=2", "steps=0")
+    assert result.summary["held_out"] == bool(unseen) and (not unseen or set(episodes(result.folder)[0]) == unseen)
+    result = run(tmp_path / "b", f"init={old}/return", "seed=2", "steps=0")
+    assert result.summary["held_out"] and set(episodes(result.folder)[0]) == set(episodes(old / "return")[0])
+
+
+def test_a_moved_run_of_from_logs_finds_its_networks_and_keeps_the_fits_figures(old, tmp_path):
+    folder = shutil.copytree(old / "from_logs", tmp_path / "run")
+    arm = mtt.load_run(folder).summary["arm"]
+    result = mtt.run_experiment([f"resume={folder}", "steps=12288"])
+    assert result.summary["arm"] == arm and result.config["robot"]["corrections"].startswith(str(folder))

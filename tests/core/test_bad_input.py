@@ -92,12 +92,12 @@ def flip_a_bit(path):
         ("checkpoint.pt", lambda path: path.write_bytes(b""), "damaged"),
         ("checkpoint.pt", flip_a_bit, "checksum"),
         ("checkpoint.pt", lambda path: torch.save({"format": 1, "code": subprocess.Popen}, path), "plain data"),
-        ("checkpoint.pt", lambda path: torch.save({"format": 1}, path), "lacks"),
+        ("checkpoint.pt", lambda path: torch.save({"format": 2}, path), "lacks"),
         ("checkpoint.pt", lambda path: torch.save(torch.load(path) | {"format": 99}, path), "format 99.*Upgrade"),
         ("checkpoint.pt", lambda path: torch.save(torch.load(path) | {"agent": {}}, path), "damaged"),
         ("config.yaml", lambda path: path.write_text("a: [1"), "damaged"),
         ("config.yaml", lambda path: path.write_text("a: &x [1]\nb: *x"), "aliases"),
-        ("config.yaml", lambda path: path.write_text(path.read_text().replace("format: 1", "format: 2")), "Upgrade"),
+        ("config.yaml", lambda path: path.write_text(path.read_text().replace("format: 2", "format: 3")), "Upgrade"),
     ],
 )
 def test_a_damaged_or_newer_run_is_refused_and_left_as_it_is(name, damage, message, quick_run, tmp_path):
@@ -134,14 +134,14 @@ def test_a_diverging_resume_keeps_the_checkpoint_and_neither_its_override_nor_a_
     assert not list(folder.glob("*.earlier"))
 
 
-@pytest.mark.parametrize(("room", "name"), [(100, "config.yaml"), (20_000, "checkpoint.pt")])
+@pytest.mark.parametrize(("room", "name"), [(100, "inputs"), (2000, "config.yaml"), (20_000, "checkpoint.pt")])
 def test_a_full_disk_is_named(room, name, quick_run, tmp_path, capsys):
     """The limit holds for every file, so the kernels are compiled before it, and the output stays in memory."""
     before = resource.getrlimit(resource.RLIMIT_FSIZE)
     resource.setrlimit(resource.RLIMIT_FSIZE, (room, before[1]))
     try:
         with pytest.raises(OSError, match=f"{tmp_path}/{name}") as failure:
-            mtt.run_experiment([*SMALL, f"hydra.run.dir={tmp_path}"])
+            mtt.run_experiment([*SMALL, "robot.corrections=null", f"hydra.run.dir={tmp_path}"])
     finally:
         resource.setrlimit(resource.RLIMIT_FSIZE, before)
     assert failure.value.errno == errno.EFBIG

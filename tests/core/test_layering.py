@@ -10,7 +10,7 @@ import mtt
 
 ROOT = Path(__file__).parents[2]
 HOOK_FOLDERS = ("robots", "ball_sources", "rebounds", "rewards", "tasks", "observations", "agents")
-LAYERS = {"compiling": 0, "products": 0, "physics": 1, "recordings": 2, "devices": 2, "tools": 4}
+LAYERS = {"compiling": 0, "physics": 1, "recordings": 2, "devices": 2, "tools": 4}
 LAYERS |= dict.fromkeys(HOOK_FOLDERS, 3)
 
 

@@ -9,11 +9,11 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+from hydra.core.override_parser.overrides_parser import OverridesParser
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import mtt
-from mtt.config.composition import parse
 from mtt.config.overrides import understood
 from tests.helpers.own_plugins import Mine
 from tests.helpers.sweeping import BARE, command
@@ -99,7 +99,9 @@ VALUES = st.recursive(
 @given(VALUES)
 def test_a_python_value_reaches_hydra_unchanged(value):
     lines = understood({"a.b": value})
-    assert understood(lines) == lines and repr(parse(lines)[0].value()) == repr(value)
+    assert understood(lines) == lines and repr(OverridesParser.create().parse_overrides(lines)[0].value()) == repr(
+        value
+    )
 
 
 def test_version_and_the_help_of_a_choice(capsys):

@@ -2,10 +2,11 @@
 
 import dataclasses
 import fnmatch
+import functools
 import gc
 import itertools
 from collections import Counter
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any, Literal
@@ -24,6 +25,7 @@ from mtt_plugins.recordings.formats import limits
 from mtt_plugins.recordings.formats.files import Readers, find_files
 from mtt_plugins.recordings.formats.guide import Guide, NoRecording, Role
 from mtt_plugins.recordings.formats.samples import LENGTH_UNITS, TIME_UNITS, in_order, time_unit_of, validated
+from mtt_plugins.recordings.formats.store import StoreReader, write_tracks
 from mtt_plugins.recordings.simulated import Launcher, from_launch_state, generate
 from mtt_plugins.recordings.throw import Throw
 
@@ -60,6 +62,7 @@ class Collection:
 
     synthetic: bool = False
     throws: list[Throw] = field(default_factory=list)  # copies included
+    tracks: list[tuple[Track, list[str]]] = field(default_factory=list)  # as placed, with the names of their throws
     copies: dict[str, str] = field(default_factory=dict)  # the name of a copy, and of the throw that it repeats
     dropped: list[Dropped] = field(default_factory=list)
     ignored: list[str] = field(default_factory=list)  # files that are no recordings
@@ -77,7 +80,7 @@ def load_throws(context: mtt.Context, **reading: Any) -> list[Throw]:
 
     Keys that are not given come from the run's `ball_source`.
     """
-    found = collect(context, reading_of(context, **reading), strict=True)
+    found = find_throws(context, **reading)
     for remark, count in found.remarks.items():
         mtt.log.warning(f"{count} of the throws: {remark}.")
     if found.passed_over:
@@ -89,6 +92,21 @@ def load_throws(context: mtt.Context, **reading: Any) -> list[Throw]:
         mtt.log.warning(f"Dropped {names}; mode=inspect gives all reasons. {first.name}: {first.reason}")
     mtt.log.info(describe(found))
     return found.distinct
+
+
+def find_throws(context: mtt.Context, **reading: Any) -> Collection:
+    """Collect the throws: from a saved run's own copy if it has one, or else from the files, keeping a copy."""
+    checked = reading_of(context, **reading)
+    if checked.path is None:
+        return collect(context, checked, strict=True)
+    values = {**context.config["ball_source"], **reading}
+    settings = {f"ball_source.{key}": values.get(key) for key in vars(checked) if key != "launcher"}
+    if (copy := context.inputs.find(settings)) is not None:
+        return _Loader(context, checked, strict=True).load_placed(StoreReader().read(copy))
+    found = collect(context, checked, strict=True)
+    tracks = [track for track, names in found.tracks if not found.copies.keys() >= set(names)]
+    context.inputs.keep(settings, ".h5", functools.partial(write_tracks, tracks=tracks))
+    return found
 
 
 def reading_of(context: mtt.Context, **changes: Any) -> Reading:
@@ -167,7 +185,7 @@ class _Loader:
         self._tracks = self._samples = 0
 
     def load(self, paths: list[Path]) -> Collection:
-        found, listed = self._found, [find_files(path) for path in paths]
+        listed = [find_files(path) for path in paths]
         limits.check(sum(map(len, listed)), limits.FILES, "files", "ball_source.path")
         # All is read before any is cleaned, so that a broken file or too much input is refused early.
         sources = [list(self._read_all(path, files)) for path, files in zip(paths, listed, strict=True)]
@@ -178,6 +196,16 @@ class _Loader:
             )
         for path, batches in zip(paths, sources, strict=True):
             self._add_all(path, batches, len(paths) == 1)
+        return self._finished()
+
+    def load_placed(self, tracks: Iterable[Track]) -> Collection:
+        """Load what `Collection.tracks` held."""
+        for track in tracks:
+            self._add_track(track, "")
+        return self._finished()
+
+    def _finished(self) -> Collection:
+        found = self._found
         if not found.throws:
             raise mtt.DataError(found.dropped[0].reason)
         # Imported here, because neither synthetic throws nor a refusal need wait for scipy.
@@ -270,21 +298,28 @@ class _Loader:
 
     def _add(self, batch: Batch) -> list[tuple[Track, str]]:
         """Add the batch's throws, and return the tracks that the check refuses."""
-        found, placed, both_ends = self._found, self._placer.place(batch.tracks), self._placer.both_ends
+        found, placed = self._found, self._placer.place(batch.tracks)
         before = len(found.throws)
         for track in placed.tracks:
-            if track.velocity is not None and len(track.times) == 1:
-                launch = turned_round(track) if both_ends and track.velocity[1] > 0.0 else track
-                throws = [from_launch_state(launch, self._scene, self._physics)]
-            else:
-                throws, reasons = clean(track, self._scene, self._physics, both_ends)
-                found.dropped += [Dropped(track.name, f"{reason}.") for reason in reasons]
-            found.throws += [self._named(throw) for throw in throws]
-            self._origins += [(batch.file, track.group)] * len(throws)
-            limits.check(len(found.throws), limits.THROWS, "throws", "ball_source.path")
+            self._add_track(track, batch.file)
         if len(found.throws) > before:
             found.remarks.update(dict.fromkeys(placed.remarks, len(found.throws) - before))
         return placed.refused
+
+    def _add_track(self, track: Track, file: str) -> None:
+        found, both_ends = self._found, self._placer.both_ends
+        if track.velocity is not None and len(track.times) == 1:
+            launch = turned_round(track) if both_ends and track.velocity[1] > 0.0 else track
+            throws = [from_launch_state(launch, self._scene, self._physics)]
+        else:
+            throws, reasons = clean(track, self._scene, self._physics, both_ends)
+            found.dropped += [Dropped(track.name, f"{reason}.") for reason in reasons]
+        throws = [self._named(throw) for throw in throws]
+        names = [throw.name for throw in throws]
+        found.throws += throws
+        found.tracks.append((replace(track, name=names[0]) if len(names) == 1 else track, names))
+        self._origins += [(file, track.group)] * len(throws)
+        limits.check(len(found.throws), limits.THROWS, "throws", "ball_source.path")
 
     def _named(self, throw: Throw) -> Throw:
         """Give the throw a name that no other has."""

@@ -4,6 +4,7 @@ from contextlib import AbstractContextManager
 from typing import Any
 
 import mtt
+from mtt_plugins.tools.idle_keys import idle_keys
 
 
 @mtt.hookimpl
@@ -13,6 +14,11 @@ def mtt_run_services(run: mtt.Run) -> AbstractContextManager[None] | None:
     from mtt_plugins.tools.compile_ahead import compiling_ahead  # every command loads this module; few need numba
 
     return compiling_ahead(run)
+
+
+@mtt.hookimpl
+def mtt_idle_keys(run: mtt.Run) -> dict[str, str]:
+    return idle_keys(run.config)
 
 
 @mtt.hookimpl

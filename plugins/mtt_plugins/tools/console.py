@@ -11,24 +11,25 @@ from mtt_plugins.tools.results import COMMON, Result, further, results_in
 PLAIN_LINE_INTERVAL_S = 5.0
 SHORT_LABELS = {"hit_rate": "Hit", "return_rate": "Returned"}
 OWN_IN_PROGRESS = 2  # of a task's own figures; more would not fit the line
+_PROGRESS: dict[mtt.Run, "TrainingProgress"] = {}  # of the runs under way
 
 
 @mtt.hookimpl
 def mtt_run_started(run: mtt.Run) -> None:
     mtt.log.info(f"Writing to {run.folder}")
     if run.first_step is not None:
-        run.context.cache[__name__] = TrainingProgress(run, run.first_step)
+        _PROGRESS[run] = TrainingProgress(run, run.first_step)
 
 
 @mtt.hookimpl
 def mtt_metrics(run: mtt.Run, metrics: dict[str, Any]) -> None:
-    if progress := run.context.cache.get(__name__):
+    if progress := _PROGRESS.get(run):
         progress.show(metrics)
 
 
 @mtt.hookimpl(trylast=True)
 def mtt_run_finished(run: mtt.Run, summary: dict[str, Any] | None) -> None:
-    if progress := run.context.cache.pop(__name__, None):
+    if progress := _PROGRESS.pop(run, None):
         progress.close()
     if summary is not None and "eval" in summary:
         _print_results(run, summary)
@@ -83,6 +84,8 @@ class TrainingProgress:
 def _print_results(run: mtt.Run, summary: dict[str, Any]) -> None:
     arm = "simulated arm" if summary.get("simulated") else "real arm"
     unseen = " not trained on" if summary.get("held_out") else ""
+    if summary.get("trained_on"):
+        unseen = f", {summary['trained_on']} of the {summary['throw_count']} trained on"
     mtt.log.info(f"Evaluation of {run.config['task']['name']}: {arm}, {summary['throws']} throws{unseen}")
     found = summary["eval"]
     own = further([found])

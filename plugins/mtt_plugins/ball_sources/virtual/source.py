@@ -11,7 +11,8 @@ from pydantic import ConfigDict, Field, NonNegativeFloat, with_config
 import mtt
 from mtt import ArmState, Flags, Floats, Indices, Outcome
 from mtt_plugins.ball_sources.virtual import playback
-from mtt_plugins.ball_sources.virtual.dealing import Dealer, select_throws
+from mtt_plugins.ball_sources.virtual.holdout import Split
+from mtt_plugins.ball_sources.virtual.sampling import ThrowSampler
 from mtt_plugins.physics.flight import ball_physics, landings
 from mtt_plugins.recordings.loading import load_throws
 from mtt_plugins.recordings.simulated import fly_again
@@ -45,8 +46,6 @@ class Hysr(mtt.BallSource):
     No action after contact can change the outcome, so that flight is finished at once and the stroke ends.
     """
 
-    _SAVED = ("_strokes", "_throws", "_seen")
-
     def __init__(
         self,
         context: mtt.Context,
@@ -60,12 +59,15 @@ class Hysr(mtt.BallSource):
         self._rebound: mtt.ReboundModel = context.build("rebound")
         self._context, self._rng = context, context.rng
         self.origin = "synthetic" if reading.get("path") is None else "recorded"
-        key = (type(self), json.dumps([reading, context.config["ball"], context.config["scene"], context.seed]))
+        # Training, its evaluation and a learner's virtual balls all ask for the same throws.
+        key = (type(self), json.dumps([reading, holdout, *(context.config[key] for key in ("ball", "scene", "seed"))]))
         if key not in context.cache:
-            context.cache[key] = self._load(reading, context)
-        throws, self._held_out = select_throws(context.cache[key], holdout, context)
+            loaded = mtt.configure(load_throws, reading, "ball_source", context=context)
+            context.cache[key] = self._as_played(loaded, context), Split(loaded, holdout, context)
+        throws, self._split = context.cache[key]
+        throws = self._split.select(throws, context)
         self.throws, self.throw_count = throws, len(throws)
-        self._dealer = Dealer(len(throws), curriculum, context)
+        self._sampler = ThrowSampler(len(throws), curriculum, context)
         self._lay_out(throws, context.scene, context.wants_spin)
 
         training = float(context.purpose == "train")
@@ -81,10 +83,10 @@ class Hysr(mtt.BallSource):
         self._seen = np.zeros((context.num_arms, 9 if context.wants_spin else 6))
 
     def rewind(self) -> None:
-        self._dealer.rewind()
+        self._sampler.rewind()
 
     def reset(self, arms: Indices) -> Floats:
-        self._throws[arms] = throws = self._dealer.deal(len(arms))
+        self._throws[arms] = throws = self._sampler.sample(len(arms))
         changes = self._least_change + self._change_range * self._rng.random((len(arms), len(self._change_range)))
         playback.start_strokes(
             arms, throws, changes, self._rows, self._starts, self._pivots, self._sizes, self._strokes, self._seen
@@ -107,25 +109,33 @@ class Hysr(mtt.BallSource):
         if self.lands and contacts.size:
             struck[hit] = leaving = self._strike(*contacts)
             landing[hit], returned[hit], speed[hit], outcome.net_clearance[hit] = landings(leaving, self._physics)
-        self._dealer.note(throws, returned if self.lands else hit)
+        self._sampler.note(throws, returned if self.lands else hit)
         return self._seen, outcome
 
+    def true_states(self) -> Floats:
+        return playback.true_states(self._rows, self._strokes)
+
     def statistics(self) -> dict[str, Any]:
-        return {"held_out": self._held_out} if self._context.purpose == "holdout" else {}
+        split, purpose, count = self._split, self._context.purpose, len(self.throws)
+        if purpose == "holdout":
+            held_out = bool(split.aside.any())
+            return {"held_out": held_out, "throw_count": count, "trained_on": 0 if held_out else count}
+        trained_on = None if split.trained is None else int(split.trained.sum())
+        return {"throw_count": count, "trained_on": trained_on} if purpose == "eval" else {}
 
     def state_dict(self) -> mtt.State:
-        return {"failure_rates": self._dealer.failure_rates, **{name: getattr(self, name) for name in self._SAVED}}
+        state = {"failure_rates": self._sampler.failure_rates, "_throws": self._throws, "_seen": self._seen}
+        return state | {"_strokes": playback.save_strokes(self._strokes)}
 
     def load_state_dict(self, state: mtt.State) -> None:
-        strokes, throws = state["_strokes"], state["_throws"]
+        strokes, throws = playback.load_strokes(state["_strokes"]), state["_throws"]
         if (strokes[:, playback.LAST_ROW] >= self._starts[throws + 1]).any():  # the kernels do not check their rows
             raise mtt.DataError("The throws have changed since the checkpoint. Restore them, or start anew with init=.")
-        self._dealer.failure_rates[:] = state["failure_rates"]
-        for name in self._SAVED:
-            getattr(self, name)[...] = state[name]
+        self._sampler.failure_rates[:] = state["failure_rates"]
+        self._strokes[...], self._throws[...], self._seen[...] = strokes, throws, state["_seen"]
 
-    def _load(self, reading: dict[str, Any], context: mtt.Context) -> list[Throw]:
-        return mtt.configure(load_throws, reading, "ball_source", context=context)
+    def _as_played(self, throws: list[Throw], context: mtt.Context) -> list[Throw]:
+        return throws
 
     def _lay_out(self, throws: list[Throw], scene: mtt.Scene, with_spin: bool) -> None:
         self._names = [throw.name for throw in throws]
@@ -155,8 +165,8 @@ class Replay(Hysr):
 class Simulated(Hysr):
     """The flight model throughout, from each throw's launch state, and seen without a sensor's faults."""
 
-    def _load(self, reading: dict[str, Any], context: mtt.Context) -> list[Throw]:
-        return fly_again(super()._load(reading, context), context)
+    def _as_played(self, throws: list[Throw], context: mtt.Context) -> list[Throw]:
+        return fly_again(throws, context)
 
 
 def _last_bounce(states: Floats) -> Floats:

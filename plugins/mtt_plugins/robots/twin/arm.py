@@ -64,7 +64,7 @@ class TwinArm(MuscleArms):
         shown = state.angles, state.speeds, state.pressures, state.racket_path, state.racket_normals
         self._outputs = (self._joints, self._muscles, self._geometry, *shown)
         self._noisy = bool(self._usual_sizes.any())
-        self.use(None if corrections is None else load_corrections(corrections))
+        self.use(None if corrections is None else load_corrections(corrections, context))
         if corrections not in (None, *SHIPPED) and context.config["robot"].get("corrections") == corrections:
             context.config["robot"]["corrections"] = str(mtt.absolute_path(corrections))  # so that a saved run opens
 

@@ -40,14 +40,16 @@ class Corrections:
             np.savez(file, scales=self.scales, bounds=self.bounds, mixture=self.mixture, **layers, **facts)  # type: ignore[arg-type]
 
 
-def load_corrections(name: str) -> Corrections:
-    """Return the corrections that mtt ships under this name, or those in this file."""
-    return _load_shipped(name) if name in SHIPPED else _load(mtt.absolute_path(name))
-
-
-@functools.cache
-def _load_shipped(name: str) -> Corrections:
-    return _load(SHIPPED[name])
+def load_corrections(name: str, context: mtt.Context | None = None) -> Corrections:
+    """Return the corrections that mtt ships under this name, or those in this file. A run keeps a copy of either."""
+    path = SHIPPED.get(name) or mtt.absolute_path(name)
+    settings = {"robot.corrections": name if name in SHIPPED else str(path)}
+    if context is not None and (copy := context.inputs.find(settings)) is not None:
+        return _load(copy)
+    corrections = _load(path)
+    if context is not None:
+        context.inputs.keep(settings, ".npz", functools.partial(Path.write_bytes, data=path.read_bytes()))
+    return corrections
 
 
 def _load(path: Path) -> Corrections:

@@ -16,6 +16,7 @@ from mtt_plugins.tools.report.source import source_folder
 FORMAT = 1
 FILE_NAME = "policy.onnx"
 OPSET, IR_VERSION = 13, 7  # of 2020, so that a control computer's old runtime reads the file
+START_PROBES = 256  # starts of a simulated robot, which may each differ
 ACTION_RULE = "desired = clip(desired + sigmoid({}action) - 0.5, 0, 1), in shares of each muscle's pressure range"
 
 
@@ -27,8 +28,8 @@ class Export:
         agent.load_policy(saved["agent"])
         if (policy := agent.mlp_policy()) is None:
             raise mtt.ConfigError(
-                f"{context.describe('agent')} has no plain network to export. Give a run of agent=ppo, sac or his, "
-                "or implement mlp_policy() for this agent."
+                f"{context.describe('agent')} has no plain network to export. Give a run of agent=ppo, sac or his "
+                "without agent.memory, agent.history or agent.network, or implement mlp_policy() for this agent."
             )
         model = onnx_model(policy)
         _check(model, policy, agent, context)
@@ -112,8 +113,26 @@ def _metadata(context: mtt.Context, steps: int) -> dict[str, str]:
         "num_muscles": str(context.num_muscles),
         "action_gain": str(gain),
         "action_rule": ACTION_RULE.format("" if gain == 1 else f"{gain} * "),
+        **{name: json.dumps(np.round(values, 4).tolist()) for name, values in _start(context).items()},
+        "mount_deg": json.dumps(context.scene.mount_deg),
+        "shoulder_m": json.dumps(context.scene.shoulder),
         "step_s": str(mtt.STEP_S),
         "task": config["task"]["name"],
         "robot": config["robot"]["name"],
         "steps": str(steps),
     }
+
+
+def _start(context: mtt.Context) -> dict[str, Any]:
+    """Return the posture and the desired pressures that the policy's strokes began from, on average."""
+    settings, robot = context.config["robot"], context.build("robot")
+    if robot.realtime:  # its controller finds the pressures that hold the posture, around this mean
+        start = settings.get("start", {})
+        posture, pressure = start.get("angles_deg") or settings.get("start_deg"), start.get("pressure")
+        known = {"start_deg": posture, "start_pressures": pressure and [pressure] * robot.num_muscles}
+        return {name: values for name, values in known.items() if values is not None}
+    with robot:
+        arms = np.arange(robot.num_arms)
+        starts = [robot.reset(arms).copy() for _ in range(-(-START_PROBES // len(arms)))]
+    angles, desired = (np.concatenate(rows) for rows in zip(*((s.angles, s.desired) for s in starts), strict=True))
+    return {"start_deg": settings.get("start_deg") or np.degrees(angles.mean(0)), "start_pressures": desired.mean(0)}

@@ -28,4 +28,5 @@ class FromLogs(ArmSettings):
         kept = {key: robot[key] for key in FOR_TRAINING} if fitted["name"] == "twin" else {}
         # From here on it is a plain training run, which is also how it is saved and resumed.
         run.config["robot"], run.config["mode"] = fitted | kept, {"name": "train"}
-        return run.context.build("mode")(run) | {"arm": figures}
+        run.remember(arm=figures)
+        return run.context.build("mode")(run)

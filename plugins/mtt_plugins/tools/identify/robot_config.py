@@ -19,6 +19,8 @@ def write_robot_config(folder: Path, simulator: Simulator, credit: str = "") -> 
     # How many arms to simulate, and how to train on them, is for the run that uses the file to say.
     left_out = {"num_arms", "randomise", "default_gain"} | (set() if has_residual(simulator) else {"residual"})
     written = {key: value for key, value in settings.items() if key not in left_out}
+    if simulator.corrections is not None:
+        written["corrections"] = "${mtt_file:robot/fitted.npz}"  # so that the folder can move
     # On top of the built-in file, so that a setting which a later release adds takes its default.
     base = "_twin" if simulator.is_twin else settings["name"]
     text = yaml.safe_dump(

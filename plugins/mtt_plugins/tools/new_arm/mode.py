@@ -74,7 +74,7 @@ class _Campaign:
         self._arm = ArmUse(run.context, lambda: self._save(now=self._arm.robot.realtime))
         robot = self._arm.robot
         check_shape(robot.num_joints, robot.num_muscles, f"robot={run.config['robot']['name']}")
-        self._held_out = mtt.StrokeLoop(replace(run.context, purpose="holdout"), robot if robot.realtime else None)
+        self._held_out = self._arm.loop.held_out()
         if robot.realtime and self._held_out.evaluation.every is not None:
             raise mtt.ConfigError("eval.every needs a second arm, which a real-time robot lacks. Set eval.every=null.")
         self._virtual_balls = self._choose_virtual_balls()
@@ -96,8 +96,8 @@ class _Campaign:
             # By now the arm is safe, so saving may take its time.
             if run.begun and self._trainer.consistent:
                 with mtt.uninterrupted():
-                    self._save()
                     arm.write_logs(run.folder)
+                    self._save()
         results = mtt.evaluate(run, self._held_out, self._trainer.agent)
         summary = mtt.summarise(self._held_out, arm.steps, arm.episodes, results) | arm.loop.statistics()
         if arm.robot.realtime:
@@ -144,7 +144,6 @@ class _Campaign:
                 self._adopt(simulator)
                 self._fitted_logs = len(logs)
                 self._trainer.loop = self._simulated_loop()
-                self._trainer.loop.keep_arm_states = self._trainer.agent.wants_arm_states
             self._end_stage(metrics)
 
     def _adopt(self, simulator: Simulator) -> None:
@@ -184,8 +183,8 @@ class _Campaign:
         with mtt.uninterrupted():
             self._metrics |= metrics
             self._stage += 1
+            self._arm.write_logs(self._run.folder)  # first: a checkpoint must tell of no stroke that the log lacks
             self._save()
-            self._arm.write_logs(self._run.folder)
 
     def _say(self, round_: int, text: str) -> None:
         mtt.log.info(f"Round {round_} of {self._plan.rounds}: {text}.")
@@ -233,6 +232,13 @@ class _Campaign:
             raise mtt.DataError(f"{run.folder} is no run of new_arm. Use init= to start from its policy.")
         state = saved["new_arm"]
         mtt.check_format(state, STATE_FORMAT, path)
+        run.earlier_seconds = state["wall_seconds"]
+        # No first step is given, because observers would measure the arm's steps against the simulator's budget.
+        # That empties the metrics, so they are put back as they were at the checkpoint.
+        with mtt.uninterrupted():
+            run.begin(simulated=self._arm.robot.simulated)
+            with mtt.atomic_write(run.folder / "metrics.jsonl") as file:
+                file.write(state["logged"].encode())
         vars(self).update(state["own"])
         if state.get("corrections") is not None:  # the folder may have moved, or hold a later fit than the checkpoint
             settings = json.loads(json.dumps(self._simulator))  # as plain dictionaries, which YAML can write
@@ -242,13 +248,6 @@ class _Campaign:
         self._trainer = mtt.Trainer(self._simulated_loop(), agent, run.settings.steps)
         self._trainer.load_state_dict(state["trainer"])
         mtt.restore_generators(run.context, saved)
-        run.earlier_seconds = state["wall_seconds"]
-        # No first step is given, because observers would measure the arm's steps against the simulator's budget.
-        # That empties the metrics, so they are put back as they were at the checkpoint.
-        with mtt.uninterrupted():
-            run.begin(simulated=self._arm.robot.simulated)
-            with mtt.atomic_write(run.folder / "metrics.jsonl") as file:
-                file.write(state["logged"].encode())
         mtt.log.info(f"Resuming after {self._arm.minutes:.1f} of {self._plan.robot_minutes:g} robot minutes.")
 
 

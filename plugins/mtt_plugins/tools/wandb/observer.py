@@ -29,6 +29,7 @@ PLACE = {
     "run_name": "WANDB_NAME",
 }
 SWEEP_VARIABLES = ("WANDB_RUN_ID", "WANDB_SWEEP_ID", "WANDB_SWEEP_PARAM_PATH")  # `wandb agent` sets them for one run
+_RUNS: dict[mtt.Run, "WandbRun"] = {}  # those under way
 
 
 @dataclass(frozen=True)
@@ -56,19 +57,19 @@ def mtt_run_services(run: mtt.Run) -> Any:
 
 @mtt.hookimpl
 def mtt_run_started(run: mtt.Run) -> None:
-    if wandb_run := run.context.cache.get(__name__):
+    if wandb_run := _RUNS.get(run):
         wandb_run.open()
 
 
 @mtt.hookimpl
 def mtt_metrics(run: mtt.Run, metrics: dict[str, Any]) -> None:
-    if wandb_run := run.context.cache.get(__name__):
+    if wandb_run := _RUNS.get(run):
         wandb_run.log(metrics)
 
 
 @mtt.hookimpl(trylast=True)  # after the console, so that the results do not wait for a server
 def mtt_run_finished(run: mtt.Run, summary: dict[str, Any] | None) -> None:
-    if wandb_run := run.context.cache.pop(__name__, None):
+    if wandb_run := _RUNS.pop(run, None):
         wandb_run.finish(summary)
 
 
@@ -79,13 +80,13 @@ def _starting_early(run: mtt.Run) -> Iterator[None]:
     if settings.mode == "disabled" or (settings.mode == "auto" and os.environ.get("WANDB_MODE") == "disabled"):
         yield
         return
-    wandb_run = run.context.cache[__name__] = WandbRun(run, settings)
+    wandb_run = _RUNS[run] = WandbRun(run, settings)
     try:
         wandb_run.check()
         yield
     finally:
         if not run.begun:  # a mistake, or a mode that begins late or never
-            wandb_run.close()
+            _RUNS.pop(run).close()
 
 
 class WandbRun:
@@ -97,7 +98,11 @@ class WandbRun:
     def __init__(self, run: mtt.Run, settings: WandbSettings) -> None:
         self._run, self._settings = run, settings
         self._place_file = run.folder / "wandb" / "place.json"
+        self._home_file = run.folder / "wandb" / "home.json"
+        self._home = {"path": str(run.folder.resolve()), "inode": run.folder.stat().st_ino}
         self._place = self._saved_place() if run.resuming else {}
+        if self._is_a_copy():
+            self._place = {key: self._place.get(key) for key in ("project", "entity")}
         self._new_id = uuid.uuid4().hex[:12]
         self._second_try = self._announced = self._closed = False
         self._client = self._start()
@@ -115,6 +120,10 @@ class WandbRun:
         run = self._run
         if self._closed:
             self._client = self._start()
+        self._home_file.parent.mkdir(exist_ok=True)
+        if self._is_a_copy():
+            self._place_file.unlink(missing_ok=True)
+        mtt.write_json(self._home_file, self._home)
         name, group, job_type = run.folder.name, None, run.config["mode"]["name"]
         if run.sweep is not None:
             # The digest keeps apart two sweeps whose folders have the same name.
@@ -128,7 +137,7 @@ class WandbRun:
             "tags": ["simulated"] if run.simulated else [],
             "place_file": self._place_file,
             "place_format": PLACE_FORMAT,
-            "config": run.config,
+            "config": {key: value for key, value in run.config.items() if key != "run_record"},
             "history": [json.loads(line) for line in history],
         }
         self._client.send(open=wish)
@@ -210,6 +219,13 @@ class WandbRun:
         else:
             first = "" if opened["logged_in"] else "log in and "
             mtt.log.info(f"W&B is offline. To upload this run, {first}run: wandb sync {shlex.quote(opened['log'])}")
+
+    def _is_a_copy(self) -> bool:
+        """A moved folder keeps its inode, and a restored one its path. A copy would write into the original's run."""
+        with suppress(OSError, ValueError, TypeError, KeyError, RecursionError):
+            home = json.loads(self._home_file.read_bytes())
+            return all(home[key] != value for key, value in self._home.items())
+        return False
 
     def _saved_place(self) -> dict[str, Any]:
         with suppress(OSError, ValueError, RecursionError, mtt.DataError):

@@ -1,0 +1,109 @@
+"""Which keys cannot act in a run of mtt's own modes and plugins. tests/core/test_keys.py holds this to the runs."""
+
+from collections.abc import Iterator
+from typing import Any
+
+_ALWAYS = "mode threads wandb format sweep"
+_PLAYING = (
+    "seed run resume init device scene ball robot ball_source rebound reward agent task observation critic_observation "
+    "action eval report live viewer virtual_lab steps costs"
+)
+_FILE_KEYS = ("group", "columns", "rate_hz", "both_ends", "frame", "frames", "length_unit", "time_unit", "check")
+_OF_FILES = " ".join(f"ball_source.{key}" for key in _FILE_KEYS)
+_READING = f"ball_source.path ball_source.launcher {_OF_FILES}"
+# Beyond the first line, all that a mode looks at.
+_USES = {
+    "train": _PLAYING,
+    "eval": _PLAYING,
+    "from_logs": _PLAYING,
+    "new_arm": _PLAYING,
+    "export": "run agent observation action robot.start_deg robot.start_pressure scene.mount_deg",
+    "report": f"run report scene ball {_READING}",
+    "render": "run scene ball",
+    "inspect": f"run scene ball {_READING}",
+    "identify": f"run seed scene ball {_READING}",
+    "validate": "run seed scene robot",
+    "record": "run resume seed scene ball robot ball_source virtual_lab",
+    "lab": "seed scene ball rebound virtual_lab",
+    "track": "scene ball",
+    "umpire": "scene ball",
+    "plugins": "",
+}
+_FOR_TRAINING = (
+    "steps init device costs critic_observation eval.every task.default_steps task.reward_scale task.caution "
+    "task.fault_cost task.training_steps robot.randomise robot.default_steps rebound.randomise ball_source.holdout "
+    "ball_source.augment ball_source.curriculum ball_source.randomise"
+)
+_OF_THE_POLICY = ("name", "hidden", "activation", "action_limit", "memory", "memory_size", "history", "network", "std")
+
+
+def idle_keys(config: dict[str, Any]) -> dict[str, str]:
+    idle: dict[str, str] = {}
+    for keys, reason in _rules(config):
+        idle |= {key: reason for key in keys.split() if key not in idle}
+    return idle
+
+
+def _rules(config: dict[str, Any]) -> Iterator[tuple[str, str]]:
+    mode, task, source, robot = (config[kind]["name"] for kind in ("mode", "task", "ball_source", "robot"))
+    balls = config["ball_source"]
+    if mode not in _USES:
+        return
+    yield " ".join(_others(config, f"{_ALWAYS} {_USES[mode]}".split())), f"mode={mode} has no use for that"
+    if balls.get("path") is not None:
+        yield "ball_source.launcher", "the throws are those of ball_source.path, and none is generated"
+    elif "launcher" in balls:
+        yield _OF_FILES, "no ball_source.path is read"
+    if not config["live"]:
+        yield "viewer", "the live view is off; add live=true"
+    if config["wandb"].get("mode") == "disabled":
+        yield " ".join(f"wandb.{key}" for key in config["wandb"] if key != "mode"), "wandb.mode is disabled"
+    if mode != "report" and not config["report"].get("enabled"):
+        yield "report.formats", "report.enabled is false"
+    if mode in ("eval", "export"):
+        learning = " ".join(f"agent.{key}" for key in config["agent"] if key not in _OF_THE_POLICY)
+        yield f"{_FOR_TRAINING} {learning}", f"mode={mode} does not train, and only training uses that"
+    if mode in ("validate", "record"):
+        yield "robot.randomise robot.default_gain robot.default_steps", "only training uses that"
+    if config["run"] or config["resume"] or config["init"]:
+        yield "robot.default_gain", "a policy keeps its own gain; set action.gain to change it"
+    if config["resume"] is not None and mode != "record":
+        yield "seed", "a resumed run goes on with its own random streams; use init= to start anew from its policy"
+        yield "init", "a resumed run has a policy already"
+    if mode == "from_logs":
+        own = ("name", "num_arms", "randomise", "default_gain")
+        yield " ".join(f"robot.{key}" for key in config["robot"] if key not in own), "the fit gives the robot"
+    if mode == "new_arm":
+        yield "robot.randomise robot.default_gain", "training is on mode.simulator, which has these keys"
+    if task == "serve" or (task == "rally" and config["task"].get("opening") == "serve"):
+        yield "ball_source.*", "each point begins with a toss; see task.toss"
+    if task == "rally":
+        varied = "ball_source.augment ball_source.curriculum ball_source.randomise"
+        yield varied, "a rally takes only the launch state of each throw"
+        yield "task.toss" * (config["task"].get("opening") == "feed"), "task.opening is feed"
+    if task in ("serve", "rally"):
+        yield "reward", f"task={task} gives its own scores"
+    if task == "serve":
+        style = config["task"].get("style")
+        yield "task.full_spin_rad_s" * (style in ("plain", "speed")), f"task.style is {style}"
+        yield "task.full_speed_mps" * (style != "speed"), f"task.style is {style}"
+    if config["task"].get("target") is not None and config["eval"].get("grid") is None:
+        yield "task.margin", "the target is fixed; it is for drawn targets and eval.grid"
+    if source == "replay":
+        yield "rebound reward.*", "ball_source=replay ends a stroke at the touch, and scores only hitting"
+    if source == "real":
+        yield "rebound", "live balls rebound by themselves"
+    if balls.get("augment", {}).get("amount") == 0:
+        yield " ".join(f"ball_source.augment.{key}" for key in balls["augment"] if key != "amount"), "its amount is 0"
+    if robot in ("sim", "sim_residual", "mujoco") and mode == "train":
+        yield "task.caution task.fault_cost costs.uncertainty costs.fault", f"robot={robot} is not fitted to logs"
+
+
+def _others(config: dict[str, Any], used: list[str], prefix: str = "") -> Iterator[str]:
+    """Yield the keys and sections of `config` that are not among the `used`."""
+    for name, value in config.items():
+        key = prefix + str(name)
+        if isinstance(value, dict) and any(one.startswith(f"{key}.") for one in used):
+            yield from _others(value, used, f"{key}.")
+        elif key not in used:
+            yield key
