@@ -1,5 +1,10 @@
 """mtt: teach a pneumatic-muscle arm table tennis. The names here are the public surface; see docs/reference.md."""
 
+try:
+    import fcntl  # noqa: F401 (runs and devices are locked with it)
+except ImportError:
+    raise SystemExit("mtt needs Linux. On Windows, use WSL.") from None  # one line, with no traceback
+
 import logging
 
 import gymnasium

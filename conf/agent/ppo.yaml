@@ -9,9 +9,9 @@ sequence_steps: 16  # with memory, gradients reach back through up to this many 
 history: 1  # the policy sees this many of the last observations
 batch_steps: 16384  # steps, summed over all arms, between updates
 minibatches: 8
-epochs: 2
-optimiser: muon  # for the hidden layers' weights, with Adam for the rest; or adam, which wants a third of the rate
-learning_rate: 6.0e-3  # falls linearly to zero at the end of the run
+epochs: 1
+optimiser: muon  # for the hidden layers' weights, with Adam for the rest; or adam, which wants a quarter of the rate
+learning_rate: 8.0e-3  # falls linearly to zero at the end of the run
 log_std_rate_factor: 3.0  # the action noise learns this many times faster
 initial_log_std: 0.0
 final_log_std: -1.2  # the noise stays under a ceiling that falls linearly from initial_log_std to this; null: no ceiling

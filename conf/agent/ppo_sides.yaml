@@ -3,6 +3,7 @@ defaults:
   - ppo
 
 batch_steps: 32768
+epochs: 2
 learning_rate: 4.0e-3
 final_log_std: -0.9
 entropy_weight: 0.01

@@ -17,6 +17,8 @@ from mtt.conformance.bench import (
 )
 from mtt.interfaces import Agent, Floats
 from mtt.play.loop import StrokeLoop
+from mtt.play.policy import Actor
+from mtt.play.training import play_step
 from mtt.plugging.context import Context
 from mtt.runs.checkpoint import restore_generators
 
@@ -25,17 +27,23 @@ def check_agent(bench: Bench) -> None:
     size, muscles = bench.context().observation_size, bench.context().num_muscles
     probe = np.random.default_rng(0).normal(size=(ROWS, size)).astype(np.float32)
 
-    def act(agent: Agent, observation: Floats, explore: bool = False) -> Floats:
-        return checked("the actions", unchanged(agent.act, observation, explore), (len(observation), muscles))
+    def act(agent: Agent, observation: Floats, actor: Actor | None = None) -> Floats:
+        """Play the first step of new episodes."""
+        actions = unchanged(actor or Actor(agent), observation, np.ones(len(observation), dtype=np.bool_))
+        return checked("the actions", actions, (len(observation), muscles))
 
     def trained() -> tuple[Agent, Context]:
         loop = StrokeLoop(bench.context())
         require(bench.stand_in or not loop.robot.realtime, "it must be checked on a simulated arm, or a stand-in")
         agent = built(loop.context, "agent", Agent)
-        loop.keep_arm_states = agent.wants_arm_states
+        loop.serve(agent)
+        act(agent, probe)
         with loop:
             for step in range(1, STROKE_STEPS + 1):
-                agent.record(loop.step(act(agent, loop.observe(), True))[0])
+                transition, strokes = play_step(loop, agent)
+                agent.record(transition)
+                if strokes is not None and loop.robot.realtime:
+                    loop.rest(strokes)
                 if agent.ready() or step == STROKE_STEPS:
                     metrics = agent.learn((step - 1) / STROKE_STEPS)
                     require(isinstance(metrics, dict), "learn must return a dict of metrics")
@@ -54,5 +62,11 @@ def check_agent(bench: Bench) -> None:
         restore_generators(fresh, saved)
         require(close(act(twin, probe), actions), f"after {method}, it must act as the saved agent did")
     act(agent, probe[:1])
+    if agent.episode_state is not None:
+        actor = Actor(agent)
+        act(agent, -probe, actor)
+        state, before = actor.episode_state, copy.deepcopy(actor.episode_state)
+        require(close(act(agent, probe, actor), actions), "begin must clear the episode_state of the marked arms")
+        require(close(state, before), "it must replace its episode_state, and never write into it")
     if (policy := agent.mlp_policy()) is not None:
         require(close(policy(probe), actions, 1e-4), "mlp_policy must describe what act does")

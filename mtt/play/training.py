@@ -30,6 +30,17 @@ def length_on_the_arm(loop: StrokeLoop, steps: int, episodes: int) -> str:
     return f"This will take about {length} on the arm: {training}{episodes:,} strokes of evaluation (eval.episodes)."
 
 
+def play_step(loop: StrokeLoop, agent: Agent) -> tuple[Transition, Strokes | None]:
+    """Let `agent` explore for one step. After an episode's end, the caller brings a real arm to rest."""
+    observation, began = loop.observe(), loop.began
+    if began.any():
+        agent.begin(began)
+    before = agent.episode_state
+    transition, strokes = loop.step(agent.act(observation, True), rest=False)
+    transition.episode_state, transition.next_episode_state = before, agent.episode_state
+    return transition, strokes
+
+
 class Trainer(Stateful):
     """Inside the loop's `with` block, call `advance` until `done`."""
 
@@ -63,7 +74,7 @@ class Trainer(Stateful):
             return self._advance_in_real_time()
         with self._changing():
             while True:
-                transition, strokes = self._step()
+                transition, strokes = play_step(self.loop, self.agent)
                 self.agent.record(transition)
                 self.steps += self.loop.num_arms
                 if strokes is not None:
@@ -80,16 +91,6 @@ class Trainer(Stateful):
         self.loop.load_state_dict(state["loop"])
         self.agent.episode_state = state.get("episode_state")
 
-    def _step(self) -> tuple[Transition, Strokes | None]:
-        loop, agent = self.loop, self.agent
-        observation, began = loop.observe(), loop.began
-        if began.any():
-            agent.begin(began)
-        before = agent.episode_state
-        transition, strokes = loop.step(agent.act(observation, True), rest=False)
-        transition.episode_state, transition.next_episode_state = before, agent.episode_state
-        return transition, strokes
-
     def _advance_in_real_time(self) -> dict[str, float | None] | None:
         if self.steps < self.budget:
             self._play_real_stroke()
@@ -100,7 +101,7 @@ class Trainer(Stateful):
         # The steps are held back: the agent then costs no time within the stroke, and never sees a spoiled one.
         transitions, strokes = [], None
         while strokes is None:
-            transition, strokes = self._step()
+            transition, strokes = play_step(self.loop, self.agent)
             transitions.append(transition)
         # The way back takes longer than the stroke, so most stops come then. They must not cost the stroke.
         with self._changing():

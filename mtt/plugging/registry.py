@@ -5,6 +5,7 @@ import importlib
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from importlib.metadata import EntryPoint, entry_points
+from types import ModuleType
 from typing import Any
 
 import pluggy
@@ -64,9 +65,17 @@ class Registry:
         self.packages: dict[str, str] = {}  # by pluggy's name of the plugin
         for entry in sorted(entry_points(group="mtt"), key=lambda entry: entry.value):
             self._load(entry)
-        for plugin in extra:
+        self._extra = list(extra)
+        for plugin in self._extra:
             self._register(plugin, self.manager.get_canonical_name(plugin), "this program")
         self.offers = {kind: self._collect(kind) for kind in HOOKS}
+
+    def __deepcopy__(self, memo: Any) -> "Registry":
+        return self  # it never changes
+
+    def __reduce__(self) -> Any:
+        """Unpickling finds the installed plugins anew, and imports the extra ones that are modules."""
+        return _rebuilt, ([plugin.__name__ if isinstance(plugin, ModuleType) else plugin for plugin in self._extra],)
 
     def names(self, kind: str) -> list[str]:
         return sorted(self.offers[kind])
@@ -140,3 +149,8 @@ class Registry:
 def installed() -> Registry:
     """Return the process's registry of installed plugins."""
     return Registry()
+
+
+def _rebuilt(extra: list[object]) -> Registry:
+    plugins = [importlib.import_module(plugin) if isinstance(plugin, str) else plugin for plugin in extra]
+    return Registry(plugins) if plugins else installed()

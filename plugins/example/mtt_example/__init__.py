@@ -1,4 +1,4 @@
-"""A robot, a ball source, a rebound, a reward, a task and an agent.
+"""A robot, a ball source, a rebound, a reward, a task, an agent and a network for PPO.
 
 mtt finds this module through the entry point in pyproject.toml.
 """
@@ -40,6 +40,11 @@ def mtt_tasks() -> mtt.Factories:
 def mtt_agents() -> mtt.Factories:
     # Every command loads this module. A lazy factory is imported only when chosen, which suits heavy imports.
     return {"reinforce": mtt.Lazy("mtt_example.reinforce:Reinforce")}
+
+
+@mtt.hookimpl
+def mtt_networks() -> mtt.Factories:
+    return {"lstm": mtt.Lazy("mtt_example.lstm:Lstm")}
 
 
 @mtt.hookimpl

@@ -1,4 +1,7 @@
-"""`agent=reinforce`: a linear Gaussian policy, trained by REINFORCE with a mean baseline."""
+"""`agent=reinforce`: a linear Gaussian policy, trained by REINFORCE with a mean baseline.
+
+A learner meets only observations, actions and rewards, so this one knows nothing of table tennis.
+"""
 
 import numpy as np
 from pydantic import PositiveFloat, PositiveInt

@@ -12,6 +12,10 @@ def test_conformance(kind, name):
     conformance.check(kind, name)
 
 
+def test_ppo_conforms_with_the_lstm():
+    conformance.check("agent", "ppo", ["agent.network=lstm"])
+
+
 def test_full_grip_leaves_the_ball_rolling():
     context = mtt.Context(mtt.load_config(["rebound=grippy", "rebound.grip=1"]))
     still, up = np.zeros((1, 3)), np.array([[0.0, 0.0, 1.0]])
