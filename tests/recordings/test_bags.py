@@ -196,7 +196,8 @@ def test_a_bag_without_definitions_is_read_by_the_standard_ones(tmp_path):
 
 def test_definitions_may_be_in_idl(tmp_path):
     def part(package, name, fields):
-        return f"{'=' * 80}\nIDL: {package}/msg/{name}\nmodule {package} {{ module msg {{ struct {name} {{ {fields} }}; }}; }};\n"
+        module = f"module {package} {{ module msg {{ struct {name} {{ {fields} }}; }}; }};"
+        return f"{'=' * 80}\nIDL: {package}/msg/{name}\n{module}\n"
 
     text = part("lab", "Ball", "lab::msg::Place position;") + part("lab", "Place", "double x; double y; double z;")
     with rosbag2.Writer(tmp_path / "take", version=9, storage_plugin=rosbag2.StoragePlugin.SQLITE3) as bag:
