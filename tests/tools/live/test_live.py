@@ -71,6 +71,13 @@ def test_a_simulated_training_is_recorded_as_it_was_played_and_learns_as_without
         part for part in chunk.RrdReader(path).stream() if not part.is_static and part.timeline_names != ["blueprint"]
     ]
     assert {frozenset(part.timeline_names) for part in parts} == {frozenset({"time", "steps"})}
+    shown = [
+        step
+        for part in parts
+        if part.entity_path == "/pressures"
+        for step in part.to_record_batch()["steps"].to_pylist()
+    ]
+    assert len(set(shown)) == len(shown) and max(shown) >= metrics[-1]["steps"]
     assert not observer._sessions
     rewards = recorded(path, "/reward/train/reward", "Scalars:scalars")
     assert rewards.tolist() == pytest.approx([line["train/reward"] for line in metrics])

@@ -28,18 +28,20 @@ _RGB = {name: ImageColor.getrgb(colour) for name, colour in COLOURS.items()}
 
 
 class _StepsTimeline:
-    """Gives the scene a place among the training steps: a stroke begins at the steps trained so far, and counts on."""
+    """Gives the scene a place among the training steps: it counts the steps shown, and keeps up with those trained."""
 
     def __init__(self) -> None:
-        self.trained = 0
-        self._first, self._first_s, self._last = 0, 0.0, -1
+        self._first, self._first_s, self._last, self._last_s = 0, 0.0, -1, 0.0
 
     def begin_stroke(self, seconds: float) -> None:
-        self._first, self._first_s = max(self.trained, self._last + 1), seconds
+        self._first, self._first_s = max(self._first, self._last + 1), seconds
+
+    def trained(self, steps: int) -> None:
+        self._first, self._first_s = max(steps, self._last + 1), self._last_s + mtt.STEP_S
 
     def at(self, seconds: Floats) -> Indices:
         steps = self._first + np.rint((seconds - self._first_s) / mtt.STEP_S).astype(np.int64)
-        self._last = max(self._last, int(steps[-1]))
+        self._last, self._last_s = max(self._last, int(steps[-1])), max(self._last_s, float(seconds[-1]))
         return steps
 
 
@@ -85,7 +87,7 @@ class LiveScene:
             self._rows("pressures", seconds[known], rr.Scalars.columns(scalars=pressures.ravel()), len(pressures.T))
 
     def metrics(self, seconds: float, metrics: dict[str, Any]) -> None:
-        self._timeline.trained = int(metrics["steps"])
+        self._timeline.trained(int(metrics["steps"]))
         when = [rr.TimeColumn("time", duration=[seconds]), rr.TimeColumn("steps", sequence=[int(metrics["steps"])])]
         for key, value in metrics.items():
             if "/" in key and isinstance(value, int | float):
@@ -152,11 +154,8 @@ def _facing(along: Floats, across: Floats) -> Floats:
 
 
 def blueprint(title: str) -> layout.Blueprint:
-    before, now = rr.TimeRangeBoundary.cursor_relative, rr.TimeRangeBoundary.cursor_relative(seq=0)
-    recent = [
-        rr.VisibleTimeRange("time", start=before(seconds=-PRESSURE_WINDOW_S), end=now),
-        rr.VisibleTimeRange("steps", start=before(seq=-round(PRESSURE_WINDOW_S / mtt.STEP_S)), end=now),
-    ]
+    ago = rr.TimeRangeBoundary.cursor_relative
+    recent = rr.VisibleTimeRange("time", start=ago(seconds=-PRESSURE_WINDOW_S), end=ago(seconds=0))
     whole = layout.TimeAxis(view_range=rr.TimeRange(rr.TimeRangeBoundary.infinite(), rr.TimeRangeBoundary.infinite()))
     shares = layout.ScalarAxis(range=(-0.02, 1.02))
     world = layout.Spatial3DView(
