@@ -15,10 +15,10 @@ def main():
     start = time.process_time()
     # Imported only now, because a run pays for importing matplotlib too.
     from mtt_plugins.tools.report.record import Record
-    from mtt_plugins.tools.report.run_page import draw_run, loaded_throws, write_run
+    from mtt_plugins.tools.report.run_page import draw_run, write_run
 
     with tempfile.TemporaryDirectory() as scratch:
-        page = write_run(Path(scratch), draw_run(Record(folder, context), loaded_throws(context)))
+        page = write_run(Path(scratch), draw_run(Record(folder, context)))
         print(f"{time.process_time() - start:.2f} s of CPU for a page of {page.stat().st_size / 1e6:.1f} MB")
 
 

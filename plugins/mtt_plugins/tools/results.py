@@ -1,5 +1,6 @@
 """How the figures of an evaluation are named and printed. A task's own are described by their keys alone."""
 
+import math
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from typing import Any
@@ -16,6 +17,7 @@ _UNITS = {
     "_s": ("s", 2, 1.0),
 }
 _NOT_RESULTS = ("episodes", "reward_std")
+_NEVER_NEGATIVE = ("landing_error_m", "ball_speed_mps", "rally_hits", "rally_hits_best")
 
 
 @dataclass(frozen=True)
@@ -27,6 +29,13 @@ class Result:
     unit: str = ""
     digits: int | None = None  # after the point; None suits them to the value
     scale: float = 1.0
+
+    @property
+    def limits(self) -> tuple[float, float]:
+        """The least and the greatest value that can occur, as far as the key tells."""
+        if self.unit == "%":
+            return 0.0, 1.0
+        return (0.0 if self.key in _NEVER_NEGATIVE else -math.inf), math.inf
 
     @property
     def axis_label(self) -> str:
@@ -61,6 +70,24 @@ def results_in(evaluations: Iterable[Mapping[str, Any]]) -> list[Result]:
     """Describe every figure that one of these evaluations has, in their order."""
     keys = (key for one in evaluations for key, value in one.items() if value is None or isinstance(value, int | float))
     return [described(key) for key in dict.fromkeys(keys) if key not in _NOT_RESULTS]
+
+
+def evaluated_throws(summary: Mapping[str, Any], count: int | None = None) -> str:
+    """Say what an evaluation was played on, such as "77 recorded throws, of which 62 were trained on".
+
+    Args:
+        count: How many different throws were played, for a summary that does not say.
+    """
+    kind, trained = summary.get("throws", ""), summary.get("trained_on")
+    if kind == "live":
+        return "live throws"
+    count = summary.get("throw_count") or count
+    throws = f"{f'{count:,} ' if count else ''}{kind} throw{'s' * (count != 1)}"
+    if trained == 0 or (trained is None and summary.get("held_out")):
+        return f"{throws} not trained on"
+    if trained is not None:
+        return f"{throws}, of which {trained:,} {'was' if trained == 1 else 'were'} trained on"
+    return f"{throws}, {'all' if summary.get('held_out') is False else 'perhaps'} trained on"
 
 
 def further(evaluations: Iterable[Mapping[str, Any]]) -> list[Result]:

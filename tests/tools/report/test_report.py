@@ -12,8 +12,8 @@ import pytest
 import yaml
 
 import mtt
-from mtt_plugins.recordings.throw import Throw
 from mtt_plugins.tools.report.record import Record
+from mtt_plugins.tools.report.run_page import _beyond_the_data
 from tests.conftest import QUICK, QUIET
 from tests.helpers.browser import chromium, opened
 
@@ -23,6 +23,7 @@ HITTING = [*QUICK, "report.enabled=true", "scene.racket_radius=0.7", "ball_sourc
 HITTING += ["agent.learning_rate=1e-5"]  # or two updates can teach the arm to swing away
 LEARNING, LANDING = {"learning_curve", "rates"}, {"landing_points", "ball_speed"}
 ALWAYS = {"joint_angles", "pressures", "throws_side", "throws_above"}
+TABLE = {"training_touched_table_rate"}  # which so large a racket can reach
 
 
 def run(folder, *overrides):
@@ -53,8 +54,7 @@ def trained(tmp_path_factory):
     """A run whose own name, and whose throws' names, a browser or a spreadsheet would like to run."""
     folder = tmp_path_factory.mktemp("report")
     context = mtt.Context(mtt.load_config(HITTING))
-    context.build("ball_source")
-    throws = next(entry for entry in context.cache.values() if isinstance(entry, list) and isinstance(entry[0], Throw))
+    throws = context.build("ball_source").throws
     (folder / "throws").mkdir()
     legacy_origin = [*context.config["ball_source"]["frames"]["legacy"]["origin"], 0, 0, 0]
     for name, throw in zip((MARKUP, FORMULA), throws, strict=False):
@@ -83,7 +83,7 @@ def comparison(trained, tmp_path_factory):
 
 
 def test_a_run_gets_all_the_papers_figures(trained):
-    assert figures(trained.folder) == LEARNING | LANDING | ALWAYS
+    assert figures(trained.folder) - TABLE == LEARNING | LANDING | ALWAYS
     assert "2 recorded throws" in (trained.folder / "report.html").read_text()
 
 
@@ -112,7 +112,8 @@ def test_the_page_shows_the_summarys_results_and_names_as_text(browser, trained)
         results = trained.summary["eval"]
         assert page.inner_text("#hit_rate").split("\n")[1:] == [f"{100 * results['hit_rate']:.1f} %"]
         assert f"{results['landing_error_m']:.3f} m" in page.inner_text("#landing_error_m")
-        assert "these are the ones that it trained on" in page.inner_text("main")
+        assert re.fullmatch("2 recorded throws, (all|of which 2 were) trained on", page.inner_text("#played-on"))
+        assert all(words in page.inner_text("#terms") for words in ("The task is", "a hit if", "a return if"))
         for text in (page.inner_text("#stroke"), page.inner_text("#hardest")):
             assert MARKUP in text and FORMULA in text and f"'{FORMULA}" not in text
     names = {row["throw"].removesuffix(".json") for row in table(trained.folder / "episodes.csv")}
@@ -135,6 +136,31 @@ def test_a_stroke_can_be_scrubbed_and_played(browser, trained):
         page.click("#play")
         page.locator("#clock", has_text=f"{(int(page.get_attribute('#time', 'max')) + 1) / 100:.2f} s").wait_for()
         assert page.inner_text("#play") == "Play"
+
+
+def test_after_back_the_menus_and_the_picture_agree(browser, trained):
+    with opened(browser, trained.folder / "report.html") as page:
+        page.select_option("#stroke", index=5)
+        page.select_option("#view", "top")
+        page.goto("data:text/html,elsewhere")
+        page.go_back()
+        page.wait_for_timeout(200)  # the browser restores controls after loading
+        picture = "document.getElementById('stage').toDataURL()"
+        shown = page.evaluate(picture)
+        page.dispatch_event("#stroke", "change")  # which draws what the menus say
+        assert page.evaluate(picture) == shown
+
+
+@pytest.mark.parametrize(
+    ("rate", "racket", "words", "warns"),
+    [(0.004, 5.0, "", False), (0.03, 5.0, "In 3% of", False), (0.0, 8.0, "8.0 m/s, against 5.5", True)],
+)
+def test_the_page_warns_only_of_motion_well_beyond_the_simulators_data(trained, rate, racket, words, warns):
+    record = Record(trained.folder)
+    record.summary["beyond_data"] = {"steps_rate": rate, "angles_deg": [0.1], "speed_ratios": [0.5]}
+    record.summary["beyond_data"] |= {"racket_speed_mps": racket, "logged_racket_speed_mps": 5.5}
+    text, warning = _beyond_the_data(record)
+    assert words in text and bool(text) == bool(words) and "0%" not in text and warning == warns
 
 
 def test_a_shown_stroke_ends_where_it_was_scored(trained):
@@ -166,7 +192,7 @@ def test_a_shown_stroke_ends_where_it_was_scored(trained):
 )
 def test_unusual_runs_get_a_report(browser, tmp_path, overrides, expected, words):
     folder = run(tmp_path / "run", *HITTING, *overrides).folder
-    assert figures(folder) == expected
+    assert figures(folder) - TABLE == expected
     with opened(browser, folder / "report.html") as page:
         assert words in page.inner_text("main")
 
@@ -174,7 +200,7 @@ def test_unusual_runs_get_a_report(browser, tmp_path, overrides, expected, words
 def test_an_evaluation_gets_a_report_unless_it_is_switched_off(trained, tmp_path):
     assert not (look_at(trained.folder, "eval", tmp_path / "off").folder / "report.html").exists()
     folder = look_at(trained.folder, "eval", tmp_path / "on", "report.enabled=true", "eval.grid=[1,1]").folder
-    assert figures(folder) == LANDING | ALWAYS
+    assert figures(folder) - TABLE == LANDING | ALWAYS
     np.testing.assert_allclose(Record(folder).episodes.target[0], [0.0, 0.685])
 
 
@@ -217,7 +243,11 @@ def with_own_figures(source, folder, clearance):
 
 def test_a_tasks_own_figures_and_an_odd_arm_are_shown(browser, trained, tmp_path):
     folder = look_at(with_own_figures(trained.folder, tmp_path / "run", 0.25), "report", tmp_path / "out").folder
-    assert figures(folder) == LEARNING | LANDING | ALWAYS | {"training_net_clearance_m", "training_a_b", "spread_hits"}
+    assert figures(folder) - TABLE == LEARNING | LANDING | ALWAYS | {
+        "training_net_clearance_m",
+        "training_a_b",
+        "spread_hits",
+    }
     with opened(browser, folder / "report.html", 360) as page:
         assert page.evaluate("document.documentElement.scrollWidth") == 360
         assert page.inner_text("#net_clearance_m").split("\n") == ["Net clearance", "0.250 m"]
@@ -274,12 +304,15 @@ def test_a_comparison_gives_intervals_and_names_what_it_left_out(browser, compar
     assert (row["runs"], row["arm"], row["hit_rate_seeds"]) == (f"1 2 {FORMULA}", "simulated arm", "3")
     margin = 4.302653 * 0.1 / 3**0.5  # Student's t for two degrees of freedom, from a table
     found = [float(row[f"hit_rate_{name}"]) for name in ("low", "mean", "high")]
-    assert found == pytest.approx([0.2 - margin, 0.2, 0.2 + margin])
+    assert found == pytest.approx([0.0, 0.2, 0.2 + margin])
     with opened(browser, comparison.folder / "report.html") as page:
         groups = page.inner_text("#groups")
-        assert "20.0 ± 24.8" in groups and "50.0 ± 24.8" in groups
+        assert "20.0\n[0.0, 44.8]" in groups and "50.0\n[25.2, 74.8]" in groups
         assert f"task={FORMULA}" in groups and f"task={MARKUP}" in groups
         assert all(name in page.inner_text("#left-out") for name in comparison.summary["left_out"])
+        assert "training steps" in page.inner_text("header") and page.locator("#runs a").count() == 6
+        page.click("#groups tr:last-child a >> nth=-1")
+        assert page.locator("#stage").count() == 1
 
 
 @pytest.mark.parametrize("mode", ["report", "render"])

@@ -101,6 +101,7 @@ def test_a_failed_job_does_not_lose_the_others(tmp_path, capsys):
     assert command("-m", *BARE, "rebound.restitution=1.5,0.8", *JOBLIB, f"hydra.sweep.dir={tmp_path}") == 1
     errors = capsys.readouterr().err
     assert "rebound.restitution is 1.5" in errors and "1 of 2 jobs failed (number 0)" in errors
+    assert "mode=report run=" in errors.splitlines()[-1]
     assert "Traceback" not in errors
     assert sorted(path.parent.name for path in tmp_path.glob("*/summary.json")) == ["1"]
 

@@ -1,14 +1,16 @@
 """The comparison of a sweep's groups: a page, and the same figures as a table for other tools."""
 
+import os
 import textwrap
 from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import Any
+from urllib.parse import quote
 
 import numpy as np
 
-import mtt
 from mtt import Floats
+from mtt_plugins.tools.report import tables
 from mtt_plugins.tools.report.drawing import (
     HEIGHT_IN,
     MAX_CURVE_POINTS,
@@ -22,21 +24,22 @@ from mtt_plugins.tools.report.drawing import (
     style,
     thinned,
 )
-from mtt_plugins.tools.report.page import write_page
+from mtt_plugins.tools.report.page import FILE_NAME, write_page
 from mtt_plugins.tools.report.record import Record
-from mtt_plugins.tools.report.sweep import Group, Sweep, margin
-from mtt_plugins.tools.results import COMMON, REWARD, Result
+from mtt_plugins.tools.report.sweep import Group, Sweep, interval
+from mtt_plugins.tools.results import REWARD, Result
 
-TABLE_NAME = "comparison.csv"
 MAX_DRAWN = 12  # of the results; the tables have all
-LABEL_CHARACTERS = 52  # that fit across a figure
+LABEL_CHARACTERS, LABEL_LINES = 46, 3  # that fit across a figure, and the most for one label
+LINE_IN = 0.15
 
 
 def write_comparison(folder: Path, sweep: Sweep, formats: Sequence[str] = ()) -> Path:
-    _write_table(folder / TABLE_NAME, sweep)
-    best = sorted(sweep.groups, key=lambda group: -(group.estimate(REWARD.key).mean or 0.0))[: len(PALETTE)]
-    drawn = dict(zip(PALETTE, sorted(best, key=lambda group: group.number), strict=False))
-    arms = sorted({record.arm for record in sweep.records})
+    tables.write_csv(folder, sweep)
+    tables.write_latex(folder, sweep)
+    best, arms = sweep.best, sweep.arms
+    ranked = sorted(sweep.groups, key=lambda one: (one.number not in best, -(one.estimate(REWARD.key).mean or 0.0)))
+    drawn = dict(zip(PALETTE, sorted(ranked[: len(PALETTE)], key=lambda group: group.number), strict=False))
     results = sweep.results
     with style():
         sections = {
@@ -54,6 +57,10 @@ def write_comparison(folder: Path, sweep: Sweep, formats: Sequence[str] = ()) ->
         sweep=sweep,
         arms=arms,
         results=results,
+        best=best,
+        verdicts=list(_verdicts(sweep)),
+        facts=_facts(sweep),
+        link=lambda record: _link(record, folder),
         sections=sections,
         colours={group.number: colour for colour, group in drawn.items()},
         notes=list(_notes(sweep)),
@@ -69,70 +76,76 @@ def _headline(sweep: Sweep) -> str:
     )
 
 
-def _write_table(path: Path, sweep: Sweep) -> None:
-    columns: dict[str, tuple[str, tuple[str, str] | None]] = {
-        result.key: (result.key, None) for result in sweep.results
-    }
-    for what, (results, classes) in sweep.by.items():
-        columns |= {f"by.{what}.{name}.{one.key}": (one.key, (what, name)) for name in classes for one in results}
-    statistics = [f"{column}_{name}" for column in columns for name in ("mean", "low", "high", "seeds")]
-    rows = []
-    for group in sweep.groups:
-        row: list[Any] = [group.number, group.label, group.arm, " ".join(group.runs)]
-        for key, within in columns.values():
-            found = group.estimate(key, within)
-            if found.mean is None or found.margin is None:
-                row += [found.mean, None, None, found.count]
-            else:
-                row += [found.mean, found.mean - found.margin, found.mean + found.margin, found.count]
-        rows.append([*row, *(_cell(group.settings.get(key)) for key in sweep.differing)])
-    mtt.write_csv(path, ["group", "label", "arm", "runs", *statistics, *sweep.differing], rows)
+def _facts(sweep: Sweep) -> dict[str, str]:
+    records = sweep.records
+    found = {kind: [one.config[kind]["name"] for one in records] for kind in ("task", "agent", "robot", "ball_source")}
+    found["training steps"] = [f"{one.config['steps']:,}" for one in records if one.config["mode"]["name"] != "eval"]
+    found["evaluation episodes"] = [f"{one.results['episodes']:,}" for one in records if one.results["episodes"]]
+    return {name.replace("_", " "): "; ".join(dict.fromkeys(values)) for name, values in found.items() if values}
 
 
-def _cell(setting: str | None) -> str | float | None:
-    """A negative number must reach the table as a number, or it would be guarded like a formula."""
-    try:
-        return float(setting) if setting is not None and setting.startswith("-") else setting
-    except ValueError:
-        return setting
+def _link(record: Record, folder: Path) -> str:
+    """Link to a run's report, or to its folder if it has none. It is relative, so both folders can move together."""
+    target = record.folder / FILE_NAME if (record.folder / FILE_NAME).exists() else record.folder
+    return quote(os.fsencode(os.path.relpath(target.resolve(), folder.resolve())))
+
+
+def _verdicts(sweep: Sweep) -> Iterator[str]:
+    best = sweep.best
+    for group in (group for group in sweep.groups if group.number in best):
+        result, task = best[group.number], group.settings["task.name"]
+        found = group.estimate(result.key)
+        rivals = [
+            one.estimate(result.key) for one in sweep.groups if one is not group and one.settings["task.name"] == task
+        ]
+        if found.low is None or any(rival.high is None for rival in rivals):
+            caution = " With a single seed, that may be chance."
+        else:
+            overlaps = any(rival.high is not None and rival.high >= found.low for rival in rivals)
+            caution = " Its interval overlaps another's, so more seeds may change the order." * overlaps
+        where = f" at the task {task}" * ("task.name" in sweep.differing)
+        yield f"Best{where}, by a mean {result.label.lower()} of {result.text(found.mean)}: {group.label}.{caution}"
 
 
 def _notes(sweep: Sweep) -> Iterator[str]:
     if any(key.startswith("reward.") for key in sweep.differing):
-        yield "The groups are scored by different rewards, so compare them by the other columns."
+        yield "These settings are scored by different rewards, so compare them by the other columns."
     if any(len(group.seeds) < len(group.runs) for group in sweep.groups):
         yield "Some runs repeat a seed with the same settings. They count as one, by their mean."
     if len(sweep.groups) > len(PALETTE):
-        yield f"The figures show the {len(PALETTE)} groups with the highest reward. The table has all."
-
-
-def _short_label(group: Group, mixed_arms: bool) -> str:
-    label = f"({group.arm}) {group.label}" if mixed_arms else group.label
-    text = f"{group.number}: {label}".encode(errors="replace").decode()
-    return text if len(text) <= LABEL_CHARACTERS else textwrap.wrap(text, LABEL_CHARACTERS - 1)[0] + "…"
+        yield f"The figures show the {len(PALETTE)} settings with the highest reward. The table has all."
 
 
 def _labels(groups: dict[str, Group]) -> dict[str, str]:
     mixed_arms = len({group.arm for group in groups.values()}) > 1
-    return {colour: _short_label(group, mixed_arms) for colour, group in groups.items()}
+    texts = {colour: f"({one.arm}) {one.label}" if mixed_arms else one.label for colour, one in groups.items()}
+    return {
+        colour: textwrap.fill(
+            text.encode(errors="replace").decode(), LABEL_CHARACTERS, max_lines=LABEL_LINES, placeholder=" …"
+        )
+        for colour, text in texts.items()
+    }
 
 
 def _intervals(groups: dict[str, Group], result: Result, source: str) -> Iterator[Picture]:
     if not any(len(group.values(result.key)) for group in groups.values()):
         return
-    axes = new_axes(height=0.75 + 0.45 * len(groups), left=0.2, top=0.05)
     labels = _labels(groups)
-    for row, (colour, group) in enumerate(groups.items()):
-        axes.text(0.0, row - 0.22, labels[colour], transform=axes.get_yaxis_transform(), fontsize=8.5)
-        if len(values := result.scale * group.values(result.key)):
-            error = margin(values) if len(values) > 1 else None
-            axes.errorbar(values.mean(), row, xerr=error, fmt="o", color=colour, capsize=3)
-            axes.plot(values, np.full(len(values), row + 0.2), "|", color=colour, markersize=5)
-    axes.set(xlabel=result.axis_label, ylim=(len(groups) - 0.5, -0.7), yticks=[])
+    rows = np.cumsum([0.3 + LINE_IN * len(label.splitlines()) for label in labels.values()])  # inches from the top
+    axes = new_axes(height=0.75 + rows[-1], left=0.2, top=0.05)
+    for row, (colour, group) in zip(rows, groups.items(), strict=True):
+        axes.text(0.0, row - 0.1, labels[colour], transform=axes.get_yaxis_transform(), fontsize=8.5)
+        if len(values := group.values(result.key)):
+            marks = {"color": colour, "clip_on": False, "zorder": 3}
+            if len(values) > 1:
+                axes.plot(result.scale * interval(values, result), [row, row], "|-", **marks)
+            axes.plot(result.scale * values.mean(), row, "o", **marks)
+            axes.plot(result.scale * values, np.full(len(values), row + 0.1), "o", ms=3.5, mfc="none", mew=0.8, **marks)
+    axes.set(xlabel=result.axis_label, ylim=(rows[-1] + 0.2, 0.0), yticks=[])
     axes.locator_params("x", nbins=6)
     axes.spines["left"].set_visible(False)
     _keep_possible(axes, "x", result)
-    caption = "Mean and 95% confidence interval. Each tick is one seed."
+    caption = "Mean and 95% confidence interval. Each small circle is one seed."
     yield picture(axes, named("final", result.key), result.label, caption, source)
 
 
@@ -140,29 +153,30 @@ def _curves(groups: dict[str, Group], result: Result, source: str) -> Iterator[P
     curves = {colour: _aligned(group, f"train/{result.key}") for colour, group in groups.items()}
     if not (known := {colour: curve for colour, curve in curves.items() if curve is not None}):
         return
-    legend_height = 0.15 + 0.18 * len(known)
-    axes = new_axes(height=HEIGHT_IN - 0.35 + legend_height, top=legend_height)
     labels = _labels(groups)
+    legend_height = 0.15 + sum(0.04 + LINE_IN * len(labels[colour].splitlines()) for colour in known)
+    axes = new_axes(height=HEIGHT_IN - 0.35 + legend_height, top=legend_height)
     for colour, (steps, values) in known.items():
-        mean = result.scale * values.mean(axis=0)
-        axes.plot(steps, mean, color=colour, marker="." if len(steps) < 10 else "", label=labels[colour])
+        mean, marker = result.scale * values.mean(axis=0), "." if len(steps) < 10 else ""
+        axes.plot(steps, mean, color=colour, marker=marker, label=labels[colour], clip_on=False, zorder=3)
         if len(values) > 1:
-            error = result.scale * margin(values)
-            axes.fill_between(steps, mean - error, mean + error, color=colour, alpha=0.15, linewidth=0)
+            axes.plot(steps, result.scale * values.T, color=colour, linewidth=0.5, alpha=0.6)
+            axes.fill_between(steps, *result.scale * interval(values, result), color=colour, alpha=0.12, linewidth=0)
     axes.set_ylabel(result.axis_label)
     label_steps(axes)
     legend_above(axes, columns=1)
     _keep_possible(axes, "y", result)
-    caption = "Training strokes: mean over seeds and 95% confidence interval."
+    caption = "During training: the mean over seeds, its 95% confidence interval, and each seed as a thin line."
     yield picture(axes, named("training", result.key), result.label, caption, source)
 
 
 def _keep_possible(axes: Any, axis: str, result: Result) -> None:
-    """With few seeds an interval reaches far beyond the values that can occur; those parts are not shown."""
-    low, high = getattr(axes, f"get_{axis}lim")()
-    if result.unit == "%" or (result in COMMON and result != REWARD):
-        most = 103.0 if result.unit == "%" else high
-        axes.set(**{f"{axis}lim": (max(low, -0.03 * most), min(high, most))})
+    """Keep an axis' margins from reaching beyond the values that can occur."""
+    (low, high), (first, last) = getattr(axes, f"get_{axis}lim")(), getattr(axes.dataLim, f"interval{axis}")
+    least, most = (result.scale * limit for limit in result.limits)
+    if result.unit == "%" and first == last:  # such as all at 0%
+        low, high = first - 5, last + 5
+    axes.set(**{f"{axis}lim": (max(low, min(least, first)), min(high, max(most, last)))})
 
 
 def _aligned(group: Group, key: str) -> tuple[Floats, Floats] | None:

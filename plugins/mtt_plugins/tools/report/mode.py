@@ -4,12 +4,13 @@ from pathlib import Path
 from typing import Any
 
 import mtt
-from mtt_plugins.tools.report.comparison import TABLE_NAME, write_comparison
+from mtt_plugins.tools.report.comparison import write_comparison
 from mtt_plugins.tools.report.record import Record
-from mtt_plugins.tools.report.run_page import draw_run, loaded_throws, write_run
+from mtt_plugins.tools.report.run_page import draw_run, write_run
 from mtt_plugins.tools.report.settings import report_settings
 from mtt_plugins.tools.report.source import source_folder
 from mtt_plugins.tools.report.sweep import read_sweep
+from mtt_plugins.tools.report.tables import CSV_NAME, LATEX_NAME
 
 
 class Report:
@@ -22,11 +23,7 @@ def _one_run(run: mtt.Run, folder: Path) -> dict[str, Any]:
     record = Record(folder, run.context)
     if not record.results and not record.curve("train/reward").size and record.episodes is None:
         raise mtt.DataError(f"{folder} holds no training or evaluation to report. Give a run of mode=train or eval.")
-    try:
-        run.context.build("ball_source")  # only to load the throws: building touches no hardware
-    except mtt.MttError as error:
-        mtt.log.warning(f"The run's throws cannot be loaded, so the report shows only its first balls. {error}")
-    content = draw_run(record, loaded_throws(run.context))
+    content = draw_run(record)
     run.begin()
     mtt.log.info(f"Report: {write_run(run.folder, content, report_settings(run.config).formats)}")
     return {"runs": 1}
@@ -36,8 +33,8 @@ def _sweep(run: mtt.Run, folder: Path) -> dict[str, Any]:
     sweep = read_sweep(folder, ignore=run.folder)
     run.begin()
     for job, reason in sweep.left_out.items():
-        mtt.log.warning(f"{job} is left out: {reason.rstrip('.')}.")
+        mtt.log.warning(f"Folder {job} is left out: {reason.rstrip('.')}.")
     runs = sum(len(group.runs) for group in sweep.groups)
     page = write_comparison(run.folder, sweep, report_settings(run.config).formats)
-    mtt.log.info(f"Runs compared: {runs}; groups: {len(sweep.groups)}. See {page}, and {TABLE_NAME} beside it.")
+    mtt.log.info(f"Runs compared: {runs}; groups: {len(sweep.groups)}. See {page}, with {CSV_NAME} and {LATEX_NAME}.")
     return {"runs": runs, "groups": len(sweep.groups), "left_out": list(sweep.left_out)}

@@ -17,7 +17,7 @@ def mtt_run_finished(run: mtt.Run, summary: dict[str, Any] | None) -> None:
         return
     # Every command loads this module, and most need no matplotlib.
     from mtt_plugins.tools.report.record import Record
-    from mtt_plugins.tools.report.run_page import draw_run, loaded_throws, write_run
+    from mtt_plugins.tools.report.run_page import draw_run, write_run
 
-    content = draw_run(Record(run.folder, run.context), loaded_throws(run.context))
+    content = draw_run(Record(run.folder, run.context))
     mtt.log.info(f"Report: {write_run(run.folder, content, report_settings(run.config).formats)}")

@@ -88,6 +88,11 @@ class Record:
         return f"robot={robot}, maybe simulated" if simulated is None else "simulated arm" if simulated else "real arm"
 
     @property
+    def command(self) -> list[str]:
+        """The overrides that were typed; none for a run of an earlier release."""
+        return list((self.config.get("run_record") or {}).get("command", ()))
+
+    @property
     def training_point(self) -> str:
         """Say what one line of the "train/" metrics stands for."""
         if self.config["mode"]["name"] == "new_arm":

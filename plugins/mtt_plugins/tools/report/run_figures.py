@@ -59,12 +59,14 @@ def learning(record: Record) -> Iterator[Picture]:
     for result, colour, label, size in ((HIT_RATE, BLUE, "hit", 8), (RETURN_RATE, GREEN, "returned", 5)):
         steps, rate = thinned(record.curve(f"train/{result.key}"))
         if len(steps):
-            axes.plot(steps, 100 * rate, color=colour, marker="." if len(steps) < 10 else "", label=label)
+            axes.plot(
+                steps, 100 * rate, color=colour, marker="." if len(steps) < 10 else "", label=label, clip_on=False
+            )
             _evaluations(axes, record, result.key, 100.0, color=colour, markersize=size)
-    axes.set(ylabel="Share of strokes (%)", ylim=(-3, 103))
+    axes.set(ylabel="Share of strokes (%)", ylim=(0, 100))
     label_steps(axes)
     legend_above(axes)
-    caption = f"Lines show the strokes of each {record.training_point}. Diamonds are evaluations, with the mean action."
+    caption = f"Lines show the strokes of each {record.training_point}. Diamonds are evaluations, without noise."
     yield picture(axes, "rates", "Hit and return rates", caption, record.arm)
 
     for result in further([record.results])[:MAX_FURTHER]:
@@ -136,7 +138,7 @@ def motion(stroke: Stroke, number: int, source: str) -> Iterator[Picture]:
         f"Point {number}: {stroke.outcome}." if stroke.whole_flight else caption,
         source,
     )
-    caption = f"The same steps, in shares of each muscle's range. {key}"
+    caption = f"The same steps; 0 and 1 are each muscle's lowest and highest pressure. {key}"
     yield picture(muscles[0], "pressures", "Muscle pressures", caption, source)
 
 

@@ -1,45 +1,49 @@
 """Find a sweep's runs, group those that differ only in their seed, and estimate each group's means."""
 
-import json
 import math
-import os
 import re
-from collections import Counter, defaultdict
-from collections.abc import Iterable, Iterator, Sequence
+import shlex
+from collections import defaultdict
+from collections.abc import Iterator
+from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any, TypeAlias
+from typing import Any
 
 import numpy as np
 from scipy.special import stdtrit
 
 import mtt
 from mtt import Floats
+from mtt_plugins.tools.report.labels import Settings, flattened, labels
 from mtt_plugins.tools.report.record import Record
-from mtt_plugins.tools.results import COMMON, Result, further, results_in
+from mtt_plugins.tools.results import COMMON, HIT_RATE, RETURN_RATE, REWARD, Result, described, further, results_in
+from mtt_plugins.tools.sweeps import jobs
 
 CONFIDENCE = 0.95
 MAX_DEPTH = 4  # of a run's folder below the sweep's
 MAX_FOLDERS = 20_000
-# Beside the seed, what says where a run was written or logged, not what it did.
-_BOOKKEEPING = ("seed", "run", "resume", "format", "threads", "wandb", "report", "live", "viewer")
-_CHOICES = tuple(f"{kind}.name" for kind in ("task", "agent", "robot", "ball_source", "rebound", "reward", "mode"))
-_LONG_LABEL_KEYS = 3
-
-Settings: TypeAlias = dict[str, str]  # values as they would be typed, by dotted key
 
 
 @dataclass(frozen=True)
 class Estimate:
     count: int
     mean: float | None
-    margin: float | None  # half the width of the confidence interval
+    low: float | None  # the ends of the confidence interval
+    high: float | None
 
 
-def margin(samples: Floats) -> Floats:
-    """Return half the width of the mean's confidence interval, from two or more samples on the first axis."""
-    count = len(samples)
-    return stdtrit(count - 1, (1 + CONFIDENCE) / 2) * samples.std(axis=0, ddof=1) / math.sqrt(count)
+def interval(samples: Floats, result: Result) -> Floats:
+    """Return both ends of the mean's confidence interval, from two or more samples on the first axis.
+
+    It is Student's, cut to the values that can occur. That costs no confidence, since the true mean is among them.
+    """
+    count, mean = len(samples), samples.mean(axis=0)
+    margin = stdtrit(count - 1, (1 + CONFIDENCE) / 2) * samples.std(axis=0, ddof=1) / math.sqrt(count)
+    least, most = result.limits
+    if not least <= samples.min() <= samples.max() <= most:  # a task's own "rate" may be one per second
+        least, most = -math.inf, math.inf
+    return np.clip([mean - margin, mean + margin], least, most)
 
 
 @dataclass(frozen=True)
@@ -75,8 +79,8 @@ class Group:
 
     def estimate(self, key: str, within: tuple[str, str] | None = None) -> Estimate:
         values = self.values(key, within)
-        count = len(values)
-        return Estimate(count, float(values.mean()) if count else None, float(margin(values)) if count > 1 else None)
+        low, high = interval(values, described(key)).tolist() if len(values) > 1 else (None, None)
+        return Estimate(len(values), float(values.mean()) if len(values) else None, low, high)
 
 
 @dataclass(frozen=True)
@@ -89,6 +93,26 @@ class Sweep:
     @property
     def records(self) -> list[Record]:
         return [record for group in self.groups for record in group.runs.values()]
+
+    @property
+    def arms(self) -> list[str]:
+        return sorted({record.arm for record in self.records})
+
+    @property
+    def best(self) -> dict[int, Result]:
+        """The number of the best group of each task, with the figure that decides. Groups that tie are all there."""
+        tasks = defaultdict(list)
+        best: dict[int, Result] = {}
+        for group in self.groups:
+            tasks[group.settings["task.name"]].append(group)
+        for groups in tasks.values():
+            scoring = {tuple(item for item in one.settings.items() if item[0].startswith("reward.")) for one in groups}
+            for result in (REWARD, RETURN_RATE, HIT_RATE)[len(scoring) > 1 :]:  # unlike rewards cannot be compared
+                means = {one.number: mean for one in groups if (mean := one.estimate(result.key).mean) is not None}
+                if len(means) == len(groups) and len(set(means.values())) > 1:
+                    best |= {number: result for number, mean in means.items() if mean == max(means.values())}
+                    break
+        return best
 
     @property
     def results(self) -> list[Result]:
@@ -107,18 +131,19 @@ class Sweep:
 def read_sweep(folder: Path, ignore: Path) -> Sweep:
     """Read the runs below `folder`, except the folder `ignore`."""
     alike: dict[tuple[tuple[str, str], ...], dict[str, Record]] = defaultdict(dict)
-    left_out = {}
-    for job in _jobs(folder, ignore):
+    left_out, found = {}, _jobs(folder, ignore)
+    for job in found:
         name = str(job.relative_to(folder))
         try:
             record = Record(job) if (job / "config.yaml").exists() else None
             if record is not None and record.results:
                 record.curve()  # a damaged file costs this job, not the comparison
-                alike[tuple(sorted(_flattened(record.config)))][name] = record
+                alike[tuple(sorted(flattened(record.config)))][name] = record
             elif record is None or not record.summary:
                 left_out[name] = "it holds no run" if record is None else "it failed, or has not finished"
         except mtt.MttError as error:
             left_out[name] = str(error)
+    left_out |= _unfinished_jobs(folder, found, {name for runs in alike.values() for name in runs})
     if not alike:
         reasons = "".join(f" {name}: {reason.rstrip('.')}." for name, reason in list(left_out.items())[:3])
         raise mtt.DataError(f"{folder} holds no finished run.{reasons} Give the folder of a run or of a sweep.")
@@ -126,8 +151,25 @@ def read_sweep(folder: Path, ignore: Path) -> Sweep:
     settings = [dict(items) for items in alike]
     keys = dict.fromkeys(key for one in settings for key in one)
     differing = [key for key in keys if len({one.get(key) for one in settings}) > 1]
-    parts = zip(_labels(settings, differing), settings, alike.values(), strict=True)
+    commands = [[part for record in runs.values() for part in record.command] for runs in alike.values()]
+    parts = zip(labels(settings, differing, commands), settings, alike.values(), strict=True)
     return Sweep(folder, [Group(number, *part) for number, part in enumerate(parts, 1)], differing, left_out)
+
+
+def _unfinished_jobs(folder: Path, found: list[Path], compared: set[str]) -> dict[str, str]:
+    """Return the settings and the error of each such job that a sweep in or below `folder` has kept a record of."""
+    reasons = {}
+    for sweep in sorted({folder, *(parent for job in found for parent in job.parents if folder in parent.parents)}):
+        for path in sorted((sweep / jobs.RECORDS).glob("[0-9]*.json"), key=_natural_order):
+            with suppress(mtt.MttError, OSError, ValueError):  # then its folder alone must tell
+                job = jobs.Record.load(sweep, int(path.stem))
+                name = str(sweep.relative_to(folder) / (job.folder or str(job.number)))
+                if job.state != "finished" and name not in compared:
+                    error = job.error or ""
+                    error = error.splitlines()[-1] if error.startswith("Traceback") else error
+                    fate = f"failed: {error}" if job.state == "failed" else "has not finished"
+                    reasons[name] = f"{shlex.join(job.overrides)} {fate}"
+    return reasons
 
 
 def _jobs(sweep: Path, ignore: Path) -> list[Path]:
@@ -153,54 +195,3 @@ def _jobs(sweep: Path, ignore: Path) -> list[Path]:
 
 def _natural_order(path: Path) -> list[Any]:
     return [int(part) if index % 2 else part for index, part in enumerate(re.split(r"([0-9]+)", path.name))]
-
-
-def _flattened(config: dict[str, Any], prefix: str = "") -> Iterator[tuple[str, str]]:
-    for key, value in config.items():
-        if not prefix and key in _BOOKKEEPING:
-            continue
-        if isinstance(value, dict):
-            yield from _flattened(value, f"{prefix}{key}.")
-        else:
-            yield f"{prefix}{key}", _typed(value)
-
-
-def _typed(value: Any) -> str:
-    if isinstance(value, list):
-        return f"[{','.join(map(_typed, value))}]"
-    if isinstance(value, float) and value.is_integer():  # 1 and 1.0 are one setting
-        value = int(value)
-    return json.dumps(value) if value is None or isinstance(value, bool) else str(value)
-
-
-def _labels(settings: Sequence[Settings], differing: Sequence[str]) -> list[str]:
-    """Name each group by what was varied. What follows from a choice, as the reward does from the task, is left out."""
-
-    def kinds(keys: Iterable[str]) -> int:
-        return len(set(zip(*([one.get(key) for one in settings] for key in keys), strict=True))) or 1
-
-    choices: list[str] = []
-    for key in _CHOICES:
-        if kinds([*choices, key]) > kinds(choices):
-            choices.append(key)
-    shown = [*choices, *(key for key in differing if kinds([*choices, key]) > kinds(choices))]
-    usual = {}
-    if len(shown) > _LONG_LABEL_KEYS:  # as in ablations, where each group changes one thing of its own
-        commonest = {key: Counter(one.get(key) for one in settings).most_common(1)[0] for key in shown}
-        usual = {key: value for key, (value, count) in commonest.items() if count > len(settings) / 2}
-    folders = {key: _common_folder([one.get(key, "") for one in settings]) for key in shown}
-    labels = [
-        " ".join(
-            f"{key.removesuffix('.name')}={one[key].removeprefix(folders[key])}"
-            for key in shown
-            if one.get(key) not in (None, usual.get(key))
-        )
-        for one in settings
-    ]
-    return [label or ("the common settings" if shown else f"task={settings[0]['task.name']}") for label in labels]
-
-
-def _common_folder(values: Sequence[str]) -> str:
-    """Return the start that all paths among `values` share. It would crowd what differs out of a label."""
-    folders = [Path(value).parent for value in values if value.startswith("/")]
-    return os.path.commonpath(folders).rstrip("/") + "/" if folders else ""

@@ -98,12 +98,16 @@ class Leader(Launcher):
                 queued = "" if self._supervisor.on_this_machine else "Any jobs that reached the cluster go on. "
                 error.__notes__ = [f"{queued}Continue the sweep with: {again}"]  # in place of one job's own advice
             raise
+        evaluated = any("eval" in (record.summary or {}) for record in self._outcomes.records.values())
+        compare = f"\nCompare the runs with: {mtt.Command.of({'mode': 'report', 'run': self._folder})}" * evaluated
         if failed := self._outcomes.failed:
             count = f"{len(failed)} of {self._launched} jobs failed (number {', '.join(map(str, failed))})"
             if not self._searching:
-                raise mtt.MttError(f"{count}; the messages are above. To try those again: {again}")
+                raise mtt.MttError(f"{count}; the messages are above. To try those again: {again}{compare}")
             print(f"Warning: {count}, and the search left them out.")
-        print(f"{self._launched - len(failed)} of {self._launched} jobs finished. Results are in {self._folder}")
+        print(
+            f"{self._launched - len(failed)} of {self._launched} jobs finished. Results are in {self._folder}{compare}"
+        )
 
     def _enrol(self, number: int, overrides: list[str], given: list[str]) -> None:
         """`overrides` are what mtt makes of the sweeper's `given` ones; an earlier release may have made others."""
