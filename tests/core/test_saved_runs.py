@@ -184,3 +184,13 @@ def tensors(state):
     if isinstance(state, dict | list | tuple):
         return [tensor for item in (state.values() if isinstance(state, dict) else state) for tensor in tensors(item)]
     return [state] if isinstance(state, torch.Tensor) else []
+
+
+def test_a_rally_keeps_its_partner(tmp_path):
+    rally = ["task=rally", *TINY, "eval.episodes=4"]
+    partner = run(tmp_path / "partner", *rally, "robot=twin_game", "robot.start_deg=[10,-50,-45,0]")
+    trained = run(tmp_path / "run", *rally, f"task.partner={partner}")
+    before = run(tmp_path / "before", "mode=eval", f"run={trained}").folder
+    shutil.rmtree(partner.folder)
+    after = run(tmp_path / "after", "mode=eval", f"run={trained}").folder
+    assert (after / "strokes.json").read_bytes() == (before / "strokes.json").read_bytes()

@@ -69,6 +69,8 @@ def test_the_file_describes_its_observation(quick_run, tmp_path):
     assert [part["name"] for part in layout] == mtt.read_config(quick_run.folder)["observation"]
     assert layout[2] == {"name": "joint_angles", "start": 6, "size": 4}
     assert (metadata["format"], metadata["step_s"], metadata["robot"]) == ("1", "0.01", "twin")
+    assert json.loads(metadata["start_deg"]) == quick_run.config["robot"]["start_deg"]
+    assert (json.loads(metadata["start_pressures"]), json.loads(metadata["mount_deg"])) == ([0.5] * 8, [0, 0, 0])
 
 
 @pytest.mark.parametrize(

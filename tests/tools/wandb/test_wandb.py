@@ -128,6 +128,17 @@ def test_a_run_begun_without_a_login_is_whole_once_resumed_online(server, monkey
     assert (stored.steps, stored.fields["displayName"]) == ([2048, 4096, 6144, 8192], "first")
 
 
+def test_a_copy_gets_its_own_id_and_a_moved_run_keeps_its(online):
+    mtt.run_experiment(LOGGED)
+    (first,) = online.runs
+    shutil.copytree("run", "copy")
+    Path("run").rename("moved")
+    for folder, steps in (("copy", 8192), ("moved", 6144)):
+        mtt.run_experiment([f"resume={folder}", f"steps={steps}"])
+    steps = {key == first: stored.steps[-1] for key, stored in online.runs.items()}
+    assert steps == {True: 6144, False: 8192}
+
+
 def test_a_run_of_the_first_release_keeps_its_id(online, quick_run):
     shutil.copytree(quick_run.folder, "run")
     Path("run/wandb").mkdir()

@@ -1,7 +1,12 @@
 """The simulated arm at the far end of a rally, and the policy that moves it."""
 
 import copy
+import tempfile
+import zipfile
+from collections.abc import Iterator
+from contextlib import contextmanager, nullcontext
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -28,6 +33,10 @@ class Partner:
         self._actor: mtt.Actor | None = None
         self._began = np.ones(context.num_arms, dtype=np.bool_)
         self.saved = run is not None
+        with nullcontext() if run is None else _kept(run, context) as folder:
+            self._build(context, folder, spread, realtime)
+
+    def _build(self, context: mtt.Context, run: Path | None, spread: float, realtime: bool) -> None:
         config = context.config
         if run is not None:
             saved = mtt.load_policy(run)
@@ -87,6 +96,28 @@ class Partner:
         self.player.arm = mtt.ArmState(**state["arm"])
         if self._actor is not None and "began" in state:
             self._began, self._actor.episode_state = state["began"].copy(), state["episode_state"]
+
+
+@contextmanager
+def _kept(run: Path, context: mtt.Context) -> Iterator[Path]:
+    """Yield the partner's folder, or the copy of it that a saved run holds: the partner may train on, or be gone."""
+    settings = {"task.partner": run}
+    if (archive := context.inputs.find(settings)) is None:
+        yield run
+        context.inputs.keep(settings, ".zip", partial(_pack, run))
+        return
+    with tempfile.TemporaryDirectory() as folder, zipfile.ZipFile(archive) as packed:
+        if sum(member.file_size for member in packed.infolist()) > archive.stat().st_size:
+            raise mtt.DataError(f"{archive} is compressed, so mtt did not write it. Restore the run's folder.")
+        packed.extractall(folder)
+        yield Path(folder)
+
+
+def _pack(run: Path, archive: Path) -> None:
+    fitted = run.glob("conf/robot/fitted.npz")  # where a run of format 1 has its networks
+    with zipfile.ZipFile(archive, "w") as packed:
+        for path in (run / "config.yaml", run / "checkpoint.pt", *sorted(run.glob("inputs/*.npz")), *fitted):
+            packed.writestr(zipfile.ZipInfo(str(path.relative_to(run))), path.read_bytes())
 
 
 def _simulated(real: dict[str, Any]) -> dict[str, Any]:
