@@ -142,7 +142,7 @@ class StrokeEnv(gymnasium.Env[Floats, Floats]):
 
     def step(self, action: Floats) -> tuple[Floats, float, bool, bool, dict[str, Any]]:
         step, strokes = self._strokes.step(np.asarray(action)[None])
-        info = {} if strokes is None else {name: values[0].item() for name, values in _facts(strokes).items()}
+        info = {} if strokes is None else {name: values.tolist()[0] for name, values in _facts(strokes).items()}
         return step.next_observation[0], float(step.reward[0]), bool(step.terminated[0]), bool(step.truncated[0]), info
 
     def render(self) -> Any:

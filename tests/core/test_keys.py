@@ -7,40 +7,36 @@ import mtt
 from mtt.config.usage import groups
 from tests.helpers import keys
 
-NAMES = list(keys.setups(dict.fromkeys(("return", "serve", "rally")), None))
+NAMES = list(keys.commands(""))
 
 
 @pytest.fixture(scope="module")
-def setups(tmp_path_factory):
-    return keys.prepared(tmp_path_factory.mktemp("keys"))
+def commands(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("keys")
+    keys.prepare(folder)
+    return keys.commands(folder)
 
 
 @pytest.mark.parametrize("name", NAMES)
-def test_the_keys_that_are_called_idle_change_nothing_and_others_do(name, setups):
-    overrides = setups[name]
-    (usual, _), changes = keys.outcome(overrides), keys.changes(overrides)
-    idle = keys.called_idle(overrides, changes)
-    digest, named = keys.outcome([*overrides, *(changes[key][0] for key in idle)])
-    assert usual is not None and digest == usual and named >= idle
-    others = sorted(changes.keys() - idle - keys.RARELY_REACHED)
-    for key in np.random.default_rng(NAMES.index(name)).choice(others, 2, replace=False):
-        assert not keys.is_silent(overrides, usual, changes[key]), key
+def test_the_keys_that_are_called_idle_change_nothing_and_others_do(name, commands):
+    setup = keys.Setup(commands[name])
+    assert setup.usual is not None
+    assert setup.digest({key: setup.values[key][0] for key in setup.idle}) == setup.usual
+    others = sorted(setup.values.keys() - setup.idle - keys.RARELY_REACHED)
+    assert [key for key in np.random.default_rng(NAMES.index(name)).choice(others, 2) if setup.is_silent(key)] == []
 
 
-@pytest.mark.parametrize(
-    ("name", "key"),
-    [
-        *(("eval return", key) for key in ("robot.randomise.spread", "ball_source.randomise.delay_s", "steps")),
-        *((f"train {task}", "ball_source.augment.amount") for task in ("serve", "rally")),
-        *((f"train {task}", "ball_source.curriculum") for task in ("serve", "rally")),
-    ],
-)
-def test_keys_that_once_went_unmentioned(name, key, setups):
-    assert keys.called_idle(setups[name], [key]) == {key}
+def test_an_idle_key_is_named_with_its_reason_and_no_other_is(commands, tmp_path, caplog):
+    typed = ["robot.randomise.spread=0.5", "ball_source.randomise.position_noise_m=0.2", "robot.noise.amount=0.5"]
+    mtt.run_experiment([*commands["eval return"], *typed, f"hydra.run.dir={tmp_path}"])
+    assert [record.message for record in caplog.records if "no effect" in record.message] == [
+        "robot.randomise.spread, ball_source.randomise.position_noise_m have no effect here: "
+        "mode=eval does not train, and only training uses that."
+    ]
 
 
 @pytest.mark.parametrize("robot", ["pamy2", "o80"])
-def test_a_real_arm_trains_for_about_an_hour_in_every_task_and_experiment(robot, quick_run):
+def test_a_real_arm_trains_for_about_an_hour_in_every_task_and_experiment(robot):
     choices = [f"{group}={name}" for group in ("task", "experiment") for name in sorted(groups()[group])]
     for choice in choices if robot == "pamy2" else ["task=serve", "agent=sac"]:
         config = mtt.load_config([choice, f"robot={robot}"])

@@ -1,8 +1,9 @@
-"""Type each key of the config tree in turn, and see whether the run changes or mtt says why it does not."""
+"""Give each key of the config tree other values, and see whether the run changes or mtt says why it does not."""
 
+import copy
+import functools
 import hashlib
 import io
-import logging
 import re
 import tempfile
 from contextlib import redirect_stdout
@@ -14,10 +15,13 @@ from mtt.config.composition import flattened
 from mtt.runs.mismatches import idle_among
 
 QUIET = ["wandb.mode=disabled", "report.enabled=false", "threads=1"]
-SMALL = ["robot.num_arms=32", "agent.batch_steps=2048", "agent.minibatches=2", "steps=8192", "eval.episodes=32"]
+SMALL = ["robot.num_arms=32", "agent.batch_steps=2048", "agent.minibatches=2", "steps=6144", "eval.episodes=32"]
 FEW = ["ball_source.launcher.count=12"]
+LARGE_RACKET = ["scene.racket_radius=0.4"]  # so that an untrained policy hits, and what follows a hit shows
 # They decide how and where a run is carried out or shown, and must not change its results.
 NOT_OF_THE_RESULTS = re.compile(r"format|threads|live|device|run|resume|init|.*\.name|(wandb|report|run_record)\..*")
+FOLLOWED = re.compile(r"task\.(caution|fault_cost|reward_scale)|.*\.default_.*")  # by other keys, through Hydra
+# Bounds and margins that do act, on strokes that these short runs need not hold.
 RARELY_REACHED = set()
 FOR_NULL = {
     "eval.every": 2048,
@@ -37,29 +41,66 @@ FOR_NULL = {
 }
 
 
-def setups(runs, logs):
-    """Return commands by name. `runs` are trained ones by task, and `logs` is an arm's recording."""
-    trained = {f"train {task}": [f"task={task}", *SMALL, *FEW] for task in ("return", "place", "serve", "sides")}
-    trained["train rally"] = ["task=rally", *SMALL, *FEW, "eval.episodes=8"]
-    trained["train replay"] = ["ball_source=replay", "robot=sim", *SMALL, *FEW]
-    evaluated = {f"eval {task}": ["mode=eval", f"run={run}"] for task, run in runs.items()}
+def commands(folder):
+    """Return each mode and task's overrides, by name. `prepare` makes the runs in `folder` that they read."""
+    tasks = ("return", "place", "serve", "sides", "rally")
+    trained = {f"train {task}": [f"task={task}", *SMALL, *FEW, *LARGE_RACKET] for task in tasks}
+    trained["train rally"] += ["task.max_steps=300"]
     return {
         **trained,
-        **evaluated,
-        "export": ["mode=export", f"run={runs['return']}"],
+        "train replay": ["ball_source=replay", "robot=sim", *SMALL, *FEW, *LARGE_RACKET],
+        **{f"eval {task}": ["mode=eval", f"run={folder}/{task}"] for task in ("return", "serve", "rally")},
+        "export": ["mode=export", f"run={folder}/return"],
         "inspect": ["mode=inspect", *FEW],
-        "validate": ["mode=validate", f"mode.logs={logs}"],
+        "validate": ["mode=validate", f"mode.logs={folder}/logs"],
         "record": ["mode=record", "mode.what=arm", "mode.count=1"],
     }
 
 
-def changes(overrides):
-    """Return, for each key that has a number, a flag or a list of numbers, overrides that give it other values."""
-    found = {}
-    for key, value in flattened(mtt.load_config([*overrides, *QUIET])).items():
-        if not NOT_OF_THE_RESULTS.fullmatch(key) and (values := _others(key, value)):
-            found[key] = [mtt.Command.of({key: other}).overrides[0] for other in values]
-    return found
+def prepare(folder):
+    for name in ("train return", "train serve", "train rally", "record"):
+        target = "logs" if name == "record" else name.split()[1]
+        mtt.run_experiment([*commands(folder)[name], *QUIET, f"hydra.run.dir={folder / target}"])
+
+
+class Setup:
+    """One command.
+
+    Attributes:
+        values: Other values for each key that holds a number, a flag or a list of numbers.
+        idle: Those keys of which mtt says that they have no effect.
+    """
+
+    def __init__(self, overrides):
+        self._overrides = [*overrides, *QUIET]
+        self._config = config = mtt.load_config(self._overrides)
+        settings = {key: value for key, value in flattened(config).items() if not NOT_OF_THE_RESULTS.fullmatch(key)}
+        self.values = {key: others for key, value in settings.items() if (others := _others(key, value))}
+        run = SimpleNamespace(config=config, context=mtt.Context(config))
+        self.idle = {key for keys in idle_among(run, list(self.values)).values() for key in keys}
+        self.usual = self.digest({})
+
+    def is_silent(self, key):
+        """Say whether no other value of `key` changes the run or is refused."""
+        return all(self.digest({key: value}) == self.usual for value in self.values[key])
+
+    def digest(self, changes):
+        """Return a digest of all that a run with these changes writes, or None if it is refused."""
+        if any(map(FOLLOWED.fullmatch, changes)):
+            config = mtt.load_config([*self._overrides, *mtt.Command.of(changes).overrides])
+        else:  # composing takes longer than the run
+            config = copy.deepcopy(self._config)
+            for key, value in changes.items():
+                *path, name = key.split(".")
+                functools.reduce(dict.get, path, config)[name] = value
+        with tempfile.TemporaryDirectory() as folder, redirect_stdout(io.StringIO()):
+            try:
+                mtt.Command.run(config, Path(folder))
+            except mtt.MttError:
+                return None
+            files = (path for path in sorted(Path(folder).iterdir()) if path.suffix not in ("", ".yaml", ".pt"))
+            content = b"".join(re.sub(rb'"wall_seconds": [\d.]+', b"", path.read_bytes()) for path in files)
+        return hashlib.sha256(content).hexdigest()
 
 
 def _others(key, value):
@@ -75,52 +116,3 @@ def _others(key, value):
         others = [_others(key, float(item) if "deg" in key else item) for item in value]
         return [list(items) for items in zip(*others, strict=False)]
     return []
-
-
-def outcome(overrides):
-    """Return a digest of all that a run writes, and the keys that mtt said have no effect; None if it was refused."""
-    messages = io.StringIO()
-    handler = logging.StreamHandler(messages)
-    mtt.log.addHandler(handler)
-    try:
-        with tempfile.TemporaryDirectory() as folder, redirect_stdout(io.StringIO()):
-            mtt.run_experiment([*overrides, *QUIET, f"hydra.run.dir={folder}"])
-            digest = _digest(Path(folder))
-    except mtt.MttError:
-        return None, set()
-    finally:
-        mtt.log.removeHandler(handler)
-    named = re.findall(r"^(.*) ha(?:s|ve) no effect here: ", messages.getvalue(), re.MULTILINE)
-    return digest, {key for keys in named for key in keys.split(", ")}
-
-
-def _digest(folder):
-    digest = hashlib.sha256()
-    for path in sorted(folder.iterdir()):
-        if path.name in ("summary.json", "metrics.jsonl"):
-            digest.update(re.sub(r'"wall_seconds": [\d.]+', "", path.read_text()).encode())
-        elif path.is_file() and path.name not in ("config.yaml", "checkpoint.pt"):
-            digest.update(path.read_bytes())
-    return digest.hexdigest()
-
-
-def called_idle(overrides, typed):
-    """Return those of the `typed` changes that mtt calls idle, without running anything."""
-    config = mtt.load_config([*overrides, *QUIET])
-    run = SimpleNamespace(config=config, context=mtt.Context(config))
-    return {key for keys in idle_among(run, list(typed)).values() for key in keys}
-
-
-def is_silent(overrides, usual, lines):
-    """Say whether none of these overrides of one key changes the run, is refused, or is called idle."""
-    return all(outcome([*overrides, line]) == (usual, set()) for line in lines)
-
-
-def prepared(folder):
-    """Make what `setups` needs, and return those."""
-    commands = {task: [f"task={task}", *SMALL, *FEW] for task in ("return", "serve", "rally")}
-    commands["rally"].append("eval.episodes=8")
-    commands["logs"] = ["mode=record", "mode.what=arm", "mode.count=2"]
-    for name, overrides in commands.items():
-        mtt.run_experiment([*overrides, *QUIET, f"hydra.run.dir={folder / name}"])
-    return setups({task: folder / task for task in commands if task != "logs"}, folder / "logs")
