@@ -1,5 +1,8 @@
 """A blade that touches the table loses the stroke, in every task."""
 
+import copy
+import pickle
+
 import numpy as np
 import pytest
 
@@ -76,3 +79,19 @@ def test_runs_from_before_the_rule_keep_theirs(task, ends):
     loop = mtt.StrokeLoop(mtt.Context(mtt.load_config(overrides), "eval"))
     Dipping(loop.robot, 1)
     assert third_step(loop)[0].terminated.tolist() == [False, ends]
+
+
+@pytest.mark.parametrize("task", ["sides", "serve", "rally"])
+def test_a_copy_plays_on_as_the_original_does(task):
+    loop = mtt.StrokeLoop(mtt.Context(mtt.load_config([f"task={task}", *FEW]), "eval"))
+    actions = np.random.default_rng(0).normal(size=(160, 2, 8))
+    with loop:
+        for action in actions[:10]:
+            loop.step(action)
+        loops = [loop, copy.deepcopy(loop), pickle.loads(pickle.dumps(loop))]
+        played = [[one.step(action)[0] for action in actions[10:]] for one in loops]
+    assert any(step.terminated.any() for step in played[0])
+    for other in played[1:]:
+        np.testing.assert_array_equal([step.observation for step in other], [step.observation for step in played[0]])
+        np.testing.assert_array_equal([step.reward for step in other], [step.reward for step in played[0]])
+    assert loop.balls.true_states().shape == (2, 9)

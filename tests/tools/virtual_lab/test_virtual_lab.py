@@ -82,6 +82,7 @@ def test_a_fault_of_the_lab_is_resumed_and_live_balls_are_judged_as_the_truth_ha
     mtt.run_experiment([f"resume={tmp_path}", "virtual_lab.fault.kind=null", "steps=0"])
     summary, truth = json.loads((tmp_path / "summary.json").read_text()), compare(tmp_path)
     assert (summary["throws"], summary["eval"]["episodes"]) == ("live", 2)
+    assert summary["live_balls"]["thrown"] >= 2  # by the evaluation, which shares training's source
     assert truth.judged_correctly == 2 and truth.hits >= 1
     assert min(truth.landing_errors) < 0.03
     assert_safe(tmp_path)

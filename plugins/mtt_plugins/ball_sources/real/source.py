@@ -55,10 +55,7 @@ class LiveBalls(mtt.BallSource):
         self.wait_s = USUAL_WAIT_S + aimy.spin_up_s * self._time_scale
         self._thrower: Thrower | None = None
         self._stream: BallStream | None = None
-        # Training and its closing evaluation each have a ball source, and the run reports their sum.
-        self._counts: dict[str, int] = context.cache.setdefault(
-            LiveBalls, {"thrown": 0, "misfires": 0, "lost": 0, "malformed_messages": 0}
-        )
+        self._counts = {"thrown": 0, "misfires": 0, "lost": 0, "malformed_messages": 0}
         self._shown = 9 if context.wants_spin else 6
 
     def meet(self, robot: mtt.Robot) -> None:
