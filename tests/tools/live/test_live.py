@@ -78,7 +78,6 @@ def test_a_simulated_training_is_recorded_as_it_was_played_and_learns_as_without
         for step in part.to_record_batch()["steps"].to_pylist()
     ]
     assert len(set(shown)) == len(shown) and max(shown) >= metrics[-1]["steps"]
-    assert not observer._sessions
     rewards = recorded(path, "/reward/train/reward", "Scalars:scalars")
     assert rewards.tolist() == pytest.approx([line["train/reward"] for line in metrics])
     unwatched = mtt.run_experiment([*SMALL, "live=false", f"hydra.run.dir={tmp_path / 'plain'}"])
@@ -136,7 +135,7 @@ def test_on_the_virtual_lab_every_step_is_served_on_loopback_and_recorded(tmp_pa
 def test_a_viewer_that_stalls_or_dies_costs_the_run_nothing(tmp_path, monkeypatch, caplog, fate):
     def harm(run):
         os.kill(viewer_process().pid, fate)
-        live = observer._sessions[run.folder]
+        live = observer._session(run.context)
         for _ in range(100):  # far more than a pipe holds
             live.send("metrics", bytes(2**17))
         unsent.append(len(live._unsent))

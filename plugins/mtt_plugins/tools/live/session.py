@@ -13,7 +13,7 @@ import sys
 import tempfile
 import time
 import uuid
-from contextlib import suppress
+from contextlib import ExitStack, suppress
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Annotated, Any, Self
@@ -64,14 +64,13 @@ class Session:
         self._recording: Path | None = None
         self._started = time.monotonic()
         self._realtime = False
-        self._rerun_settings = tempfile.TemporaryDirectory(prefix="mtt-rerun-")
+        self._cleanup = ExitStack()  # of what the viewer's process needs for as long as it lives
         self.busy_until = 0.0  # showing a simulated stroke
 
     def __enter__(self) -> Self:
         return self
 
     def __exit__(self, error: object, *_: object) -> None:
-        self._rerun_settings.cleanup()
         if self._process is None:
             return
         if not self._run.begun:  # refused: the folder stays free for the corrected command
@@ -102,7 +101,8 @@ class Session:
             names = itertools.chain(["live.rrd"], (f"live_{number}.rrd" for number in itertools.count(2)))
             self._recording = next(run.folder / name for name in names if not (run.folder / name).exists())
         environment = {key: value for key, value in os.environ.items() if not key.startswith(("RERUN", "FORCE_RERUN"))}
-        environment["XDG_CONFIG_HOME"] = _without_statistics(Path(self._rerun_settings.name))
+        folder = self._cleanup.enter_context(tempfile.TemporaryDirectory(prefix="mtt-rerun-"))
+        environment["XDG_CONFIG_HOME"] = _without_statistics(Path(folder))
         self._process = process = subprocess.Popen(
             [sys.executable, "-P", "-m", "mtt_plugins.tools.live.process"],
             stdin=subprocess.PIPE,
@@ -139,6 +139,7 @@ class Session:
             process.communicate(bytes(self._unsent), timeout=seconds)
         process.kill()
         process.communicate()
+        self._cleanup.close()
         if self._recording is not None and seconds and process.returncode == 0:
             mtt.log.info(f"Recording: {self._recording}")
         elif self._recording is not None and seconds:
