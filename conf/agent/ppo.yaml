@@ -15,6 +15,7 @@ learning_rate: 8.0e-3  # falls linearly to zero at the end of the run
 log_std_rate_factor: 3.0  # the action noise learns this many times faster
 initial_log_std: 0.0
 final_log_std: -1.2  # the noise stays under a ceiling that falls linearly from initial_log_std to this; null: no ceiling
+mean_limit: 8.0  # mean actions beyond this are pulled back; null: never
 discount: 0.9999
 gae_lambda: 0.98
 clip: 0.2

@@ -19,10 +19,14 @@ def build(*overrides):
     return context.build("agent")
 
 
-def loss_of(log_ratios, advantages, weights, *overrides):
+def loss_of(log_ratios, advantages, weights, *overrides, mean=0.0):
     """Return the figures of a minibatch whose actions are one deviation off, and the derivative by their means."""
     learner, count = build(*SMALL, *overrides)._learner, len(advantages)
-    means, actions, inputs = torch.zeros(count, 8, requires_grad=True), torch.ones(count, 8), torch.zeros(count, 2)
+    means, actions, inputs = (
+        torch.full((count, 8), mean, requires_grad=True),
+        torch.full((count, 8), mean + 1),
+        torch.zeros(count, 2),
+    )
     before = -4.0 - torch.tensor(log_ratios)
     values, returns = torch.full((count,), 1.0), torch.full((count,), -1.0)  # an untrained critic gives 0 here
     samples = Samples(inputs, actions, before, values, torch.tensor(advantages), returns, torch.tensor(weights))
@@ -40,6 +44,13 @@ def test_the_loss_clips_ratio_and_value_as_ppo2_does():
 def test_advantages_are_centred_before_they_are_weighted():
     _, slopes = loss_of([0.0] * 4, [3.0, 3.0, 5.0, 5.0], [1.0, 0.0, 2.0, 0.0])
     assert slopes == pytest.approx([0.25, 0.0, -0.5, 0.0])  # a step without weight moves nothing
+
+
+@pytest.mark.parametrize(
+    ("mean", "limit", "slope"), [(7.0, 8, 0.0), (10.0, 8, 0.4), (-30.0, 8, -4.4), (30.0, "null", 0.0)]
+)
+def test_a_mean_beyond_the_limit_is_pulled_back_even_where_rewards_say_nothing(mean, limit, slope):
+    assert loss_of([0.0], [0.0], [1.0], f"agent.mean_limit={limit}", mean=mean)[1] == pytest.approx([slope])
 
 
 def test_a_bad_action_whose_ratio_would_overflow_does_not_move_the_policy():

@@ -38,6 +38,7 @@ class PpoSettings:
     # A config that was written before these keys existed keeps its meaning.
     optimiser: Literal["adam", "muon"] = "adam"
     overlap: bool = False
+    mean_limit: PositiveFloat | None = None
     network: str | None = None
     memory: Literal["none", "gru"] | None = "none"
     memory_size: Width = 32

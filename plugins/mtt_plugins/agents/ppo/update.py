@@ -15,6 +15,7 @@ FIGURES = ("policy_loss", "value_loss", "approx_kl", "clipped_share")  # of each
 LARGEST_WEIGHT = 2.0  # of a step that an older policy played
 # PPO's clip leaves the loss of a bad action unbounded. Beyond this, one sample would steer the step, or overflow it.
 LARGEST_LOG_RATIO = 8.0
+MEAN_LIMIT_WEIGHT = 0.1
 
 Batch: TypeAlias = dict[str, Any]  # the arrays of T `mtt.Transition`s of N arms by name, each (T, N, ...)
 
@@ -91,8 +92,14 @@ class Learner(nn.Module):
 
         entropy = self.policy.log_std.sum()  # up to a constant
         loss = policy_loss + config.value_weight * value_loss - config.entropy_weight * entropy
+        if config.mean_limit is not None:
+            # Once a muscle is at its limit, all larger actions earn the same. Only noise then moves their mean, and
+            # Adam and Muon take full steps on noise, so it would wander off.
+            excess = nn.functional.softshrink(means, config.mean_limit)
+            loss = loss + MEAN_LIMIT_WEIGHT * excess.square().sum() / len(means)
         with torch.no_grad():
-            approx_kl, clipped_share = 0.5 * log_ratio.square().mean(), (ratio != clipped_ratio).float().mean()
+            approx_kl = 0.5 * (samples.weights * log_ratio.square()).mean()
+            clipped_share = (ratio != clipped_ratio).float().mean()
             return loss, torch.stack([policy_loss, value_loss, approx_kl, clipped_share])
 
     @torch.no_grad()
