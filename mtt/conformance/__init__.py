@@ -76,7 +76,8 @@ def check(
     try:
         with tempfile.TemporaryDirectory() as folder, ExitStack() as services:
             run = Run(config, Path(folder), registry)
-            for service in registry.manager.hook.mtt_run_services(run=run):  # such as the virtual lab
+            run.context.services.extend(registry.manager.hook.mtt_run_services(run=run))  # such as the virtual lab
+            for service in run.context.services:
                 services.enter_context(service)
             _CHECKS[kind](Bench(run.context, stand_in))
     except Broken as rule:
