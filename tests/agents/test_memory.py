@@ -14,7 +14,9 @@ import torch
 import mtt
 from mtt import conformance
 from mtt.play.training import play_step
+from mtt_plugins.agents.ppo.update import Learner
 from tests.conftest import QUIET
+from tests.helpers.mock_lab import MockArm
 
 SMALL = ["robot.num_arms=7", "agent.batch_steps=280", "agent.minibatches=2", "agent.hidden=[16]", "eval.episodes=7"]
 SMALL += ["ball_source.launcher.count=10", "task.max_steps=30", *QUIET]
@@ -123,6 +125,20 @@ def test_a_recurrent_run_that_is_killed_and_resumed_ends_with_the_same_weights(t
     assert torch.load(tmp_path / "killed/checkpoint.pt", weights_only=True)["steps"] == 2 * 280
     mtt.run_experiment([f"resume={tmp_path}/killed", "threads=1"])
     torch.testing.assert_close(weights(tmp_path / "killed"), weights(tmp_path / "whole"), rtol=0, atol=0)
+
+
+def test_on_a_real_arm_each_stroke_starts_afresh_and_is_learned_from_with_its_states(tmp_path, monkeypatch):
+    batches, update = [], Learner.update
+    monkeypatch.setattr(
+        Learner, "update", lambda self, batch, *more: batches.append(batch) or update(self, batch, *more)
+    )
+    patient = ["robot.safety.silence_s=5", "robot.safety.deadline_s=5", "robot.safety.ramp_s=0.1"]
+    short = ["task.max_steps=10", "steps=20", "eval.episodes=1", "ball_source.launcher.count=10", *QUIET]
+    with MockArm(tmp_path) as arm:
+        mtt.run_experiment([*arm.overrides, *patient, *short, *MEMORY, f"hydra.run.dir={tmp_path}/run"])
+    before, after = (batches[0][name][:, 0] for name in ("episode_state", "next_episode_state"))
+    assert np.flatnonzero(~before.any(axis=1)).tolist() == [0, 10]
+    np.testing.assert_array_equal(before[11:], after[10:-1])
 
 
 def test_evaluating_in_mid_training_disturbs_nothing(recurrent, tmp_path):

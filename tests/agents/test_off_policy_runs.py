@@ -28,7 +28,7 @@ def metrics(folder):
 
 @pytest.mark.parametrize(("agent", "arms"), [("sac", 1), ("his", 1), ("his", 5)])
 def test_a_resumed_run_equals_one_that_never_stopped(tmp_path, agent, arms):
-    settings = [f"agent={agent}", f"robot.num_arms={arms}"]
+    settings = [f"agent={agent}", f"robot.num_arms={arms}", "agent.updates_per_step=0.03"]
     whole = train(tmp_path / "whole", *settings, "steps=2000").folder
     updates = metrics(whole)
     halfway = updates[len(updates) // 2]

@@ -60,12 +60,12 @@ def test_the_example_installs_trains_and_passes_its_own_tests(tmp_path):
     names = {"robot": "gantry", "ball_source": "lob", "rebound": "grippy", "reward": "bullseye", "agent": "reinforce"}
     assert {kind: config[kind]["name"] for kind in names} == names
     assert "short" in dropped.lower()
-    assert "9 passed" in checked
+    assert "10 passed" in checked
     for group, name in (names | {"experiment": "example"}).items():
         assert re.search(rf"^  {group} .*\b{name}\b", usage, re.MULTILINE)
 
 
-@pytest.mark.parametrize("title", ["A robot", "A task", "Driving the loop yourself"])
+@pytest.mark.parametrize("title", ["A network", "A cost", "A robot", "A task", "Driving the loop yourself"])
 def test_the_guides_programs_run(title, tmp_path, monkeypatch, capsys):
     monkeypatch.chdir(tmp_path)
     (tmp_path / "program.py").write_text(re.search(r"```python\n(.*?)```", section(title)[0], re.DOTALL)[1])

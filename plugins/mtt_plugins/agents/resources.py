@@ -12,6 +12,7 @@ import torch
 import mtt
 
 COPIES_OF_WEIGHTS = 8  # with the gradient, two moments, the copies that act, and a checkpoint's
+_LACK_OF_MEMORY = ("allocate memory", "out of memory", "not enough memory", "bad_alloc")  # in torch's errors
 _CONTAINER_LIMITS = ("/sys/fs/cgroup/memory.max", "/sys/fs/cgroup/memory/memory.limit_in_bytes")
 
 
@@ -68,6 +69,6 @@ def naming_a_lack_of_memory(settings: str) -> Iterator[None]:
     try:
         yield
     except (MemoryError, RuntimeError) as error:
-        if isinstance(error, RuntimeError) and not any(sign in str(error) for sign in ("memory", "bad_alloc")):
+        if isinstance(error, RuntimeError) and not any(sign in str(error) for sign in _LACK_OF_MEMORY):
             raise
         raise mtt.ConfigError(f"The learner ran out of memory. Lower {settings}.") from None

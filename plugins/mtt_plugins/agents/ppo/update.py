@@ -137,11 +137,8 @@ class Learner(nn.Module):
             # played: the decoupled objective of Hilton et al., arXiv 2110.00641.
             played = log_probs_of(played_by, played_by, torch.as_tensor(steps["observation"], dtype=torch.float32))
             weights = (log_probs - played).exp().clamp(max=LARGEST_WEIGHT)
-        return (
-            observations,
-            states,
-            Samples(inputs, actions, log_probs, values, advantages, advantages + values, weights),
-        )
+        samples = Samples(inputs, actions, log_probs, values, advantages, advantages + values, weights)
+        return observations, states, samples
 
     def _critic_inputs(self, steps: Batch, prefix: str, rows: Any) -> Tensor:
         columns = [self.policy.normaliser(self._tensor(steps[f"{prefix}observation"][rows]))]
