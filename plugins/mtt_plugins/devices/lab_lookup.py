@@ -14,7 +14,7 @@ class LabPorts(NamedTuple):
 
 
 class RunsLab(ABC):
-    """The virtual lab of one run, kept in `context.cache` under this class."""
+    """The virtual lab of one run, which is one of its `context.services`."""
 
     context: mtt.Context
 
@@ -25,7 +25,7 @@ class RunsLab(ABC):
 
 def virtual_lab(context: mtt.Context, hosts: Mapping[str, str]) -> RunsLab | None:
     """Return the run's virtual lab, if it has one, for a device whose config keys and host names are `hosts`."""
-    lab: RunsLab | None = context.cache.get(RunsLab)
+    lab = next((service for service in context.services if isinstance(service, RunsLab)), None)
     for key, host in hosts.items():
         if lab is not None and host not in ("127.0.0.1", "localhost"):
             raise mtt.ConfigError(

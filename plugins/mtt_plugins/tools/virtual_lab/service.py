@@ -20,10 +20,7 @@ STOPPING_S = 10.0
 
 @mtt.hookimpl
 def mtt_run_services(run: mtt.Run) -> "LabProcess | None":
-    if run.config.get("virtual_lab") is None:
-        return None
-    run.context.cache[RunsLab] = lab = LabProcess(run.context)
-    return lab
+    return None if run.config.get("virtual_lab") is None else LabProcess(run.context)
 
 
 class LabProcess(RunsLab):
