@@ -6,7 +6,7 @@ import numpy as np
 
 import mtt
 from mtt_plugins.devices import channel
-from mtt_plugins.devices.driver import LOWEST, Reading, ramped
+from mtt_plugins.devices.driver import LOWEST, Reading, guard_for, ramped
 from mtt_plugins.physics.kinematics import racket_pose
 from mtt_plugins.robots.real.pamy2 import Pamy2Arm
 from tests.helpers.mock_lab import LIMITS
@@ -38,7 +38,7 @@ class OfflineDriver:
 
     def post(self, shares, answer_at, kind):
         if shares is not None:
-            guard, seen = self._rules.guard if kind == channel.MOVE else None, self._reading
+            guard, seen = guard_for(kind, self._rules), self._reading
             self._send(shares if guard is None else guard(shares, seen.angles, seen.speeds, seen.pressures))
 
     def collect(self, report, busily):
@@ -47,11 +47,9 @@ class OfflineDriver:
         report.virtual = True
 
     def close(self):
-        last, self.ramp_from = self._shares, len(self.angles)
+        last, guard, self.ramp_from = self._shares, guard_for(channel.END, self._rules), len(self.angles)
         for step in range(300):
-            self._send(
-                ramped(last, step * mtt.STEP_S / self._rules.ramp_s, self._rules.guard, self._reading, mtt.STEP_S)
-            )
+            self._send(ramped(last, step * mtt.STEP_S / self._rules.ramp_s, guard, self._reading, mtt.STEP_S))
 
     def _send(self, shares):
         self._shares = shares
@@ -65,8 +63,8 @@ def offline_arm(folder, scene, start_deg, inside="twin", delay=2, seed=0, guarde
     """Return a context, and its robot=pamy2 whose `driver` moves the simulated arm `inside`."""
     mtt.write_json(folder / "limits.json", LIMITS)
     shared = [*scene, f"robot.start_deg={list(start_deg)}", f"seed={seed}"]
-    quiet = ["robot.noise.amount=0"] if inside == "twin" else []  # as in the virtual lab
-    simulated = mtt.Context(mtt.load_config([f"robot={inside}", "robot.num_arms=1", *quiet, *shared]), "eval")
+    quiet = ["robot.noise.amount=0", "robot.randomise={spread:0,delay_s:0,disturbance:0}"] * (inside == "twin")
+    simulated = mtt.Context(mtt.load_config([f"robot={inside}", "robot.num_arms=1", *quiet, *shared]))
     config = mtt.load_config(["robot=pamy2", f"robot.limits={folder / 'limits.json'}", *shared])
     config["robot"]["mount_deg"] = config["scene"]["mount_deg"]
     context = mtt.Context(config)

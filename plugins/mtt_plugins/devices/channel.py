@@ -6,8 +6,10 @@ Like the driver, this module imports only the standard library.
 
 import struct
 
-HOLD, MOVE, END, NUDGE = range(4)  # a nudge is a move that tests the wiring, on which the table's guard relies
-ORDER = struct.Struct("=B9d")  # one of those four, the time at which to answer, and eight pressures
+# Two kinds of move are special to the table's guard. A nudge tests the wiring that it relies on, and passes it by.
+# Steering is a position controller's slow motion; see `TableGuard.steered`.
+HOLD, MOVE, END, NUDGE, STEER = range(5)
+ORDER = struct.Struct("=B9d")  # one of those five, the time at which to answer, and eight pressures
 
 # A report's numbers: these arrays, then its `TRAILER`.
 ANGLES, SPEEDS, PRESSURES, DESIRED, SET_POINTS = slice(0, 4), slice(4, 8), slice(8, 16), slice(16, 24), slice(24, 32)

@@ -19,7 +19,7 @@ from contextlib import suppress
 from dataclasses import dataclass
 from typing import NamedTuple, Protocol
 
-from mtt_plugins.devices.channel import END, HOLD, MOVE, ORDER, REPORT, last_report
+from mtt_plugins.devices.channel import END, HOLD, NUDGE, ORDER, REPORT, STEER, last_report
 from mtt_plugins.devices.table_guard import TableGuard
 
 FIRST_ANSWER_S = 0.5
@@ -121,7 +121,7 @@ class Driver:
                 answered_at, holding = math.inf, kind == HOLD
                 if not holding:
                     self._wanted, self._guarded_at = _safe(shares), -math.inf
-                    self._guard = self._rules.guard if kind == MOVE else None
+                    self._guard = guard_for(kind, self._rules)
                     self._send()  # out of turn, and in place of the next cycle's command
                     ordered_at, next_cycle = self._sent_at, self._sent_at + period
             now = time.monotonic()
@@ -192,6 +192,14 @@ class Driver:
                 raise _Stop(f"The arm was stopped by {number.name}.")
 
 
+def guard_for(kind: float, rules: Rules) -> TableGuard | None:
+    """Return the guard, set for this kind of order."""
+    if rules.guard is None or kind == NUDGE:
+        return None
+    rules.guard.steered = kind == STEER
+    return rules.guard
+
+
 def ramp_down(link: Link, shares: Sequence[float], rules: Rules, guard: TableGuard | None = None) -> None:
     """Lower all pressures evenly to their minima, whether or not the arm still answers.
 
@@ -200,7 +208,7 @@ def ramp_down(link: Link, shares: Sequence[float], rules: Rules, guard: TableGua
     if not any(shares):
         return
     elapsed = period = 1.0 / rules.rate_hz
-    reading, heard_at = None, 0.0
+    reading, heard_at, guard = None, 0.0, guard and guard_for(END, rules)
     while elapsed < rules.ramp_s * (1 if guard is None else 2) + _REPEAT_LOWEST_S + 2 * period:
         started = time.monotonic()
         if guard is not None:

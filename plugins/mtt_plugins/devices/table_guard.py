@@ -40,6 +40,9 @@ class TableGuard:
     def __init__(self, scene: "Scene", start: Sequence[float]) -> None:
         self.clearance = Clearance(scene)
         self._start, self._start_margin = tuple(start[:3]), START_SHARE * self.clearance(*start[:3])
+        # A position controller leads the arm slowly. It needs its full effort to free a joint, and takes that back
+        # itself, so nothing is cut back.
+        self.steered = False
         self._holding = [0.0] * 3  # the efforts of late, which may be all that keeps each joint where it is
 
     def __call__(
@@ -59,7 +62,7 @@ class TableGuard:
         self._holding = _along(self._holding, change, min(elapsed_s / HOLDING_S, 1.0))
         coast = [COASTING_S * speeds[joint] + FILLED_RAD * change[joint] for joint in range(3)]
         stop, efforts = _along(angles, coast, 1.0), wanted
-        for neutral in ([0.0] * 3, self._holding):
+        for neutral in () if self.steered else ([0.0] * 3, self._holding):
             efforts = self._cut_back(efforts, neutral, stop)
         efforts = self._push_away(efforts, angles, coast)
         safe = list(shares)

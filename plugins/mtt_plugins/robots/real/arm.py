@@ -11,7 +11,7 @@ import numpy as np
 
 import mtt
 from mtt import JOINTS, MUSCLES, STEP_S, ArmState, Floats, Indices
-from mtt_plugins.devices.channel import MOVE, NUDGE
+from mtt_plugins.devices.channel import MOVE, NUDGE, STEER
 from mtt_plugins.devices.driver import Rules
 from mtt_plugins.devices.driver_handle import DriverHandle, Report
 from mtt_plugins.devices.limits import Limits
@@ -27,7 +27,8 @@ from mtt_plugins.robots.real.posture import Posture, PostureController
 from mtt_plugins.robots.real.settings import Angles, Mount, Safety
 
 JUST_RESTED_S = 0.5
-RETURN_ATTEMPTS = 2
+RETURN_ATTEMPTS, GUARDED_ATTEMPTS = 2, 4  # the table's guard may turn the arm back
+SWINGING_STEPS = 60  # after a stroke, before the position controller has the arm in hand
 DETOUR_TOLERANCE_DEG = 5.0
 
 
@@ -80,7 +81,7 @@ class RealArm(mtt.Robot):
         self._driver: DriverHandle | None = None
         self._log: ArmLogWriter | None = None
         self._nudged = not start.check_directions
-        self._seen_hanging = False
+        self._seen_hanging, self._steps_back = False, 0
         self._airless = False  # no joint answered its nudge
         self._first_posture: Floats | None = None  # deg
         self._held: Floats = np.full(MUSCLES, start.pressure)  # the pressures of the last rest
@@ -178,8 +179,9 @@ class RealArm(mtt.Robot):
         self._leave_stroke()
         if not self._nudged:
             self._check_directions()
-        self._controller = None
-        for _ in range(RETURN_ATTEMPTS):  # a sticking joint may slip past its goal just as the time runs out
+        self._controller, self._steps_back = None, 0
+        # A sticking joint may slip past its goal just as the time runs out.
+        for _ in range(RETURN_ATTEMPTS if self._routes is None else GUARDED_ATTEMPTS):
             if self._go_round_the_table() or self._controller is None:
                 self._controller = self._heading_for(self._goal, self._posture)
             off = np.degrees(np.abs(self._controller.return_to_start().angles[0] - self._goal))
@@ -208,7 +210,11 @@ class RealArm(mtt.Robot):
         self._timing.counts, self._timing.missed = state["counts"].tolist(), state["missed"]
 
     def _heading_for(self, goal: Floats, posture: Posture) -> PostureController:
-        return PostureController(posture, goal, self._look(), self._advance, self._held)
+        return PostureController(posture, goal, self._look(), self._steer, self._held)
+
+    def _steer(self, desired: Floats) -> ArmState:
+        self._steps_back += 1
+        return self._advance(desired, STEER if self._steps_back > SWINGING_STEPS else MOVE)
 
     def _go_round_the_table(self) -> bool:
         """Move on to where the way to the start posture is clear, unless it is so already. Say whether it moved."""
