@@ -38,7 +38,7 @@ class Inputs:
         for saved, path in self._saved:
             # A later release may add settings.
             both = isinstance(saved, dict) and isinstance(settings, dict)
-            if saved == ({key: settings.get(key) for key in saved} if both else settings):  # type: ignore[union-attr]
+            if saved == ({key: settings.get(key) for key in saved} if both else settings):
                 if both:
                     self.keep(settings, path.suffix, partial(_copy, path))
                 return _verified(path)
