@@ -155,7 +155,8 @@ def _filled(saved: Any, earlier: Any, today: Any) -> Any:
     if not (isinstance(saved, dict) and isinstance(today, dict)):
         return saved
     earlier = earlier if isinstance(earlier, dict) else {}
-    absent = {key: {} if isinstance(value, dict) else earlier.get(key, value) for key, value in today.items()}
+    absent = {key: earlier.get(key, value) for key, value in today.items()}
+    absent |= {key: {} for key, value in today.items() if isinstance(value, dict)}
     return {key: _filled(value, earlier.get(key), today.get(key)) for key, value in (absent | saved).items()}
 
 

@@ -34,6 +34,7 @@ def mtt_modes() -> mtt.Factories:
         "record": mtt.Lazy("mtt_plugins.tools.record.mode:Record"),
         "render": mtt.Lazy("mtt_plugins.tools.render.mode:Render"),
         "report": mtt.Lazy("mtt_plugins.tools.report.mode:Report"),
+        "robustness": mtt.Lazy("mtt_plugins.tools.robustness.mode:Robustness"),
         "track": mtt.Lazy("mtt_plugins.tools.track.mode:Track"),
         "validate": mtt.Lazy("mtt_plugins.tools.validate.mode:Validate"),
         "umpire": mtt.Lazy("mtt_plugins.tools.umpire.mode:Judge"),

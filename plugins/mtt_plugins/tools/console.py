@@ -6,7 +6,7 @@ from datetime import timedelta
 from typing import Any
 
 import mtt
-from mtt_plugins.tools.results import COMMON, Result, further, results_in
+from mtt_plugins.tools.results import COMMON, Result, evaluated_throws, further, results_in
 
 PLAIN_LINE_INTERVAL_S = 5.0
 SHORT_LABELS = {"hit_rate": "Hit", "return_rate": "Returned"}
@@ -83,10 +83,7 @@ class TrainingProgress:
 
 def _print_results(run: mtt.Run, summary: dict[str, Any]) -> None:
     arm = "simulated arm" if summary.get("simulated") else "real arm"
-    unseen = " not trained on" if summary.get("held_out") else ""
-    if summary.get("trained_on"):
-        unseen = f", {summary['trained_on']} of the {summary['throw_count']} trained on"
-    mtt.log.info(f"Evaluation of {run.config['task']['name']}: {arm}, {summary['throws']} throws{unseen}")
+    mtt.log.info(f"Evaluation of {run.config['task']['name']}: {arm}, {evaluated_throws(summary)}")
     found = summary["eval"]
     own = further([found])
     common = [result for result in COMMON if not own or found.get(result.key) is not None]

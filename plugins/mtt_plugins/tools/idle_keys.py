@@ -15,6 +15,7 @@ _READING = f"ball_source.path ball_source.launcher {_OF_FILES}"
 _USES = {
     "train": _PLAYING,
     "eval": _PLAYING,
+    "robustness": _PLAYING,
     "from_logs": _PLAYING,
     "new_arm": _PLAYING,
     "export": "run agent observation action robot.start_deg robot.start_pressure scene.mount_deg",
@@ -60,9 +61,11 @@ def _rules(config: dict[str, Any]) -> Iterator[tuple[str, str]]:
         yield " ".join(f"wandb.{key}" for key in config["wandb"] if key != "mode"), "wandb.mode is disabled"
     if mode != "report" and not config["report"].get("enabled"):
         yield "report.formats", "report.enabled is false"
-    if mode in ("eval", "export"):
+    if mode in ("eval", "export", "robustness"):
         learning = " ".join(f"agent.{key}" for key in config["agent"] if key not in _OF_THE_POLICY)
         yield f"{_FOR_TRAINING} {learning}", f"mode={mode} does not train, and only training uses that"
+    if mode == "robustness":
+        yield "eval.episodes robot.num_arms report", "see mode=robustness --help for its own settings"
     if mode in ("validate", "record"):
         yield "robot.randomise robot.default_gain robot.default_steps", "only training uses that"
     if config["run"] or config["resume"] or config["init"]:
@@ -70,6 +73,10 @@ def _rules(config: dict[str, Any]) -> Iterator[tuple[str, str]]:
     if config["resume"] is not None and mode != "record":
         yield "seed", "a resumed run goes on with its own random streams; use init= to start anew from its policy"
         yield "init", "a resumed run has a policy already"
+    if config["steps"] != config["task"].get("default_steps"):
+        yield "task.default_steps", "steps is set otherwise"
+    if config["agent"].get("memory") != "gru" and config["agent"].get("network") is None:
+        yield "agent.memory_size agent.sequence_steps", "the policy has no memory; see agent.memory"
     if mode == "from_logs":
         own = ("name", "num_arms", "randomise", "default_gain")
         yield " ".join(f"robot.{key}" for key in config["robot"] if key not in own), "the fit gives the robot"

@@ -9,7 +9,7 @@ import pytest
 import mtt
 from mtt_plugins.recordings.arm_log import ArmLog
 from mtt_plugins.tools.identify import learning
-from mtt_plugins.tools.identify.doubts import warn_if_too_little, warn_of_faults
+from mtt_plugins.tools.identify.diagnostics import warn_if_too_little, warn_of_faults
 from mtt_plugins.tools.identify.fitting import FitSettings, Fitter, has_residual
 from mtt_plugins.tools.identify.prediction import Replay, Simulator, cut
 from mtt_plugins.tools.record.exploring import explore

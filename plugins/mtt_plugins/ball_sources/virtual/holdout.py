@@ -100,7 +100,7 @@ def _among(marks: Floats, known: Floats) -> Flags:
         KDTree(np.unique(known[:, part], axis=0)).query(marks[:, part], p=np.inf, distance_upper_bound=SAME_M)[0]
         for part in (_WHERE, _SHAPE)
     ]
-    return np.isfinite(distances).any(axis=0)
+    return np.isfinite(np.minimum(*distances))
 
 
 def _draw(unseen: Flags, share: float, seed: int) -> Flags:

@@ -116,7 +116,7 @@ class Hysr(mtt.BallSource):
         return playback.true_states(self._rows, self._strokes)
 
     def statistics(self) -> dict[str, Any]:
-        split, purpose, count = self._split, self._context.purpose, len(self.throws)
+        split, purpose, count = self._split, self._context.purpose, self.throw_count
         if purpose == "holdout":
             held_out = bool(split.aside.any())
             return {"held_out": held_out, "throw_count": count, "trained_on": 0 if held_out else count}

@@ -9,7 +9,7 @@ from pydantic import Field
 
 import mtt
 from mtt_plugins.recordings.arm_log import ArmLog
-from mtt_plugins.tools.identify.doubts import POOR_ERROR_DEG, warn_if_poor, warn_if_too_little, warn_of_faults
+from mtt_plugins.tools.identify.diagnostics import POOR_ERROR_DEG, warn_if_poor, warn_if_too_little, warn_of_faults
 from mtt_plugins.tools.identify.fitting import FitSettings, Fitter, check_shape, has_residual
 from mtt_plugins.tools.identify.picture import draw_predictions
 from mtt_plugins.tools.identify.prediction import FEWEST_ROWS, Replay, Settings, cut, evenly

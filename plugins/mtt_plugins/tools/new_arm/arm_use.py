@@ -10,7 +10,7 @@ import numpy as np
 
 import mtt
 from mtt_plugins.recordings.arm_log import FILE_NAME, ArmLog, ArmLogWriter, arm_row, read_arm_logs
-from mtt_plugins.tools.identify.doubts import warn_if_misplaced
+from mtt_plugins.tools.identify.diagnostics import warn_if_misplaced
 from mtt_plugins.tools.record.exploring import FASTEST, STROKE_STEPS, explore
 
 MAX_SPOILED_IN_A_ROW = 10

@@ -8,7 +8,7 @@ from pydantic import Field
 
 import mtt
 from mtt_plugins.robots.twin.corrections import Corrections
-from mtt_plugins.tools.identify.doubts import warn_if_poor, warn_if_too_little, warn_of_faults
+from mtt_plugins.tools.identify.diagnostics import warn_if_poor, warn_if_too_little, warn_of_faults
 from mtt_plugins.tools.identify.fitting import FitSettings, Fitter, check_shape
 from mtt_plugins.tools.identify.picture import draw_predictions
 from mtt_plugins.tools.identify.prediction import Replay, Settings, Simulator, cut

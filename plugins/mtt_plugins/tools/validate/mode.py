@@ -11,7 +11,7 @@ from pydantic import Field
 import mtt
 from mtt import STEP_S
 from mtt_plugins.recordings.arm_log import ArmLog
-from mtt_plugins.tools.identify.doubts import warn_of_faults
+from mtt_plugins.tools.identify.diagnostics import warn_of_faults
 from mtt_plugins.tools.identify.log_faults import joint_faults
 from mtt_plugins.tools.identify.sources import LogSettings
 from mtt_plugins.tools.validate.picture import FILE_NAME, draw

@@ -1,0 +1,1 @@
+"""`mode=robustness`: how much a policy tolerates before it meets a real arm."""
