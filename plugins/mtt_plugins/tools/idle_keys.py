@@ -36,6 +36,10 @@ _FOR_TRAINING = (
     "ball_source.augment ball_source.curriculum ball_source.randomise"
 )
 _OF_THE_POLICY = ("name", "hidden", "activation", "action_limit", "memory", "memory_size", "history", "network", "std")
+_WITHOUT_FORECAST = {
+    *("ball_position", "ball_velocity", "joint_angles", "joint_speeds", "pressures", "desired_pressures"),
+    *("racket_normal", "racket_to_ball", "target"),
+}
 
 
 def idle_keys(config: dict[str, Any]) -> dict[str, str]:
@@ -70,6 +74,10 @@ def _rules(config: dict[str, Any]) -> Iterator[tuple[str, str]]:
         yield "robot.randomise robot.default_gain robot.default_steps", "only training uses that"
     if config["run"] or config["resume"] or config["init"]:
         yield "robot.default_gain", "a policy keeps its own gain; set action.gain to change it"
+    if config["action"].get("gain") != config["robot"].get("default_gain"):
+        yield "robot.default_gain", "action.gain is set otherwise"
+    if mode in ("train", "eval") and {*config["observation"], *config["critic_observation"]} <= _WITHOUT_FORECAST:
+        yield "scene.contact_ahead", "the observation has no forecast"
     if config["resume"] is not None and mode != "record":
         yield "seed", "a resumed run goes on with its own random streams; use init= to start anew from its policy"
         yield "init", "a resumed run has a policy already"
