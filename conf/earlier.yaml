@@ -8,6 +8,7 @@ scene:
 agent:
   optimiser: adam
   overlap: false
+  mean_limit: null
 rebound:
   twist_kept: 1.0
 task:

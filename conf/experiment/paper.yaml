@@ -40,3 +40,4 @@ agent:
   max_grad_norm: 0.05
   reward_scale: 1.0
   overlap: false
+  mean_limit: null

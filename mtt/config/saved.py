@@ -33,12 +33,10 @@ OF_THE_POLICY = ("action.gain", *(f"agent.{key}" for key in _NETWORK))
 
 def saved_folder(paths: Mapping[str, Any]) -> Path | None:
     """Return the run that a config, or the values of a command line, start from."""
-    if paths.get("resume") is not None and paths.get("run") is not None:
-        raise ConfigError("run= and resume= are both given. Use resume= to continue a run, run= to look at one.")
     for key in SOURCES:
         if (folder := checked(paths.get(key), UserPath | None, key)) is not None:
-            is_sweep = key == "run" and folder.is_dir() and not (folder / FILE_NAME).exists()  # the mode judges that
-            return None if is_sweep else folder
+            # The mode judges a folder without a config, such as a sweep's, or one with a checkpoint alone.
+            return None if key != "resume" and folder.is_dir() and not (folder / FILE_NAME).exists() else folder
     return None
 
 
@@ -65,10 +63,10 @@ def primary_config(paths: Mapping[str, Any]) -> str:
 def final_config(composed: DictConfig, overrides: Sequence[str]) -> dict[str, Any]:
     """Return the config that a run uses: resolved, with absolute paths, and with what a saved run keeps."""
     config, typed = resolved(composed), {key_of(line) for line in overrides}
-    _refuse_a_false_label(config["task"]["name"], overrides)
-    config["run_record"] = new_record() | {"command": list(overrides)}
+    _refuse_contradictions(config["task"]["name"], values_of(overrides))
     for key in SOURCES:
         config[key] = plain(checked(config[key], UserPath | None, key))
+    config["run_record"] = new_record() | {"command": list(overrides), "unrecorded": config["init"] or config["run"]}
     same_arm = False
     if (folder := saved_folder(config)) is not None:
         saved = read_config(folder)
@@ -173,7 +171,8 @@ def _yaml(name: str) -> dict[str, Any]:
     return yaml.safe_load((importlib.resources.files(CONFIG_PACKAGE) / name).read_bytes())
 
 
-def _refuse_a_false_label(label: str, overrides: Sequence[str]) -> None:
-    given = values_of(overrides)
+def _refuse_contradictions(label: str, given: dict[str, Any]) -> None:
+    if given.get("resume") is not None and given.get("run") is not None:
+        raise ConfigError("run= and resume= are both given. Use resume= to continue a run, run= to look at one.")
     if "task.name" in given and given.get("task", label) != label and label in registry().offers["task"]:
         raise ConfigError(f"task={given['task']} and task.name={label} name two different tasks. Leave one out.")

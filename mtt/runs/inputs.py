@@ -71,7 +71,7 @@ def _verified(path: Path) -> Path:
     if not path.is_file() or _digest(path) != path.stem:
         raise DataError(
             f"{path} is {'not the file that the run saved' if path.exists() else 'missing'}. Copy the run's whole "
-            "folder again; its config.yaml says under run_record.inputs what the file held."
+            "folder again, or type a key that its config.yaml lists for this file, to read the original."
         )
     return path
 

@@ -29,17 +29,19 @@ _OF_THIS_COMMAND = ("mode", "threads", "run_record", *SOURCES)
 
 def name_mismatches(run: Run) -> None:
     typed = list(dict.fromkeys(map(key_of, run.config["run_record"]["command"])))
-    for why, keys in idle_among(run, typed).items():
+    folder = saved_folder(run.config)
+    saved = {} if folder is None else read_config(folder)
+    before, now = flattened(saved), flattened(run.config)
+    repeated = {key for key in before.keys() & now.keys() if before[key] == now[key]}  # as in a command typed again
+    for why, keys in idle_among(run, [key for key in typed if key not in repeated]).items():
         log.warning(f"{', '.join(keys)} {'has' if len(keys) == 1 else 'have'} no effect here: {why}.")
-    if (folder := saved_folder(run.config)) is None or not (folder / "checkpoint.pt").is_file():
+    if folder is None or not (folder / "checkpoint.pt").is_file():
         return
-    saved = read_config(folder)
     _name_replaced_parts(saved, run.config, typed)
-    gain, now = (config.get("action", {}).get("gain", 1.0) for config in (saved, run.config))
-    if gain != now:
+    if (gain := before.get("action.gain", 1.0)) != (typed_gain := now.get("action.gain", 1.0)):
         log.warning(
-            f"The policy in {folder} was trained with action.gain={gain}, and this run has {now}, so its actions "
-            "will have another size. Leave out action.gain to keep its own."
+            f"The policy in {folder} was trained with action.gain={gain}, and this run has {typed_gain}, so its "
+            "actions will have another size. Leave out action.gain to keep its own."
         )
     _compare_mounts(run, mount_of(saved), f"The policy in {folder}")
     _compare_postures(run, saved, f"The policy in {folder}")

@@ -194,3 +194,9 @@ def test_a_rally_keeps_its_partner(tmp_path):
     shutil.rmtree(partner.folder)
     after = run(tmp_path / "after", "mode=eval", f"run={trained}").folder
     assert (after / "strokes.json").read_bytes() == (before / "strokes.json").read_bytes()
+
+
+def test_a_checkpoint_alone_starts_a_run_that_claims_no_unseen_throws(quick_run, tmp_path):
+    (tmp_path / "policy").mkdir()
+    shutil.copy(quick_run.folder / "checkpoint.pt", tmp_path / "policy")
+    assert run(tmp_path / "run", *TINY, f"init={tmp_path}/policy").summary["held_out"] is False

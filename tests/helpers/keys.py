@@ -17,7 +17,8 @@ from mtt.runs.mismatches import idle_among
 QUIET = ["wandb.mode=disabled", "report.enabled=false", "threads=1"]
 SMALL = ["robot.num_arms=32", "agent.batch_steps=2048", "agent.minibatches=2", "steps=6144", "eval.episodes=32"]
 FEW = ["ball_source.launcher.count=12"]
-LARGE_RACKET = ["scene.racket_radius=0.4"]  # so that an untrained policy hits, and what follows a hit shows
+# So that an untrained policy hits, and what follows a hit shows
+LARGE_RACKET = ["scene.racket_radius=0.7", "scene.table_faults=false"]
 # They decide how and where a run is carried out or shown, and must not change its results.
 NOT_OF_THE_RESULTS = re.compile(r"format|threads|live|device|run|resume|init|.*\.name|(wandb|report|run_record)\..*")
 FOLLOWED = re.compile(r"task\.(caution|fault_cost|reward_scale)|.*\.default_.*")  # by other keys, through Hydra

@@ -54,7 +54,8 @@ def _rules(config: dict[str, Any]) -> Iterator[tuple[str, str]]:
     balls = config["ball_source"]
     if mode not in _USES:
         return
-    yield " ".join(_others(config, f"{_ALWAYS} {_USES[mode]}".split())), f"mode={mode} has no use for that"
+    off = ["live"] * (not config["live"]) + ["report.enabled"] * (not config["report"].get("enabled"))  # that holds
+    yield " ".join(_others(config, [*off, *f"{_ALWAYS} {_USES[mode]}".split()])), f"mode={mode} has no use for that"
     if balls.get("path") is not None:
         yield "ball_source.launcher", "the throws are those of ball_source.path, and none is generated"
     elif "launcher" in balls:
@@ -69,7 +70,7 @@ def _rules(config: dict[str, Any]) -> Iterator[tuple[str, str]]:
         learning = " ".join(f"agent.{key}" for key in config["agent"] if key not in _OF_THE_POLICY)
         yield f"{_FOR_TRAINING} {learning}", f"mode={mode} does not train, and only training uses that"
     if mode == "robustness":
-        yield "eval.episodes robot.num_arms report", "see mode=robustness --help for its own settings"
+        yield "eval.episodes robot.num_arms report.formats", "see mode=robustness --help for its own settings"
     if mode in ("validate", "record"):
         yield "robot.randomise robot.default_gain robot.default_steps", "only training uses that"
     if config["run"] or config["resume"] or config["init"]:
@@ -85,6 +86,16 @@ def _rules(config: dict[str, Any]) -> Iterator[tuple[str, str]]:
         yield "task.default_steps", "steps is set otherwise"
     if config["agent"].get("memory") != "gru" and config["agent"].get("network") is None:
         yield "agent.memory_size agent.sequence_steps", "the policy has no memory; see agent.memory"
+    if mode == "identify":
+        yield "ball_source.launcher", "mode=identify fits recorded throws only"
+        yield (
+            "mode.fit mode.simulator mode.use_all mode.limits" * (not config["mode"].get("logs")),
+            "no mode.logs is read",
+        )
+        yield "mode.rubber" * (not config["mode"].get("impacts")), "no mode.impacts is read"
+    if mode == "record":
+        what = config["mode"].get("what")
+        yield "ball ball_source" if what == "arm" else "robot", f"mode.what is {what}"
     if mode == "from_logs":
         own = ("name", "num_arms", "randomise", "default_gain")
         yield " ".join(f"robot.{key}" for key in config["robot"] if key not in own), "the fit gives the robot"

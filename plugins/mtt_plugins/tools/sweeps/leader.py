@@ -125,4 +125,4 @@ class Leader(Launcher):
                 )
             # A search is replayed, and proposes the same trials only if the same ones have failed.
             if not busy and record.state != "finished" and not (record.over and self._searching):
-                record.save(self._folder, state="waiting", error=None, leader=leader)
+                record.save(self._folder, state="waiting", error=None, leader=leader, overrides=overrides)
