@@ -30,6 +30,7 @@ def virtual_lab(context: mtt.Context, hosts: Mapping[str, str]) -> RunsLab | Non
         if lab is not None and host not in ("127.0.0.1", "localhost"):
             raise mtt.ConfigError(
                 f"{key} is {host}, but this run uses the virtual lab and its looser safety settings. Leave out "
-                "experiment=virtual_lab; to take a policy from such a run to real hardware, use init=RUN."
+                "experiment=virtual_lab; to take a policy from such a run to real hardware, use "
+                "init=RUN robot=pamy2."
             )
     return lab

@@ -96,7 +96,7 @@ class PostureController:
         asked = desired + np.clip(wanted - desired, -change, change)
         self._state = self._step(asked)
         if np.abs(self._state.desired[0] - asked).max() > OVERRULED:
-            self._guard.forget()  # it is the table's guard that leads the joints away
+            self._guard.excuse()  # it is the table's guard that leads the joints away
         trail.append(self._state.angles[0].copy())
         if len(trail) > STILL_STEPS:
             self._pace = np.ptp(trail, axis=0) / (STILL_STEPS * STEP_S)
@@ -123,18 +123,20 @@ class _RunawayGuard:
         self._nearest = np.full((2, JOINTS), np.inf)  # since it was last thrown about; and at all
         self._steps = 0
 
-    def forget(self) -> None:
-        """Begin anew, as after a stroke."""
-        self._nearest[:], self._steps_on_side[:], self._steps = np.inf, 0, 0
+    def excuse(self) -> None:
+        """The arm was pushed. Look away until it has settled, and then begin anew, as after a stroke."""
+        self._nearest[:], self._steps_on_side[:], self._steps = np.inf, 0, -SETTLING_STEPS
 
     def watch(self, angles: Floats, pace: Floats) -> None:
         """Take the (4,) angles, rad, and how fast each has lately moved, rad/s."""
+        self._steps += 1
+        if self._steps <= 0:
+            return
         side, distance = np.sign(angles - self._goal), np.abs(angles - self._goal)
         stayed, self._side = side == self._side, side
         self._steps_on_side = (self._steps_on_side + 1) * stayed
         nearest, calm = np.where(stayed, self._nearest, np.inf), pace < CALM_RAD_S
         watched = calm | (self._steps_on_side > SWINGING_STEPS) | np.isfinite(nearest[1])
-        self._steps += 1
         left_alone = (calm.sum() - calm == JOINTS - 1) & (self._steps > SETTLING_STEPS)
         self._nearest = np.where([watched & left_alone, watched], np.minimum(nearest, distance), np.inf)
         for joint in np.flatnonzero((distance - self._nearest > self._allowed).any(axis=0)):
