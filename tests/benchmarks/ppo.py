@@ -35,7 +35,7 @@ CONDITIONS = {
 }
 ADDED_DELAYS_S = (0.0, 0.02, 0.04)  # an evaluation draws no delay, so that of training's range is set in turn
 
-ENVIRONMENTS, ENVS, STEPS, EPISODES = ("Hopper-v5", "HalfCheetah-v5"), 16, 1_000_000, 16
+ENVIRONMENTS, ENVS, STEPS, EPISODES = ("HalfCheetah-v5", "Reacher-v5"), 16, 1_000_000, 16
 SHARED = {"hidden": [64, 64], "activation": "tanh", "batch_steps": 4096, "minibatches": 8, "epochs": 5}
 SHARED |= {"learning_rate": 1e-3, "discount": 0.99, "gae_lambda": 0.95, "clip": 0.2, "max_grad_norm": 0.5}
 SHARED |= {"initial_log_std": -0.5, "value_weight": 1.0, "reward_scale": 0.05}
