@@ -29,8 +29,8 @@ def mtt_robots() -> Factories:
 def mtt_ball_sources() -> Factories:
     """Offer factories of `mtt.BallSource`, keyed by `ball_source.name`.
 
-    When `context.purpose` is "holdout", deal only throws that "train" does not, where that can be done.
-    Outside "train", deal throws in turn and unchanged.
+    When `context.purpose` is "holdout", sample only throws that "train" does not, where that can be done.
+    Outside "train", play throws in turn and unchanged.
     """
 
 

@@ -225,7 +225,7 @@ class BallSource(Device, ABC):
     """
 
     origin: Literal["synthetic", "recorded", "live"]
-    throw_count: int | None = None  # how many different throws are dealt in turn; None if each is new
+    throw_count: int | None = None  # how many different throws are played in turn; None if each is new
     throws: Sequence[Any] | None = None  # those throws, if known ahead: each has a `name` and (T, 9) `states`
     lands: bool = True  # False if nothing follows a hit, so that only hitting can be scored
     wait_s: float = 0.0  # about how long a live source takes to bring a ball, for stating a run's length
@@ -245,7 +245,7 @@ class BallSource(Device, ABC):
         """Learn which robot will play these balls, before either connects."""
 
     def rewind(self) -> None:
-        """Forget which throws were dealt, so that every evaluation meets them in the same order."""
+        """Forget which throws were played, so that every evaluation meets them in the same order."""
 
     def true_states(self) -> Floats | None:
         """For a simulator: return the (N, 9) positions, velocities and spins, without a tracker's noise or delay."""

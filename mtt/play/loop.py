@@ -211,7 +211,7 @@ class StrokeLoop(Stateful):
             raise PluginError(f"{self.context.describe('ball_source')} did not end an expired stroke. It must.")
         uncertainty = self.robot.doubt() if self._costs else None
         if uncertainty is not None:
-            uncertainty = self.context.checked("robot", "doubts", np.array(uncertainty), reward.shape)
+            uncertainty = self.context.checked("robot", "uncertainties", np.array(uncertainty), reward.shape)
         step = Step(self.arm, desired_before, uncertainty, outcome, scores)
         for name, cost in self._costs.items():
             if (amounts := cost(step)) is not None:

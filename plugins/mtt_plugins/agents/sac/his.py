@@ -91,7 +91,7 @@ class Replayer:
                 observations.append(transition.next_observation)
                 rewards[step - 1] = transition.reward
                 if strokes is not None:
-                    # The loop deals new balls in place of those that ended; only each first one counts.
+                    # The loop samples new balls in place of those that ended; only each first one counts.
                     ended = flying & (transition.terminated | transition.truncated)
                     lengths[ended] = step
                     terminated[ended], flying[ended] = transition.terminated[ended], False
