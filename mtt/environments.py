@@ -117,7 +117,7 @@ class StrokeEnv(gymnasium.Env[Floats, Floats]):
     Args:
         task: The `task` config to start from.
         overrides: As on the command line, or a dict.
-        holdout: Deal the throws that training sets aside, in turn and unchanged.
+        holdout: Play the throws that training sets aside, in turn and unchanged.
         plugins: Objects or modules with hooks, which count as installed plugins do.
         render_mode: "rgb_array" makes `render` return a picture.
     """

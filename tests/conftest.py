@@ -1,9 +1,13 @@
+import functools
+import io
 import os
+import pickle
 import signal
 from pathlib import Path
 
 import pytest
 from hydra.core.hydra_config import HydraConfig
+from omegaconf import OmegaConf
 
 import mtt
 
@@ -15,6 +19,20 @@ signal.signal(signal.SIGINT, signal.default_int_handler)
 
 QUIET = ["wandb.mode=disabled", "report.enabled=false"]
 QUICK = ["steps=4096", "robot.num_arms=16", "agent.batch_steps=2048", "eval.episodes=16", *QUIET]
+
+
+@pytest.fixture(scope="session", autouse=True)
+def parse_each_config_once():
+    """The tests compose thousands of configs, and parsing the same texts again takes a third of that time."""
+    load = OmegaConf.load
+    parsed = functools.cache(lambda text: pickle.dumps(load(io.StringIO(text))))
+
+    def cached(file):
+        return pickle.loads(parsed(file.read())) if isinstance(file, io.TextIOBase) else load(file)
+
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(OmegaConf, "load", staticmethod(cached))
+        yield
 
 
 @pytest.fixture(autouse=True)

@@ -37,14 +37,8 @@ def assert_names_stand(old):
         assert not before or now[: len(before)] == before, name
 
 
-@functools.cache
-def _keys_of(choice):
-    return set(keys(mtt.load_config([choice])))
-
-
-def assert_keys_stand(old):
-    for choice, before in json.loads((old / "surface.json").read_text())["keys"].items():
-        assert set(before) - _keys_of(choice) == set(), choice
+def keys_by_choice(old):
+    return json.loads((old / "surface.json").read_text())["keys"]
 
 
 def assert_resumes_with_its_settings(folder, more_steps=200):

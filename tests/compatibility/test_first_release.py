@@ -14,7 +14,7 @@ import mtt
 from mtt_plugins.tools.track.calibration_file import read_marks
 from tests.compatibility import archives
 from tests.compatibility.archives import episodes, run
-from tests.compatibility.make_first_archive import PPO, QUIET
+from tests.compatibility.make_first_archive import PPO, QUIET, keys
 from tests.helpers.sweeping import command
 
 
@@ -27,8 +27,12 @@ def test_every_public_name_and_parameter_stands(old):
     archives.assert_names_stand(old)
 
 
-def test_every_config_key_stands(old):
-    archives.assert_keys_stand(old)
+def test_every_config_key_is_among_those_of_the_second_release(old, tmp_path):
+    """test_second_release.py holds mtt to those."""
+    later = archives.keys_by_choice(archives.unpacked("second_release", tmp_path))
+    for choice, before in archives.keys_by_choice(old).items():
+        if lacking := set(before) - set(later[choice]):
+            assert lacking <= set(keys(mtt.load_config([choice]))), choice
 
 
 def test_a_run_evaluates_on_saved_throws_as_it_did(old, tmp_path):

@@ -9,6 +9,7 @@ import pytest
 import mtt
 from tests.compatibility import archives
 from tests.compatibility.archives import episodes, run
+from tests.compatibility.make_first_archive import keys
 from tests.compatibility.make_second_archive import PPO, QUIET, TRAINED
 from tests.helpers.sweeping import command
 
@@ -23,7 +24,8 @@ def test_every_public_name_and_parameter_stands(old):
 
 
 def test_every_config_key_stands(old):
-    archives.assert_keys_stand(old)
+    for choice, before in archives.keys_by_choice(old).items():
+        assert set(before) - set(keys(mtt.load_config([choice]))) == set(), choice
 
 
 @pytest.mark.parametrize("name", TRAINED)

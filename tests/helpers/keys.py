@@ -23,8 +23,17 @@ LARGE_RACKET = ["scene.racket_radius=0.7", "scene.table_faults=false"]
 NOT_OF_THE_RESULTS = re.compile(r"format|threads|live|device|run|resume|init|.*\.name|(wandb|report|run_record)\..*")
 FOLLOWED = re.compile(r"task\.(caution|fault_cost|reward_scale)|.*\.default_.*")  # by other keys, through Hydra
 # Bounds and margins that do act, on strokes that these short runs need not hold.
-RARELY_REACHED = set()
-FOR_NULL = {
+RARELY_REACHED = {
+    "reward.floor",
+    "scene.net_width",
+    "scene.net_height",
+    "task.most_hits",
+    "task.window_m",
+    "agent.mean_limit",
+}
+RARELY_REACHED |= {"ball.table_friction", "ball.table_restitution", "ball.table_speed_kept"}  # by a serve
+OTHER_VALUES = {  # where the present one is null, or a smaller one would be refused
+    "task.toss.from_m": [0.1, -1.7, 0.3],
     "eval.every": 2048,
     "eval.episodes": 7,
     "eval.target": [0.3, 0.7],
@@ -105,8 +114,8 @@ class Setup:
 
 
 def _others(key, value):
-    if value is None:
-        return [FOR_NULL[key]] if key in FOR_NULL else []
+    if key in OTHER_VALUES:
+        return [OTHER_VALUES[key]]
     if isinstance(value, bool):
         return [not value]
     if isinstance(value, int):

@@ -11,6 +11,7 @@ _PLAYING = (
 _FILE_KEYS = ("group", "columns", "rate_hz", "both_ends", "frame", "frames", "length_unit", "time_unit", "check")
 _OF_FILES = " ".join(f"ball_source.{key}" for key in _FILE_KEYS)
 _READING = f"ball_source.path ball_source.launcher {_OF_FILES}"
+_START = "robot.start_deg robot.start_pressure robot.start_imbalance robot.start_imbalance_spread robot.start"
 # Beyond the first line, all that a mode looks at.
 _USES = {
     "train": _PLAYING,
@@ -18,7 +19,7 @@ _USES = {
     "robustness": _PLAYING,
     "from_logs": _PLAYING,
     "new_arm": _PLAYING,
-    "export": "run agent observation action robot.start_deg robot.start_pressure scene.mount_deg",
+    "export": f"run agent observation action scene.mount_deg scene.shoulder {_START}",
     "report": f"run report scene ball {_READING}",
     "render": "run scene ball",
     "inspect": f"run scene ball {_READING}",

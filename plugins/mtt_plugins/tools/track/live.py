@@ -67,14 +67,14 @@ class LiveCameras(Footage):
     def _open(self, name: str, device: int, size: tuple[int, int] | None, pixel_format: str | None) -> None:
         self._captures.append(capture := cv2.VideoCapture(device))
         # In this order: the format decides which sizes there are, and the size which rates.
-        wishes = {
+        requested = {
             cv2.CAP_PROP_FOURCC: pixel_format and cv2.VideoWriter.fourcc(*pixel_format),
             cv2.CAP_PROP_FRAME_WIDTH: size and size[0],
             cv2.CAP_PROP_FRAME_HEIGHT: size and size[1],
             cv2.CAP_PROP_FPS: self._fps,
             cv2.CAP_PROP_BUFFERSIZE: 2,  # a longer queue would hand out old frames
         }
-        for key, value in wishes.items():
+        for key, value in requested.items():
             if isinstance(value, int | float):
                 capture.set(key, value)
         readable, frame = capture.read()

@@ -52,14 +52,14 @@ def serve(conversation: Conversation) -> None:
     except (wandb.errors.UsageError, ValueError) as error:
         return conversation.answer(refused=_reason(error))
     conversation.answer(accepted=True)
-    if (wish := conversation.next().get("open")) is None:
+    if (request := conversation.next().get("open")) is None:
         return
     if chosen.get("mode", own.mode) == "disabled":
         return conversation.answer(finished=True)
-    run, logged_in = _open(wandb, _settings(own, chosen, wish), wish["config"])
+    run, logged_in = _open(wandb, _settings(own, chosen, request), request["config"])
     place = {key: getattr(run.settings, key) for key in ("run_id", "project", "entity", "sweep_id", "run_name")}
     # From here, so that it is on the disk even if mtt is killed before it hears of it.
-    Path(wish["place_file"]).write_text(json.dumps({"format": wish["place_format"], **place}))
+    Path(request["place_file"]).write_text(json.dumps({"format": request["place_format"], **place}))
     url = None if run.offline else run.url
     conversation.answer(opened={"place": place, "url": url, "log": str(Path(run.dir).parent), "logged_in": logged_in})
 
@@ -67,7 +67,7 @@ def serve(conversation: Conversation) -> None:
     run.define_metric("steps")
     run.define_metric("*", step_metric="steps")
     uploaded = run.summary.get("steps", -1) if run.resumed else -1
-    for metrics in wish["history"]:
+    for metrics in request["history"]:
         if metrics["steps"] > uploaded:
             _log(run, metrics)
     while "log" in (message := conversation.next()):
@@ -79,14 +79,14 @@ def serve(conversation: Conversation) -> None:
     conversation.answer(finished=True)
 
 
-def _settings(own: Any, chosen: dict[str, Any], wish: dict[str, Any]) -> dict[str, Any]:
+def _settings(own: Any, chosen: dict[str, Any], request: dict[str, Any]) -> dict[str, Any]:
     """mtt's config comes first, then the client's own settings, and then what mtt proposes."""
-    proposed = {"project": DEFAULT_PROJECT, **wish["proposed"]}
+    proposed = {"project": DEFAULT_PROJECT, **request["proposed"]}
     if own.sweep_id:
         del proposed["run_name"]  # a sweep numbers its runs
     settings = {key: value for key, value in proposed.items() if not getattr(own, key)} | chosen
-    tags = [*chosen.get("run_tags", ()), *(own.run_tags or ()), *wish["tags"]]
-    return {"mode": own.mode, **settings, **wish["fixed"], "run_tags": list(dict.fromkeys(tags))}
+    tags = [*chosen.get("run_tags", ()), *(own.run_tags or ()), *request["tags"]]
+    return {"mode": own.mode, **settings, **request["fixed"], "run_tags": list(dict.fromkeys(tags))}
 
 
 def _open(wandb: Any, settings: dict[str, Any], config: dict[str, Any]) -> tuple[Any, bool]:

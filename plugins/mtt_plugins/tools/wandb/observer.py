@@ -131,7 +131,7 @@ class WandbRun:
             name = f"{run.sweep.name}/{name}"
         lines = run.folder / "metrics.jsonl"
         history = lines.read_text(encoding="utf-8").splitlines() if lines.exists() else []
-        wish = {
+        request = {
             "proposed": {"run_id": self._new_id, "run_name": name, "run_group": group, "run_job_type": job_type},
             "fixed": {"root_dir": run.folder, "init_timeout": self._settings.timeout_s},
             "tags": ["simulated"] if run.simulated else [],
@@ -140,7 +140,7 @@ class WandbRun:
             "config": {key: value for key, value in run.config.items() if key != "run_record"},
             "history": [json.loads(line) for line in history],
         }
-        self._client.send(open=wish)
+        self._client.send(open=request)
 
     def log(self, metrics: dict[str, Any]) -> None:
         self._client.send(log=metrics)
