@@ -6,7 +6,6 @@ import pytest
 import mtt
 from mtt_plugins.ball_sources.virtual.holdout import Split
 from mtt_plugins.ball_sources.virtual.sampling import ThrowSampler
-from mtt_plugins.ball_sources.virtual.source import Hysr
 from mtt_plugins.physics.flight import ball_physics, landings
 from mtt_plugins.recordings.throw import Throw
 
@@ -29,7 +28,7 @@ def vacuum_throw(name="arc", reachable=True):
 
 def watch(context, monkeypatch, steps=100):
     """Return the (steps + 1, N, 6) balls that a far-away racket sees."""
-    monkeypatch.setattr(Hysr, "_load", lambda *_: [vacuum_throw()])
+    monkeypatch.setattr("mtt_plugins.ball_sources.virtual.source.load_throws", lambda **_: [vacuum_throw()])
     source, count = context.build("ball_source"), context.num_arms
     arm = mtt.ArmState(None, None, None, None, np.full((count, 2, 3), 9.0), np.tile([0, 1.0, 0], (count, 2, 1)))
     seen = [source.reset(np.arange(count)).copy()]

@@ -23,7 +23,8 @@ LONGER = [*QUICK, "steps=204800", "ball_source.curriculum=2", "robot.randomise.s
 
 def weights(folder):
     agent = torch.load(folder / "checkpoint.pt", weights_only=True)["agent"]
-    return torch.cat([agent["policy"]["weights"], agent["value"]["weights"], agent["log_std"]])
+    values = [value for part in ("policy", "critic") for value in agent[part].values()]
+    return torch.cat([value.ravel() for value in values if torch.is_tensor(value)])
 
 
 def metrics(folder):

@@ -24,14 +24,9 @@ NOT_OF_THE_RESULTS = re.compile(r"format|threads|live|device|run|resume|init|.*\
 FOLLOWED = re.compile(r"task\.(caution|fault_cost|reward_scale)|.*\.default_.*")  # by other keys, through Hydra
 # Bounds and margins that do act, on strokes that these short runs need not hold.
 RARELY_REACHED = {
-    "reward.floor",
-    "scene.net_width",
-    "scene.net_height",
-    "task.most_hits",
-    "task.window_m",
-    "agent.mean_limit",
+    *("reward.floor", "scene.net_width", "scene.net_height", "task.most_hits", "task.window_m", "agent.mean_limit"),
+    *("ball.table_friction", "ball.table_restitution", "ball.table_speed_kept"),  # by a serve
 }
-RARELY_REACHED |= {"ball.table_friction", "ball.table_restitution", "ball.table_speed_kept"}  # by a serve
 OTHER_VALUES = {  # where the present one is null, or a smaller one would be refused
     "task.toss.from_m": [0.1, -1.7, 0.3],
     "eval.every": 2048,
