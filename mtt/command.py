@@ -1,5 +1,6 @@
 """A command line, as the plugins that lead sweeps see it."""
 
+import re
 import shlex
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -38,7 +39,10 @@ class Command:
     def for_hydra(self) -> list[str]:
         """Return the overrides, after the folder that `resume=` implies."""
         implied = self.resumed is not None and "hydra.run.dir" not in map(key_of, self.overrides)
-        return [f"hydra.run.dir={quoted(str(self.resumed))}"] * implied + self.overrides
+        lines = self.overrides
+        if not set(SOURCES).isdisjoint(map(key_of, lines)):  # Hydra would refuse to add a key that the run has added
+            lines = [re.sub(r"^\+(?=\w+\.[\w.]+=)", "++", line) for line in lines]
+        return [f"hydra.run.dir={quoted(str(self.resumed))}"] * implied + lines
 
     def config(self, composed: DictConfig) -> dict[str, Any]:
         """Return the run's config, from what Hydra has composed of these overrides."""
@@ -46,7 +50,7 @@ class Command:
             paths = {key: composed[key] for key in SOURCES}
         # Hydra has started from the first run of a sweep, or from none if only a config file names it.
         if saved_folder(paths) is not None:
-            composed = compose(self.overrides, primary_config(paths))
+            composed = compose(self.for_hydra(), primary_config(paths))
         return final_config(composed, self.overrides)
 
     @staticmethod

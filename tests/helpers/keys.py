@@ -20,7 +20,9 @@ FEW = ["ball_source.launcher.count=12"]
 # So that an untrained policy hits, and what follows a hit shows
 LARGE_RACKET = ["scene.racket_radius=0.7", "scene.table_faults=false"]
 # They decide how and where a run is carried out or shown, and must not change its results.
-NOT_OF_THE_RESULTS = re.compile(r"format|threads|live|device|run|resume|init|.*\.name|(wandb|report|run_record)\..*")
+NOT_OF_THE_RESULTS = re.compile(
+    r"format|threads|live|device|run|resume|init|mode\.rows|.*\.name|(wandb|report|run_record)\..*"
+)
 FOLLOWED = re.compile(r"task\.(caution|fault_cost|reward_scale)|.*\.default_.*")  # by other keys, through Hydra
 # Bounds and margins that do act, on strokes that these short runs need not hold.
 RARELY_REACHED = {

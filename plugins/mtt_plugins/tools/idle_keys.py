@@ -87,6 +87,9 @@ def _rules(config: dict[str, Any]) -> Iterator[tuple[str, str]]:
         yield "task.default_steps", "steps is set otherwise"
     if config["agent"].get("memory") != "gru" and config["agent"].get("network") is None:
         yield "agent.memory_size agent.sequence_steps", "the policy has no memory; see agent.memory"
+    if _USES[mode] != _PLAYING:
+        yield "scene.contact_ahead scene.table_faults", f"mode={mode} plays no ball"
+        yield "scene.mount_deg" * (mode in ("inspect", "track", "umpire")), f"mode={mode} moves no arm"
     if mode == "identify":
         yield "ball_source.launcher", "mode=identify fits recorded throws only"
         yield (

@@ -118,7 +118,7 @@ class Leader(Launcher):
         with locked(self._folder, number, wait=False) as busy:
             record = Record.load(self._folder, number)
             own = record.overrides[len(record.overrides) - len(given) :]  # after those that `run=` implies
-            if own not in (given, mtt.Command.of(given).overrides):
+            if own not in (given, mtt.Command.of(given).overrides, overrides):
                 raise mtt.ConfigError(
                     f"Job {number} was {shlex.join(record.overrides)}, but would now be {shlex.join(overrides)}, so "
                     "the sweep cannot be continued. Continue its runs one by one, with resume=RUN."
