@@ -28,6 +28,9 @@ FOLLOWED = re.compile(r"task\.(caution|fault_cost|reward_scale)|.*\.default_.*")
 RARELY_REACHED = {
     *("reward.floor", "scene.net_width", "scene.net_height", "task.most_hits", "task.window_m", "agent.mean_limit"),
     *("ball.table_friction", "ball.table_restitution", "ball.table_speed_kept"),  # by a serve
+    *("robot.arm.stretch_stiffness", "robot.joints.stretch_share"),  # by a gentle exploring stroke
+    *("scene.shoulder", "scene.table_length", "scene.table_width"),  # by exploring, which keeps clear of the table
+    "mode.action_gain",  # by logs other than the lab's own strokes
 }
 OTHER_VALUES = {  # where the present one is null, or a smaller one would be refused
     "task.toss.from_m": [0.1, -1.7, 0.3],

@@ -24,7 +24,7 @@ _USES = {
     "render": "run scene ball",
     "inspect": f"run scene ball {_READING}",
     "identify": f"run seed scene ball {_READING}",
-    "validate": "run seed scene robot",
+    "validate": "run robot scene.shoulder scene.upper_arm scene.forearm scene.mount_deg",
     "record": "run resume seed scene ball robot ball_source virtual_lab",
     "lab": "seed scene ball rebound virtual_lab",
     "track": "scene ball",
@@ -74,6 +74,10 @@ def _rules(config: dict[str, Any]) -> Iterator[tuple[str, str]]:
         yield "eval.episodes robot.num_arms report.formats", "see mode=robustness --help for its own settings"
     if mode in ("validate", "record"):
         yield "robot.randomise robot.default_gain robot.default_steps", "only training uses that"
+        yield "robot.num_arms", f"mode={mode} chooses the number of arms"
+    if mode == "validate":
+        yield "robot.noise.*", "mode=validate gives the model's best guess, without noise"
+        yield "robot.start_deg robot.start_spread_deg robot.start_imbalance*", "each log gives the start"
     if config["run"] or config["resume"] or config["init"]:
         yield "robot.default_gain", "a policy keeps its own gain; set action.gain to change it"
     if config["action"].get("gain") != config["robot"].get("default_gain"):
@@ -99,7 +103,7 @@ def _rules(config: dict[str, Any]) -> Iterator[tuple[str, str]]:
         yield "mode.rubber" * (not config["mode"].get("impacts")), "no mode.impacts is read"
     if mode == "record":
         what = config["mode"].get("what")
-        yield "ball ball_source" if what == "arm" else "robot", f"mode.what is {what}"
+        yield "ball ball_source scene.ball_radius scene.net_*" if what == "arm" else "robot", f"mode.what is {what}"
     if mode == "from_logs":
         own = ("name", "num_arms", "randomise", "default_gain")
         yield " ".join(f"robot.{key}" for key in config["robot"] if key not in own), "the fit gives the robot"

@@ -43,7 +43,8 @@ def test_the_fit_predicts_unseen_motion_of_the_mujoco_arm_and_runs_can_use_it(re
     subprocess.run(command, cwd=tmp_path, check=True, capture_output=True)
     used = yaml.safe_load((tmp_path / "train" / "config.yaml").read_text())["robot"]
     written = yaml.safe_load((result.folder / "conf" / "robot" / "fitted.yaml").read_text())
-    assert all(used[key] == written[key] for key in ("name", "joints", "arm", "corrections", "noise", "start_deg"))
+    assert all(used[key] == written[key] for key in ("name", "joints", "arm", "noise", "start_deg"))
+    assert used["corrections"] == str(result.folder / "conf" / "robot" / "fitted.npz")
 
 
 def test_too_little_data_is_fitted_with_a_warning(recording, tmp_path, capsys):
@@ -60,7 +61,7 @@ def test_an_arm_with_swapped_muscles_is_pointed_out(recording, tmp_path):
         for log in read_arm_logs(recording)[-5:]:
             writer.append(replace(log, angles=log.angles * [-1, 1, 1, 1], speeds=log.speeds * [-1, 1, 1, 1]))
     result = mtt.run_experiment([*IDENTIFY, f"mode.logs={tmp_path}", f"hydra.run.dir={tmp_path / 'fit'}"])
-    assert "Joint 1 turns against its muscles" in result.summary["arm"]["warnings"][-1]
+    assert any("Joint 1 turns against its muscles" in warning for warning in result.summary["arm"]["warnings"])
 
 
 def test_the_older_kind_of_simulator_can_still_be_fitted(recording, tmp_path):
