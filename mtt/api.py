@@ -102,7 +102,8 @@ def load_policy(run: AnyPath, plugins: Sequence[object] = ()) -> Policy:
 
 def _compose(overrides: list[str]) -> tuple[dict[str, Any], Path]:
     command, paths = Command(overrides), values_of(overrides)
-    composed = compose(command.for_hydra(), primary_config(paths))
+    with primary_config(paths) as primary:
+        composed = compose(command.for_hydra(), primary)
     setup_globals()  # the resolver for ${now:...}
     config = final_config(composed, overrides) if paths.keys() & set(SOURCES) else command.config(composed)
     return config, absolute_path(composed.hydra.run.dir)

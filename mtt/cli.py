@@ -58,7 +58,7 @@ def _carry_out(command: Command) -> None:
         if _printed_config(command):
             return None
         sys.argv[1:] = [*command.for_hydra(), *command.flags]
-        primary = primary_config(values_of(command.overrides))
+        primary = leaders.enter_context(primary_config(values_of(command.overrides)))
         hydra.main(config_path=f"pkg://{CONFIG_PACKAGE}", config_name=primary, version_base="1.3")(_job)()
 
 

@@ -50,7 +50,8 @@ class Command:
             paths = {key: composed[key] for key in SOURCES}
         # Hydra has started from the first run of a sweep, or from none if only a config file names it.
         if saved_folder(paths) is not None:
-            composed = compose(self.for_hydra(), primary_config(paths))
+            with primary_config(paths) as primary:
+                composed = compose(self.for_hydra(), primary)
         return final_config(composed, self.overrides)
 
     @staticmethod

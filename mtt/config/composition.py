@@ -5,6 +5,7 @@ import importlib.resources
 import inspect
 import re
 import threading
+import uuid
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from contextvars import ContextVar
@@ -84,14 +85,31 @@ def offering(plugins: Sequence[object]) -> Iterator[Registry]:
         yield registry()
         return
     store = ConfigStore.instance()
-    stored = {kind: dict(store.repo.get(kind, {})) for kind in CONFIGURED_KINDS}
+    earlier = {kind: dict(store.repo.get(kind, {})) for kind in CONFIGURED_KINDS}
     before = _with_extra_plugins.set(Registry(plugins))
     try:
         _store_missing_configs()
         yield registry()
     finally:
         _with_extra_plugins.reset(before)
-        store.repo.update(stored)
+        store.repo.update(earlier)
+
+
+@contextmanager
+def stored(primary: dict[str, Any], groups: dict[str, Any]) -> Iterator[str]:
+    """Yield a name for `primary`, whose default choice for each of `groups` is then the config that is given there."""
+    name, store = f"_saved_{uuid.uuid4().hex}", ConfigStore.instance()
+    defaults = [next(({group: name} for group in groups if group in entry), entry) for entry in primary["defaults"]]
+    with _one_at_a_time:
+        for group, config in groups.items():
+            store.store(name, config, group=group, package="_global_")
+        store.store(name, primary | {"defaults": defaults})
+    try:
+        yield name
+    finally:
+        with _one_at_a_time:  # Hydra copies the whole store whenever it composes
+            for folder in (store.repo, *(store.repo.get(group, {}) for group in groups)):
+                folder.pop(f"{name}.yaml", None)
 
 
 def compose(overrides: Sequence[str], primary: str = "config") -> DictConfig:

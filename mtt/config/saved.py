@@ -5,18 +5,17 @@ puts the command line on top, as it does for any run.
 """
 
 import functools
-import hashlib
 import importlib.resources
 import re
 from collections.abc import Iterable, Mapping, Sequence
+from contextlib import AbstractContextManager, nullcontext
 from pathlib import Path
 from typing import Any, cast
 
 import yaml
-from hydra.core.config_store import ConfigStore
 from omegaconf import DictConfig, OmegaConf
 
-from mtt.config.composition import CONFIG_PACKAGE, compose, flattened, registry, resolved
+from mtt.config.composition import CONFIG_PACKAGE, compose, flattened, registry, resolved, stored
 from mtt.config.overrides import key_of, values_of
 from mtt.config.settings import checked
 from mtt.errors import ConfigError
@@ -40,24 +39,21 @@ def saved_folder(paths: Mapping[str, Any]) -> Path | None:
     return None
 
 
-def primary_config(paths: Mapping[str, Any]) -> str:
-    """Return the name of the config that Hydra is to start from: mtt's defaults, or a saved run in their place."""
+def primary_config(paths: Mapping[str, Any]) -> AbstractContextManager[str]:
+    """Within this block, the name of the config that Hydra starts from: mtt's defaults, or a saved run's."""
     if (folder := saved_folder(paths)) is None:
-        return "config"
+        return nullcontext("config")
     saved, resuming = read_config(folder), paths.get("resume") is not None
     if resuming and saved["mode"]["name"] == "eval":
         raise ConfigError(f"{folder} is an evaluation, which cannot be resumed. Evaluate again.")
-    name, store = f"_saved_{hashlib.sha256(repr((saved, resuming)).encode()).hexdigest()[:16]}", ConfigStore.instance()
     primary, own = _yaml("config.yaml"), _completed(saved)
     sections = {group: {group: own.pop(group)} for group in GROUPS}
     if "virtual_lab" in own:  # it stands in for this robot, and must not catch the commands meant for another
         sections["robot"]["virtual_lab"] = own.pop("virtual_lab")
-    for group in GROUPS if resuming else set(GROUPS) - {"mode"}:
-        store.store(name, sections[group], group=group, package="_global_")
-        primary["defaults"] = [{group: name} if group in entry else entry for entry in primary["defaults"]]
-    own |= {"threads": primary["threads"]} | ({} if resuming else dict.fromkeys(SOURCES))
-    store.store(name, primary | own | {"run_record": None})
-    return name
+    if not resuming:
+        del sections["mode"]
+        own |= dict.fromkeys(SOURCES)
+    return stored(primary | own | {"threads": primary["threads"], "run_record": None}, sections)
 
 
 def final_config(composed: DictConfig, overrides: Sequence[str]) -> dict[str, Any]:
@@ -167,6 +163,7 @@ def _escaped(value: Any) -> Any:
     return re.sub(r"(\\*)\$\{", r"\1\1\\${", value) if isinstance(value, str) else value
 
 
+@functools.cache
 def _yaml(name: str) -> dict[str, Any]:
     return yaml.safe_load((importlib.resources.files(CONFIG_PACKAGE) / name).read_bytes())
 

@@ -15,7 +15,8 @@ from mtt.runs.results import read_summary
 
 FORMAT = 2
 FILE_NAME = "config.yaml"
-MAX_BYTES = 2**20
+MAX_BYTES, MAX_DEPTH = 2**20, 32
+_LOADER = yaml.CSafeLoader if yaml.__with_libyaml__ else yaml.SafeLoader
 _OWN_FIT = "conf/robot/fitted.npz"
 
 Input = TypedDict("Input", {"for": dict[str, Any] | str, "file": str})
@@ -27,6 +28,9 @@ class RunRecord(TypedDict):
     inputs: list[Input]
     summary: dict[str, Any]  # entries of summary.json that a resume would not find again
     unrecorded: str | None  # the folder of a run of format 1 that the policy comes from; those recorded no inputs
+
+
+_RECORD = TypeAdapter(RunRecord)
 
 
 def new_record() -> RunRecord:
@@ -53,11 +57,14 @@ def read_config(folder: AnyPath) -> dict[str, Any]:
         raise DataError(f"{path} is larger than 1 MiB, so it is no config of mtt. Give the folder of a run.")
     try:
         content = path.read_bytes()
-        # Aliases can blow a small file up beyond any memory, and mtt writes none.
-        if any(isinstance(token, yaml.AliasToken) for token in yaml.scan(content)):
-            raise yaml.YAMLError("it uses YAML aliases")
-        config = yaml.safe_load(content)
-    except (yaml.YAMLError, RecursionError) as error:
+        depth = 0
+        for event in yaml.parse(content, _LOADER):
+            depth += isinstance(event, yaml.CollectionStartEvent) - isinstance(event, yaml.CollectionEndEvent)
+            # Either can blow a small file up beyond any memory, and mtt writes neither.
+            if isinstance(event, yaml.AliasEvent) or depth > MAX_DEPTH:
+                raise yaml.YAMLError(f"it uses YAML aliases, or is nested more than {MAX_DEPTH} deep")
+        config = yaml.load(content, _LOADER)
+    except yaml.YAMLError as error:
         raise DataError(f"{path} is damaged: {' '.join(str(error).split())}. Repair or restore it.") from error
     check_format(config, FORMAT, path)
     for group in CONFIGURED_KINDS:
@@ -66,7 +73,7 @@ def read_config(folder: AnyPath) -> dict[str, Any]:
     if config["format"] == 1:
         _migrate(config, folder)
     try:
-        config["run_record"] = TypeAdapter(RunRecord).validate_python(config.get("run_record"))
+        config["run_record"] = _RECORD.validate_python(config.get("run_record"))
     except ValidationError as error:
         raise DataError(f"{path} is damaged: its run_record is not as mtt wrote it. Restore it.") from error
     for entry in config["run_record"]["inputs"]:

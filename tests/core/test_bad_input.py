@@ -96,6 +96,7 @@ def flip_a_bit(path):
         ("checkpoint.pt", lambda path: torch.save(torch.load(path) | {"format": 99}, path), "format 99.*Upgrade"),
         ("checkpoint.pt", lambda path: torch.save(torch.load(path) | {"agent": {}}, path), "damaged"),
         ("config.yaml", lambda path: path.write_text("a: [1"), "damaged"),
+        ("config.yaml", lambda path: path.write_text("[" * 99 + "]" * 99), "nested"),
         ("config.yaml", lambda path: path.write_text("a: &x [1]\nb: *x"), "aliases"),
         ("config.yaml", lambda path: path.write_text(path.read_text().replace("format: 2", "format: 3")), "Upgrade"),
     ],

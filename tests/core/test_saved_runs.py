@@ -8,6 +8,7 @@ import numpy as np
 import pytest
 import torch
 import yaml
+from hydra.core.config_store import ConfigStore
 
 import mtt
 from mtt_plugins.robots.twin.corrections import SHIPPED
@@ -42,6 +43,11 @@ def test_one_rule_holds_for_every_way_to_start_from_a_run(how, tmp_path):
     assert smash["reward"]["name"] == "smash"
     assert (smash["agent"]["reward_scale"], smash["costs"]["uncertainty"]) == (0.3, 0.5)
     assert (smash["scene"]["mount_deg"], smash["agent"]["clip"], smash["seed"]) == ([0, 0, 20], 0.3, 4)
+
+
+def test_reading_a_run_leaves_nothing_in_hydras_store(tmp_path):
+    mtt.load_config({"run": saved(tmp_path / "run")})
+    assert "_saved" not in repr(ConfigStore.instance().repo)
 
 
 def test_a_new_learners_settings_leave_the_policy_its_network(tmp_path):
