@@ -45,7 +45,7 @@ def folders(tmp_path_factory):
     return [home / str(index) for index in range(FOLDERS)]
 
 
-@pytest.mark.parametrize("chain", range(3))
+@pytest.mark.parametrize("chain", [0, 1, *(pytest.param(chain, marks=pytest.mark.long) for chain in range(2, 8))])
 def test_no_chain_of_runs_reports_a_trained_throw_as_held_out(chain, folders, tmp_path):
     rng, witness, claims = np.random.default_rng(chain), Witness(), 0
     result = mtt.run_experiment(

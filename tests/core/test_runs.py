@@ -73,7 +73,7 @@ def test_one_seed_gives_one_result_and_another_seed_another(quick_run, tmp_path)
     assert not torch.equal(weights(other.folder), weights(quick_run.folder))
 
 
-@pytest.mark.parametrize("stop", [signal.SIGKILL, signal.SIGTERM, signal.SIGINT])
+@pytest.mark.parametrize("stop", [signal.SIGKILL, signal.SIGTERM, pytest.param(signal.SIGINT, marks=pytest.mark.long)])
 def test_a_stopped_run_resumes_to_the_same_weights(stop, left_alone, tmp_path):
     folder = tmp_path / "a run (ü)"
     command = [sys.executable, "-m", "mtt", *LONGER, f"hydra.run.dir={folder}"]

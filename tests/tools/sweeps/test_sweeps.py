@@ -54,7 +54,7 @@ def test_each_job_has_its_own_folder_and_wandb_run_and_equals_a_single_run(launc
         assert (config["task"]["name"], config["reward"]["name"], config["seed"]) == (task, task, seed)
         assert config["agent"]["reward_scale"] == config["task"]["reward_scale"]  # an interpolation, resolved
         (run,) = wandb_runs(job)
-        assert run["config"] == config
+        assert run["config"] == {key: value for key, value in config.items() if key != "run_record"}
         logged.append(run)
         assert_same_results(job, singles[number])
     assert [len({run[key] for run in logged}) for key in ("id", "name", "group")] == [4, 4, 1]
