@@ -140,7 +140,7 @@ def on_gymnasium(arguments):
             with threadpool_limits(1):
                 result = mean_return(name, train(name, seed))
             print(
-                f"{name:15} seed {seed} {library:18} {result:6.0f}  {time.process_time() - start:.0f} CPU s", flush=True
+                f"{name:15} seed {seed} {library:18} {result:8.2f}  {time.process_time() - start:.0f} CPU s", flush=True
             )
 
 

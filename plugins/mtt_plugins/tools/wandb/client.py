@@ -59,7 +59,7 @@ def serve(conversation: Conversation) -> None:
     run, logged_in = _open(wandb, _settings(own, chosen, request), request["config"])
     place = {key: getattr(run.settings, key) for key in ("run_id", "project", "entity", "sweep_id", "run_name")}
     # From here, so that it is on the disk even if mtt is killed before it hears of it.
-    Path(request["place_file"]).write_text(json.dumps({"format": request["place_format"], **place}))
+    Path(request["place_file"]).write_text(json.dumps(request["place_facts"] | place))
     url = None if run.offline else run.url
     conversation.answer(opened={"place": place, "url": url, "log": str(Path(run.dir).parent), "logged_in": logged_in})
 

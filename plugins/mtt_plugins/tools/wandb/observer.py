@@ -98,11 +98,8 @@ class WandbRun:
     def __init__(self, run: mtt.Run, settings: WandbSettings) -> None:
         self._run, self._settings = run, settings
         self._place_file = run.folder / "wandb" / "place.json"
-        self._home_file = run.folder / "wandb" / "home.json"
         self._home = {"path": str(run.folder.resolve()), "inode": run.folder.stat().st_ino}
         self._place = self._saved_place() if run.resuming else {}
-        if self._is_a_copy():
-            self._place = {key: self._place.get(key) for key in ("project", "entity")}
         self._new_id = uuid.uuid4().hex[:12]
         self._second_try = self._announced = self._closed = False
         self._client = self._start()
@@ -120,10 +117,6 @@ class WandbRun:
         run = self._run
         if self._closed:
             self._client = self._start()
-        self._home_file.parent.mkdir(exist_ok=True)
-        if self._is_a_copy():
-            self._place_file.unlink(missing_ok=True)
-        mtt.write_json(self._home_file, self._home)
         name, group, job_type = run.folder.name, None, run.config["mode"]["name"]
         if run.sweep is not None:
             # The digest keeps apart two sweeps whose folders have the same name.
@@ -136,7 +129,7 @@ class WandbRun:
             "fixed": {"root_dir": run.folder, "init_timeout": self._settings.timeout_s},
             "tags": ["simulated"] if run.simulated else [],
             "place_file": self._place_file,
-            "place_format": PLACE_FORMAT,
+            "place_facts": {"format": PLACE_FORMAT, **self._home},
             "config": {key: value for key, value in run.config.items() if key != "run_record"},
             "history": [json.loads(line) for line in history],
         }
@@ -220,18 +213,13 @@ class WandbRun:
             first = "" if opened["logged_in"] else "log in and "
             mtt.log.info(f"W&B is offline. To upload this run, {first}run: wandb sync {shlex.quote(opened['log'])}")
 
-    def _is_a_copy(self) -> bool:
-        """A moved folder keeps its inode, and a restored one its path. A copy would write into the original's run."""
-        with suppress(OSError, ValueError, TypeError, KeyError, RecursionError):
-            home = json.loads(self._home_file.read_bytes())
-            return all(home[key] != value for key, value in self._home.items())
-        return False
-
     def _saved_place(self) -> dict[str, Any]:
         with suppress(OSError, ValueError, RecursionError, mtt.DataError):
             saved = json.loads(self._place_file.read_bytes())
             mtt.check_format(saved, PLACE_FORMAT, self._place_file)
-            return {key: saved.get(key) for key in PLACE}
+            # A moved folder keeps its inode, and a restored one its path. A copy would write into the original's run.
+            is_a_copy = all(saved.get(key, value) != value for key, value in self._home.items())
+            return {key: saved.get(key) for key in (("project", "entity") if is_a_copy else PLACE)}
         with suppress(OSError, ValueError):  # release 0.1 kept the id alone
             return {"run_id": self._place_file.with_name("run_id").read_text().strip()}
         return {}
