@@ -69,9 +69,8 @@ def run(python, *arguments, **environment):
             sys.exit(f"mtt {' '.join(arguments)} failed.")
         lines = [json.loads(line) for line in Path(folder, "run/metrics.jsonl").read_text().splitlines()]
         steps, training = (lines[-1][key] - lines[0][key] for key in ("steps", "wall_seconds"))
-        weights = torch.load(Path(folder, "run/checkpoint.pt"), weights_only=True)["agent"]["policy"][
-            "network.layers.0.weight"
-        ]
+        policy = torch.load(Path(folder, "run/checkpoint.pt"), weights_only=True)["agent"]["policy"]
+        weights = policy.get("network.layers.0.weight", policy.get("weights"))  # the second is b647981's
         figures = json.loads(Path(folder, "run/summary.json").read_text())["eval"]
         return Measured(seconds, max(sizes), figures, steps / training if steps else None, weights.tolist())
 
