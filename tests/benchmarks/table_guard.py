@@ -68,7 +68,7 @@ def compare_fits(context, logs):
             print(f"  fitted to {FITTED} {kind} strokes: {error:.2f}° off on {COMPARED} new {other} ones", flush=True)
 
 
-if __name__ == "__main__":
+def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("mounts", nargs="*", default=["default", "overhead", "reaching"], help=", ".join(MOUNTS))
     parser.add_argument("--arm", default="twin", choices=["twin", "sim", "mujoco"])
@@ -83,3 +83,7 @@ if __name__ == "__main__":
             if options.fit and mtt.Context(context.config).build("robot")._rules.guard:
                 _, free = measure(name, options, Path(temporary), False, FITTED + COMPARED, 0)
                 compare_fits(context, {"guarded": guarded, "unguarded": free})
+
+
+if __name__ == "__main__":
+    main()
