@@ -6,7 +6,6 @@ from scipy.spatial.transform import Rotation
 
 import mtt
 from mtt_plugins.ball_sources.virtual import playback
-from mtt_plugins.ball_sources.virtual.source import Hysr
 from mtt_plugins.recordings.throw import Throw
 
 COUNT = 1000
@@ -15,7 +14,7 @@ TIMES = np.arange(12) * mtt.STEP_S
 
 
 def source_for(throws, monkeypatch, *overrides):
-    monkeypatch.setattr(Hysr, "_load", lambda *_: throws)
+    monkeypatch.setattr("mtt_plugins.ball_sources.virtual.source.load_throws", lambda **_: throws)
     context = mtt.Context(mtt.load_config(overrides), purpose="eval", num_arms=len(throws))
     return context.build("ball_source")
 
