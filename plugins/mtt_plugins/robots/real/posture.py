@@ -103,14 +103,13 @@ class PostureController:
         self._guard.watch(trail[-1], self._pace)
 
     def _gain_factors(self) -> Floats:
-        """Halve a joint's gains each time that it swings through its goal again from far off, until it rests nearby.
+        """Halve a joint's gains each time that it swings through its goal again from far off, until it is still.
 
         The gains that free a sticking joint are too high once it slides: with some delay, a light one never stops.
         """
         off = self._trail[-1] - self._goal
         passed = off * self._excursion < 0.0
-        hunting = (self._pace > STILL_RAD_S) | (np.abs(off) > SWING_RAD)  # it may stick for a moment at each end
-        self._swings = (self._swings + passed * (np.abs(self._excursion) > SWING_RAD)) * hunting
+        self._swings = (self._swings + passed * (np.abs(self._excursion) > SWING_RAD)) * (self._pace > STILL_RAD_S)
         self._excursion = np.where(passed | (np.abs(off) > np.abs(self._excursion)), off, self._excursion)
         return 0.5 ** np.clip(self._swings - 1, 0, MOST_HALVINGS)
 
