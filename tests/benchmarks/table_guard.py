@@ -70,7 +70,7 @@ def compare_fits(context, logs):
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("mounts", nargs="*", default=["default", "overhead", "reaching"], help=", ".join(MOUNTS))
+    parser.add_argument("mounts", nargs="*", default=["default", "reaching"], help=", ".join(MOUNTS))
     parser.add_argument("--arm", default="twin", choices=["twin", "sim", "mujoco"])
     parser.add_argument("--strokes", type=int, default=300)
     parser.add_argument("--delay-steps", type=int, default=2)
