@@ -37,7 +37,7 @@ def name_mismatches(run: Run) -> None:
         log.warning(f"{', '.join(keys)} {'has' if len(keys) == 1 else 'have'} no effect here: {why}.")
     if folder is None or not (folder / "checkpoint.pt").is_file():
         return
-    _name_replaced_parts(saved, run.config, typed)
+    _name_replaced_parts(before, now, typed)
     if (gain := before.get("action.gain", 1.0)) != (typed_gain := now.get("action.gain", 1.0)):
         log.warning(
             f"The policy in {folder} was trained with action.gain={gain}, and this run has {typed_gain}, so its "
@@ -58,23 +58,22 @@ def idle_among(run: Run, typed: list[str]) -> dict[str, list[str]]:
     return idle
 
 
-def _name_replaced_parts(saved: dict[str, Any], config: dict[str, Any], typed: list[str]) -> None:
-    """A task or an experiment may bring its own scene, robot and learner."""
+def _name_replaced_parts(before: dict[str, Any], now: dict[str, Any], typed: list[str]) -> None:
+    """A task or an experiment may bring its own scene, robot and learner. Both configs go by dotted keys."""
     changes: dict[str, list[str]] = {}
-    before, expected = flattened(saved), [*typed, *_OF_THIS_COMMAND]
-    if "robot" in typed and "default_steps" in config["robot"]:
+    expected = [*typed, *_OF_THIS_COMMAND]
+    if "robot" in typed and "robot.default_steps" in now:
         expected.append("steps")
-    for key, value in flattened(config).items():
+    for key, value in now.items():
         if before.get(key, value) != value and not is_typed(key, expected):
             changes.setdefault(key.partition(".")[0], []).append(key)
     if changes and {"task", "experiment", "agent", "ablation"} & set(typed):
-        now = flattened(config)
         listed = (
             ", ".join(f"{key}={now[key]} (was {before[key]})" for key in keys[:CHANGES_SHOWN])
             + f" and {len(keys) - CHANGES_SHOWN} more of {section}" * (len(keys) > CHANGES_SHOWN)
             for section, keys in changes.items()
         )
-        say = log.warning if config["resume"] is not None or changes.keys() & {"scene", "robot"} else log.info
+        say = log.warning if now["resume"] is not None or changes.keys() & {"scene", "robot"} else log.info
         say(f"The choices on the command line also change these settings of the saved run: {'; '.join(listed)}.")
 
 

@@ -65,6 +65,14 @@ def surface(checkout):
     return {"names": names, "keys": {choice: list(keys(mtt.load_config([choice]))) for choice in sorted(choices)}}
 
 
+def pack(folder, archive):
+    """Move all that `folder` holds into the archive, without its owner's name."""
+    with tarfile.open(archive, "w:xz") as tar:
+        for path in sorted(folder.iterdir()):
+            tar.add(path, path.name, filter=lambda entry: entry.replace(uid=0, gid=0, uname="", gname="", deep=False))
+    shutil.rmtree(folder)
+
+
 def main(checkout, archive):
     sys.path.insert(0, str(checkout))
     from tests.rendering import Room
@@ -79,10 +87,7 @@ def main(checkout, archive):
     for video in Room(7, throws=1, cameras=3).write(Path("cameras")):
         Path(video).unlink()
     shutil.copytree(checkout / "plugins/example", "example", ignore=shutil.ignore_patterns("__pycache__"))
-    with tarfile.open(archive, "w:xz") as tar:
-        for path in sorted(Path().iterdir()):
-            tar.add(path, filter=lambda member: member.replace(uid=0, gid=0, uname="", gname="", deep=False))
-    shutil.rmtree(WRITTEN_IN)
+    pack(WRITTEN_IN, archive)
 
 
 if __name__ == "__main__":

@@ -9,12 +9,11 @@ import shutil
 import signal
 import subprocess
 import sys
-import tarfile
 import time
 from pathlib import Path
 
 sys.path.append(str(Path(__file__).parents[2]))
-from tests.compatibility.make_first_archive import QUIET, command, surface
+from tests.compatibility.make_first_archive import QUIET, command, pack, surface
 
 WRITTEN_IN = Path("/tmp/second_release")  # saved configs hold this path, which the tests replace
 SMALL = ["robot.num_arms=32", "eval.episodes=16", "ball_source.launcher.count=30", "agent.hidden=[24,24]"]
@@ -63,10 +62,7 @@ def main(checkout, archive):
     for path in (*Path().rglob("*.png"), *Path().glob("*/strokes.json")):
         if path.parent.name != "return":
             path.unlink()
-    with tarfile.open(archive, "w:xz") as tar:
-        for path in sorted(Path().iterdir()):
-            tar.add(path, filter=lambda member: member.replace(uid=0, gid=0, uname="", gname="", deep=False))
-    shutil.rmtree(WRITTEN_IN)
+    pack(WRITTEN_IN, archive)
 
 
 if __name__ == "__main__":

@@ -95,9 +95,8 @@ class ArmUse:
         self.steps, self.episodes, self._results = state["steps"], state["episodes"], state["results"]
         self.logs = [ArmLog.from_rows(rows, spoiled) for rows, spoiled in state["logs"]]
         if self.robot.realtime and self._folder is not None and (self._folder / FILE_NAME).exists():
-            self.logs += read_arm_logs(self._folder)[
-                len(self.logs) :
-            ]  # a kill came between a stroke and its checkpoint
+            # A kill may have come between a stroke and its checkpoint.
+            self.logs += read_arm_logs(self._folder)[len(self.logs) :]
         self.loop.load_state_dict(state["loop"])
 
     def _keep(self, log: ArmLog) -> None:
