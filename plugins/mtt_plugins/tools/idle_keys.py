@@ -129,7 +129,7 @@ def _rules(config: dict[str, Any]) -> Iterator[tuple[str, str]]:
         yield "rebound", "live balls rebound by themselves"
     if balls.get("augment", {}).get("amount") == 0:
         yield " ".join(f"ball_source.augment.{key}" for key in balls["augment"] if key != "amount"), "its amount is 0"
-    if robot in ("sim", "sim_residual", "mujoco") and mode == "train":
+    if robot in ("sim", "sim_residual", "mujoco", "mjcf") and mode == "train":
         yield "task.caution task.fault_cost costs.uncertainty costs.fault", f"robot={robot} is not fitted to logs"
 
 

@@ -1,0 +1,1 @@
+"""Any arm that an MJCF file describes, simulated by MuJoCo."""
