@@ -54,6 +54,7 @@ from mtt.runs.config_file import read_config
 from mtt.runs.files import UserPath, absolute_path, atomic_write, check_format, write_csv, write_json
 from mtt.runs.modes import evaluate, summarise
 from mtt.runs.run import Run
+from mtt.runs.start import start_of
 from mtt.runs.stopping import uninterrupted
 from mtt.scene import JOINTS, MUSCLES, STEP_S, Scene
 
@@ -141,6 +142,7 @@ __all__ = [
     "robot_minutes",
     "run_experiment",
     "save_checkpoint",
+    "start_of",
     "summarise",
     "touches_table",
     "uninterrupted",

@@ -361,6 +361,13 @@ class Agent(Stateful, ABC):
         """Describe the policy for export, or return None if it is no plain network."""
         return None
 
+    def torch_policy(self) -> Any:
+        """Or give a torch module for export: as `mtt_networks` describes one, but for raw observations.
+
+        Its state is the agent's `episode_state`.
+        """
+        return None
+
 
 class Task(Stateful, ABC):
     """The rules: how an episode begins and ends, its goal, and the figures that judge it. Only `begin` is required."""

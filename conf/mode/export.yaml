@@ -1,2 +1,2 @@
-# Write the policy of run=FOLDER, with its normalisation, as one ONNX file.
+# Write the policy of run=FOLDER as ONNX files, for a control computer without mtt.
 name: export

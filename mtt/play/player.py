@@ -35,15 +35,16 @@ class Player:
         self.arm = self.robot.reset(arms)
 
     def move(self, action: Floats) -> Floats:
-        """Apply (N, muscles) actions for one control step, and return a copy of them as float32.
-
-        Each moves its desired pressure by sigmoid(gain * action) - 0.5 of the range.
-        """
+        """Apply (N, muscles) actions for one control step, and return a copy of them as float32."""
         shape = (self.robot.num_arms, self.robot.num_muscles)
         action = self.context.checked("agent", "actions", np.array(action, dtype=np.float32), shape)
-        desired = self.arm.desired + 0.5 * np.tanh(self._half_gain * action)  # the same, and it cannot overflow
-        self.arm = self.robot.step(np.minimum(np.maximum(desired, 0.0), 1.0))
+        self.arm = self.robot.step(self.command(action))
         return action
+
+    def command(self, action: Floats) -> Floats:
+        """Return the desired pressures: each action moves its own by sigmoid(gain * action) - 0.5 of the range."""
+        desired = self.arm.desired + 0.5 * np.tanh(self._half_gain * action)  # the same, and it cannot overflow
+        return np.minimum(np.maximum(desired, 0.0), 1.0)
 
     def observe(self, ball: Floats, targets: Floats) -> Floats:
         """Return the (N, D) observation, given the (N, 6) observed balls and the (N, 2) targets."""

@@ -17,12 +17,12 @@ from mtt.plugging.context import Context
 from mtt.runs.config_file import read_config
 from mtt.runs.inputs import Inputs
 from mtt.runs.run import Run
+from mtt.runs.start import start_of
 from mtt.scene import Scene
 
 log = logging.getLogger("mtt")
 
 TOLERANCE_DEG = 3.0  # about the scatter of a real arm's start
-PROBES = 16  # starts that show a simulated robot's mean
 CHANGES_SHOWN = 3  # of each section
 _OF_THIS_COMMAND = ("mode", "threads", "run_record", *SOURCES)
 
@@ -117,14 +117,8 @@ def _probe(context: Context, config: dict[str, Any]) -> Context:
 def _start(context: Context) -> Floats | None:
     """Return the robot's start posture in degrees: from its config, or else by resetting a simulated one."""
     with suppress(MttError, ValueError, TypeError):  # the mode reports a robot that cannot be built
-        if (posture := posture_of(context.config)) is not None:
-            return np.array(posture, float)
-        robot = context.build("robot")
-        if robot.simulated and not robot.realtime:
-            with robot:
-                arms = np.arange(robot.num_arms)
-                starts = [np.degrees(robot.reset(arms).angles) for _ in range(-(-PROBES // len(arms)))]
-            return np.mean(starts, axis=(0, 1))
+        posture = posture_of(context.config)
+        return start_of(context)[0] if posture is None else np.array(posture, float)
     return None
 
 

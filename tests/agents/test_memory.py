@@ -168,8 +168,8 @@ def test_a_policy_with_memory_is_a_rallys_partner_and_starts_a_run_with_another_
     train(tmp_path / "rally", "task=rally", f"task.partner={recurrent}", "steps=280", "eval.episodes=1")
     begun = train(tmp_path / "init", *MEMORY, f"init={recurrent}", "critic_observation=[]", "steps=0").folder
     torch.testing.assert_close(weights(begun)[:-4], weights(recurrent)[:-4], rtol=0, atol=0)
-    with pytest.raises(mtt.ConfigError, match=r"no plain network"):
-        mtt.run_experiment(["mode=export", f"run={recurrent}", *QUIET, f"hydra.run.dir={tmp_path}/export"])
+    exported = mtt.run_experiment(["mode=export", f"run={recurrent}", *QUIET, f"hydra.run.dir={tmp_path}/export"])
+    assert exported.summary["file"] == "controller.onnx"
 
 
 def test_the_critic_alone_sees_the_true_ball():

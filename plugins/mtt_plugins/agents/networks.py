@@ -42,7 +42,7 @@ class Feedforward(nn.Module):
         self.layers = mlp([inputs, *hidden, outputs], activation, 0.01)
 
     def forward(self, observations: Tensor, state: Tensor) -> tuple[Tensor, Tensor]:
-        return self.layers(observations.flatten(0, 1)).unflatten(0, observations.shape[:2]), state
+        return self.layers(observations.flatten(0, 1)).view(*observations.shape[:2], -1), state
 
 
 class Recurrent(nn.Module):
@@ -70,7 +70,7 @@ class History(nn.Module):
         self.state_size = self._kept + network_state_size
 
     def forward(self, observations: Tensor, state: Tensor) -> tuple[Tensor, Tensor]:
-        earlier = state[:, : self._kept].unflatten(1, (self._length - 1, -1)).transpose(0, 1)
+        earlier = state[:, : self._kept].reshape(state.shape[0], self._length - 1, -1).transpose(0, 1)
         frames, steps = torch.cat([earlier, observations]), len(observations)
         stacked = torch.cat([frames[start : start + steps] for start in range(self._length)], dim=2)
         outputs, own = self.network(stacked, state[:, self._kept :])

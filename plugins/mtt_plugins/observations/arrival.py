@@ -14,6 +14,7 @@ from mtt_plugins.observations.intercept import NEAR_M, SLOWEST_MPS, TIME_SCALE_S
 from mtt_plugins.physics.flight import GRAVITY, Physics, ball_physics, bounce, glide, over_table
 
 LEAP_S, MOST_LEAPS = 0.15, 12  # such long midpoint steps still end within a centimetre
+RUNAWAY_MPS = 200.0  # back in time, drag speeds a ball up without bound, and single precision would overflow
 # Bounds on position, velocity and spin, which only tame the wild forecasts from a flight's first samples.
 LOWEST = (-1.0, -3.0, -0.1, -3.0, -8.0, -4.0, -250.0, -250.0, -250.0)
 HIGHEST = (1.0, 3.0, 1.0, 3.0, 0.0, 4.0, 250.0, 250.0, 250.0)
@@ -61,16 +62,29 @@ def _fly_to(plane: float, state: Floats, physics: Physics) -> float:
     """Advance a (9,) state in place until its y is `plane`, and return the time, s; negative if it has passed."""
     time = 0.0
     for _ in range(MOST_LEAPS):
-        to_plane = (plane - state[1]) / min(state[4], -SLOWEST_MPS)
-        height = max(state[2] - physics.ball_radius, 0.0)
-        to_table = (state[5] + math.sqrt(state[5] ** 2 + 2.0 * GRAVITY * height)) / GRAVITY
-        landing = to_table < min(to_plane, LEAP_S) and over_table(state[0], state[1] + to_table * state[4], physics)
-        leap = to_table if landing else min(max(to_plane, -LEAP_S), LEAP_S)
+        leap, landing = _next_leap(plane, state, physics)
         glide(state, leap, physics)
         time += leap
-        if landing:
-            state[2], state[5] = physics.ball_radius, min(state[5], -0.1)
-            bounce(state, physics)
-        elif abs(to_plane) < 0.02:
+        if _is_done(state, leap, landing, physics):
             break
     return time
+
+
+@compiled
+def _next_leap(plane: float, state: Floats, physics: Physics) -> tuple[float, bool]:
+    """Return how long to glide, s, and whether that ends on the table."""
+    to_plane = (plane - state[1]) / min(state[4], -SLOWEST_MPS)
+    height = max(state[2] - physics.ball_radius, 0.0)
+    to_table = (state[5] + math.sqrt(state[5] ** 2 + 2.0 * GRAVITY * height)) / GRAVITY
+    landing = to_table < min(to_plane, LEAP_S) and over_table(state[0], state[1] + to_table * state[4], physics)
+    return to_table if landing else min(max(to_plane, -LEAP_S), LEAP_S), landing
+
+
+@compiled
+def _is_done(state: Floats, leap: float, landing: bool, physics: Physics) -> bool:
+    """After a leap, bounce a landing ball. Any other is at the plane if its leap was short."""
+    if landing:
+        state[2], state[5] = physics.ball_radius, min(state[5], -0.1)
+        bounce(state, physics)
+        return False
+    return abs(leap) < 0.02 or abs(state[3]) + abs(state[4]) + abs(state[5]) > RUNAWAY_MPS

@@ -35,7 +35,7 @@ class Intercept:
 
 @inlined
 def _clip(value: float, low: float, high: float) -> float:
-    return low if value < low else high if value > high else value
+    return min(max(value, low), high)
 
 
 @compiled

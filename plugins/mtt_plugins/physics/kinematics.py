@@ -40,15 +40,17 @@ def racket_pose(angles: Floats, scene: Scene) -> tuple[Floats, Floats]:
     return centres.reshape(shape), normals.reshape(shape)
 
 
+@inlined
+def turns(arm: int, angles: Floats) -> tuple[float, float, float, float]:
+    """Return one arm's joint 1, the tilts of its upper arm and forearm from the vertical, and its joint 4, rad."""
+    return angles[arm, 0], -angles[arm, 1], -angles[arm, 1] - angles[arm, 2], angles[arm, 3]
+
+
 @compiled
 def find_sines(angles: Floats, sines: Floats) -> None:
-    """Fill (2, N, 4) `sines` with the sines and cosines of each arm's turns, from (N, 4) joint angles in rad.
-
-    The turns are joint 1, the tilts of upper arm and forearm from the vertical, and joint 4.
-    """
+    """Fill (2, N, 4) `sines` with the sines and cosines of each arm's `turns`, from (N, 4) joint angles in rad."""
     for arm in range(len(angles)):
-        sines[0, arm, 0], sines[0, arm, 3] = angles[arm, 0], angles[arm, 3]
-        sines[0, arm, 1], sines[0, arm, 2] = -angles[arm, 1], -angles[arm, 1] - angles[arm, 2]
+        sines[0, arm, 0], sines[0, arm, 1], sines[0, arm, 2], sines[0, arm, 3] = turns(arm, angles)
     # math.sin took half of the simulator's time. This loop has no calls or branches, so it runs in vector registers.
     sin, cos = sines[0].reshape(-1), sines[1].reshape(-1)
     for index in range(len(sin)):

@@ -11,7 +11,6 @@ _PLAYING = (
 _FILE_KEYS = ("group", "columns", "rate_hz", "both_ends", "frame", "frames", "length_unit", "time_unit", "check")
 _OF_FILES = " ".join(f"ball_source.{key}" for key in _FILE_KEYS)
 _READING = f"ball_source.path ball_source.launcher {_OF_FILES}"
-_START = "robot.start_deg robot.start_pressure robot.start_imbalance robot.start_imbalance_spread robot.start"
 # Beyond the first line, all that a mode looks at.
 _USES = {
     "train": _PLAYING,
@@ -19,7 +18,7 @@ _USES = {
     "robustness": _PLAYING,
     "from_logs": _PLAYING,
     "new_arm": _PLAYING,
-    "export": f"run agent observation action scene.mount_deg scene.shoulder {_START}",
+    "export": "run seed agent observation action scene ball robot ball_source rebound task",
     "report": f"run report scene ball {_READING}",
     "render": "run scene ball",
     "inspect": f"run scene ball {_READING}",
@@ -70,6 +69,8 @@ def _rules(config: dict[str, Any]) -> Iterator[tuple[str, str]]:
     if mode in ("eval", "export", "robustness"):
         learning = " ".join(f"agent.{key}" for key in config["agent"] if key not in _OF_THE_POLICY)
         yield f"{_FOR_TRAINING} {learning}", f"mode={mode} does not train, and only training uses that"
+    if mode == "export":
+        yield "robot.num_arms" + " rebound" * (task not in ("serve", "rally")), "mode=export plays one arm's one stroke"
     if mode == "robustness":
         yield "eval.episodes robot.num_arms report.formats", "see mode=robustness --help for its own settings"
     if mode in ("validate", "record"):
@@ -82,7 +83,10 @@ def _rules(config: dict[str, Any]) -> Iterator[tuple[str, str]]:
         yield "robot.default_gain", "a policy keeps its own gain; set action.gain to change it"
     if config["action"].get("gain") != config["robot"].get("default_gain"):
         yield "robot.default_gain", "action.gain is set otherwise"
-    if mode in ("train", "eval") and {*config["observation"], *config["critic_observation"]} <= _WITHOUT_FORECAST:
+    if (
+        mode in ("train", "eval", "export")
+        and {*config["observation"], *config["critic_observation"]} <= _WITHOUT_FORECAST
+    ):
         yield "scene.contact_ahead", "the observation has no forecast"
     if config["resume"] is not None and mode != "record":
         yield "seed", "a resumed run goes on with its own random streams; use init= to start anew from its policy"
@@ -91,7 +95,7 @@ def _rules(config: dict[str, Any]) -> Iterator[tuple[str, str]]:
         yield "task.default_steps", "steps is set otherwise"
     if config["agent"].get("memory") != "gru" and config["agent"].get("network") is None:
         yield "agent.memory_size agent.sequence_steps", "the policy has no memory; see agent.memory"
-    if _USES[mode] != _PLAYING:
+    if _USES[mode] != _PLAYING and mode != "export":
         yield "scene.contact_ahead scene.table_faults", f"mode={mode} plays no ball"
         yield "scene.mount_deg" * (mode in ("inspect", "track", "umpire")), f"mode={mode} moves no arm"
     if mode == "identify":

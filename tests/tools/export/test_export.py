@@ -12,7 +12,7 @@ from tests.conftest import QUICK, QUIET
 
 onnxruntime = pytest.importorskip("onnxruntime")
 
-from mtt_plugins.tools.export.mode import onnx_model  # noqa: E402
+from mtt_plugins.tools.export.networks import onnx_model  # noqa: E402
 from tests.benchmarks.export import largest_differences, played_observations  # noqa: E402
 
 SMALL = ["robot.num_arms=16", "eval.episodes=16", "ball_source.launcher.count=20", *QUIET]
@@ -84,6 +84,7 @@ def test_the_file_describes_its_observation(quick_run, tmp_path):
 def test_an_agent_without_a_true_description_is_not_exported(quick_run, tmp_path, monkeypatch, describe, message):
     true_description = Ppo.mlp_policy
     monkeypatch.setattr(Ppo, "mlp_policy", lambda agent: describe(true_description(agent)))
+    monkeypatch.delattr(Ppo, "torch_policy")
     with pytest.raises(mtt.MttError, match=message):
         export(quick_run.folder, tmp_path)
     assert not any(tmp_path.iterdir())

@@ -109,6 +109,9 @@ class Ppo(mtt.Agent):
     def mlp_policy(self) -> mtt.MlpPolicy | None:
         return self.newest.plain
 
+    def torch_policy(self) -> Policy:
+        return self.newest.policy
+
     def state_dict(self) -> mtt.State:
         newest = self.newest
         return {

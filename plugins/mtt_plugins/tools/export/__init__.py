@@ -1,1 +1,1 @@
-"""`mode=export`: a policy as an ONNX file."""
+"""`mode=export`: a policy as ONNX files."""

@@ -1,22 +1,23 @@
-"""`mode=export`: a saved policy and its normalisation as one ONNX file, for a computer without torch."""
+"""`mode=export`: a saved policy as ONNX files, for a computer without mtt or torch."""
 
-import importlib.metadata
+import importlib.resources
+import io
 import json
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
 import onnx
-from onnx import helper, numpy_helper
-from onnx.reference import ReferenceEvaluator
+from onnx import helper
 
 import mtt
+from mtt_plugins.tools.export.controller import controller_model, session_of
+from mtt_plugins.tools.export.networks import from_torch, onnx_model
+from mtt_plugins.tools.export.rehearsal import rehearse
 from mtt_plugins.tools.report.source import source_folder
 
 FORMAT = 1
-FILE_NAME = "policy.onnx"
-OPSET, IR_VERSION = 13, 7  # of 2020, so that a control computer's old runtime reads the file
-START_PROBES = 256  # starts of a simulated robot, which may each differ
+POLICY, CONTROLLER, EXAMPLE = "policy.onnx", "controller.onnx", "control_loop.py"
 ACTION_RULE = "desired = clip(desired + sigmoid({}action) - 0.5, 0, 1), in shares of each muscle's pressure range"
 
 
@@ -26,58 +27,62 @@ class Export:
         saved = mtt.load_checkpoint(source_folder(run), context)
         agent: mtt.Agent = context.build("agent")
         agent.load_policy(saved["agent"])
-        if (policy := agent.mlp_policy()) is None:
+        facts, files = _facts(context, saved["steps"]), {}
+        if (plain := agent.mlp_policy()) is not None:
+            network = onnx_model(plain)
+            _check(network, plain, agent, context)
+            files[POLICY] = _labelled(network, facts | _rules(context))
+        elif (module := agent.torch_policy()) is not None:
+            network = from_torch(module, context)
+        else:
             raise mtt.ConfigError(
-                f"{context.describe('agent')} has no plain network to export. Give a run of agent=ppo, sac or his "
-                "without agent.memory, agent.history or agent.network, or implement mlp_policy() for this agent."
+                f"{context.describe('agent')} has no plain network to export. Give a run of agent=ppo, sac or his, "
+                "or implement mlp_policy() or torch_policy() for this agent."
             )
-        model = onnx_model(policy)
-        _check(model, policy, agent, context)
-        metadata = _metadata(context, saved["steps"])
-        helper.set_model_props(model, metadata)
+        try:
+            files |= _controller_files(context, agent, network, facts)
+        except mtt.MttError as error:
+            if not files:
+                raise
+            mtt.log.warning(f"Only {POLICY} is written, and no {CONTROLLER}. {error}")
         run.begin()
-        with mtt.atomic_write(run.folder / FILE_NAME) as file:
-            file.write(model.SerializeToString())
-        mtt.log.info(
-            f"Policy: {run.folder / FILE_NAME} ({context.observation_size} values in, {context.num_muscles} out)"
+        for name, content in files.items():
+            with mtt.atomic_write(run.folder / name) as file:
+                file.write(content)
+        if POLICY in files:
+            sizes = f"{context.observation_size} values in, {context.num_muscles} out"
+            mtt.log.info(f"The network alone: {run.folder / POLICY} ({sizes})")
+        if CONTROLLER in files:
+            mtt.log.info(f"Sensor values in, desired pressures out: {run.folder / CONTROLLER}")
+            mtt.log.info(f"Try it with: python {run.folder / EXAMPLE}")
+        return {"file": next(iter(files)), "files": list(files), "steps": saved["steps"]}
+
+
+def _controller_files(
+    context: mtt.Context, agent: mtt.Agent, network: onnx.ModelProto, facts: dict[str, Any]
+) -> dict[str, bytes]:
+    if "start_pressures" not in facts:
+        raise mtt.ConfigError(
+            f"{context.describe('robot')} states no start pressures. Add robot=NAME with a simulator of that arm."
         )
-        mtt.log.info(f"Every {mtt.STEP_S * 1000:g} ms: {metadata['action_rule']}.")
-        return {"file": FILE_NAME, "steps": saved["steps"]}
+    mtt.log.info(f"Playing a simulated stroke, to check {CONTROLLER} against it.")
+    start = np.array(facts["start_pressures"])
+    stroke, vectors = rehearse(context, agent, start), io.BytesIO()
+    model = controller_model(context, network, start, stroke)
+    np.savez(vectors, **stroke.sensors, desired=stroke.desired)  # type: ignore[arg-type]
+    inputs = {given.name: given.type.tensor_type.shape.dim[1].dim_value for given in model.graph.input}
+    facts = facts | {"inputs": inputs, "target_m": context.config["task"].get("target")}
+    return {
+        CONTROLLER: _labelled(model, facts),
+        "controller.json": json.dumps(facts, indent=2).encode() + b"\n",
+        "test_vectors.npz": vectors.getvalue(),
+        EXAMPLE: (importlib.resources.files(__package__) / EXAMPLE).read_bytes(),
+    }
 
 
-def onnx_model(policy: mtt.MlpPolicy) -> onnx.ModelProto:
-    """Return the graph from float32 (batch, D) "observation" to (batch, muscles) "action"."""
-    nodes: list[onnx.NodeProto] = []
-    constants: list[onnx.TensorProto] = []
-
-    def then(operator: str, **operands: Any) -> None:
-        constants.extend(numpy_helper.from_array(np.asarray(v, np.float32), name) for name, v in operands.items())
-        previous = nodes[-1].output[0] if nodes else "observation"
-        nodes.append(helper.make_node(operator, [previous, *operands], [f"{operator.lower()}_{len(nodes)}"]))
-
-    then("Sub", mean=policy.mean)
-    then("Div", std=policy.std)
-    then("Clip", low=-policy.clip, high=policy.clip)
-    for index, (weight, bias) in enumerate(policy.layers):
-        if index:
-            then(policy.activation.title())
-        then("Gemm", **{f"weight_{index}": weight, f"bias_{index}": bias})
-    if policy.output_limit is not None:
-        then("Tanh")
-        then("Mul", output_limit=policy.output_limit)
-    nodes[-1].output[0] = "action"
-
-    observation, action = (
-        helper.make_tensor_value_info(name, onnx.TensorProto.FLOAT, ["batch", size])
-        for name, size in (("observation", len(policy.mean)), ("action", len(policy.layers[-1][1])))
-    )
-    return helper.make_model(
-        helper.make_graph(nodes, "policy", [observation], [action], constants),
-        opset_imports=[helper.make_opsetid("", OPSET)],
-        ir_version=IR_VERSION,
-        producer_name="mtt",
-        producer_version=importlib.metadata.version("mtt"),
-    )
+def _labelled(model: onnx.ModelProto, facts: dict[str, Any]) -> bytes:
+    helper.set_model_props(model, {key: v if isinstance(v, str) else json.dumps(v) for key, v in facts.items()})
+    return model.SerializeToString()
 
 
 def _check(model: onnx.ModelProto, policy: mtt.MlpPolicy, agent: mtt.Agent, context: mtt.Context) -> None:
@@ -86,8 +91,8 @@ def _check(model: onnx.ModelProto, policy: mtt.MlpPolicy, agent: mtt.Agent, cont
     observations = (policy.mean + policy.std * noise).astype(np.float32)
     try:
         onnx.checker.check_model(model, full_check=True)
-        outputs: Any = ReferenceEvaluator(model).run(None, {"observation": observations})
-        same = np.allclose(outputs[0], agent.act(observations, False), rtol=1e-4, atol=1e-4)
+        (actions,) = session_of(model).run(None, {"observation": observations})
+        same = np.allclose(actions, agent.act(observations, False), rtol=1e-4, atol=1e-4)
     except (ValueError, onnx.checker.ValidationError, onnx.shape_inference.InferenceError):
         same = False
     if not same:
@@ -97,42 +102,31 @@ def _check(model: onnx.ModelProto, policy: mtt.MlpPolicy, agent: mtt.Agent, cont
         )
 
 
-def _metadata(context: mtt.Context, steps: int) -> dict[str, str]:
-    config = context.config
-    gain, paired = float(config["action"]["gain"]), context.num_muscles == 2 * context.num_joints
-    layout, start = [], 0
-    for name, part in zip(config["observation"], context.observation_parts, strict=True):
-        layout.append({"name": name, "start": start, "size": part.size})
-        start += part.size
+def _facts(context: mtt.Context, steps: int) -> dict[str, Any]:
+    """Return what the user of either file must know."""
+    paired = context.num_muscles == 2 * context.num_joints
+    start = zip(("start_deg", "start_pressures"), mtt.start_of(context), strict=True)
     return {
-        "format": str(FORMAT),
-        "observation": json.dumps(layout),
+        "format": FORMAT,
         "units": "SI; world frame at the table top's centre, x across, y to the opponent, z up; pressures in [0, 1]",
         "muscles": "2j is the agonist of joint j, 2j + 1 its antagonist" if paired else "in the robot's own order",
-        "num_joints": str(context.num_joints),
-        "num_muscles": str(context.num_muscles),
-        "action_gain": str(gain),
-        "action_rule": ACTION_RULE.format("" if gain == 1 else f"{gain} * "),
-        **{name: json.dumps(np.round(values, 4).tolist()) for name, values in _start(context).items()},
-        "mount_deg": json.dumps(context.scene.mount_deg),
-        "shoulder_m": json.dumps(context.scene.shoulder),
-        "step_s": str(mtt.STEP_S),
-        "task": config["task"]["name"],
-        "robot": config["robot"]["name"],
-        "steps": str(steps),
+        "num_joints": context.num_joints,
+        "num_muscles": context.num_muscles,
+        **{name: np.round(values, 4).tolist() for name, values in start if values is not None},
+        "mount_deg": context.scene.mount_deg,
+        "shoulder_m": context.scene.shoulder,
+        "step_s": mtt.STEP_S,
+        "task": context.config["task"]["name"],
+        "robot": context.config["robot"]["name"],
+        "steps": steps,
     }
 
 
-def _start(context: mtt.Context) -> dict[str, Any]:
-    """Return the posture and the desired pressures that the policy's strokes began from, on average."""
-    settings, robot = context.config["robot"], context.build("robot")
-    if robot.realtime:  # its controller finds the pressures that hold the posture, around this mean
-        start = settings.get("start", {})
-        posture, pressure = start.get("angles_deg") or settings.get("start_deg"), start.get("pressure")
-        known = {"start_deg": posture, "start_pressures": pressure and [pressure] * robot.num_muscles}
-        return {name: values for name, values in known.items() if values is not None}
-    with robot:
-        arms = np.arange(robot.num_arms)
-        starts = [robot.reset(arms).copy() for _ in range(-(-START_PROBES // len(arms)))]
-    angles, desired = (np.concatenate(rows) for rows in zip(*((s.angles, s.desired) for s in starts), strict=True))
-    return {"start_deg": settings.get("start_deg") or np.degrees(angles.mean(0)), "start_pressures": desired.mean(0)}
+def _rules(context: mtt.Context) -> dict[str, Any]:
+    """Return what the user of the network alone must do around it."""
+    gain, layout, start = float(context.config["action"]["gain"]), [], 0
+    for name, part in zip(context.config["observation"], context.observation_parts, strict=True):
+        layout.append({"name": name, "start": start, "size": part.size})
+        start += part.size
+    rule = ACTION_RULE.format("" if gain == 1 else f"{gain} * ")
+    return {"observation": layout, "action_gain": gain, "action_rule": rule}
