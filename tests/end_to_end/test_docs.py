@@ -79,6 +79,8 @@ def run_line(line):
             assert set(re.findall(r"\w+", target)) <= EXTRAS.keys()
         case ["python", "-m", benchmark, *_] if benchmark.startswith("tests.benchmarks."):
             assert callable(importlib.import_module(benchmark).main)  # running it would take minutes
+        case ["python", script] if Path(script).is_file():  # which an earlier line wrote
+            runpy.run_path(script)
         case _:
             pytest.fail(f"This test does not know how to run: {line}")
 
