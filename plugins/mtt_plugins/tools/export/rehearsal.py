@@ -27,7 +27,8 @@ class Rehearsal:
 
 def rehearse(context: mtt.Context, agent: mtt.Agent, start_pressures: Floats) -> Rehearsal:
     loop, actor = _simulation(context), mtt.Actor(agent)
-    player, rows = mtt.Player(loop.context, loop.robot), []
+    player = mtt.Player(loop.context, loop.robot)
+    rows: list[list[Floats]] = []
     loop.task.meet(agent)
     with loop:
         loop.observe()

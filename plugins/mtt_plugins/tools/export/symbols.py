@@ -12,21 +12,21 @@ from typing import Any
 import numpy as np
 
 # numpy's functions, with ONNX's names for them.
-ARITHMETIC = {
+ARITHMETIC: dict[Any, str] = {
     **{np.add: "Add", np.subtract: "Sub", np.multiply: "Mul", np.divide: "Div", np.power: "Pow", np.negative: "Neg"},
     **{np.minimum: "Min", np.maximum: "Max", np.absolute: "Abs", np.sign: "Sign", np.floor: "Floor", np.rint: "Round"},
     **{np.sqrt: "Sqrt", np.exp: "Exp", np.log: "Log", np.tanh: "Tanh", np.sin: "Sin", np.cos: "Cos", np.tan: "Tan"},
     **{np.arcsin: "Asin", np.arccos: "Acos", np.arctan: "Atan"},
 }
-COMPARISONS = {
+COMPARISONS: dict[Any, str] = {
     **{np.less: "Less", np.less_equal: "LessOrEqual", np.greater: "Greater", np.greater_equal: "GreaterOrEqual"},
     **{np.equal: "Equal", np.isnan: "IsNaN"},
 }
-LOGIC = {
+LOGIC: dict[Any, str] = {
     **{np.logical_and: "And", np.logical_or: "Or", np.logical_not: "Not"},
     **{np.bitwise_and: "And", np.bitwise_or: "Or", np.invert: "Not"},
 }
-_OPERATORS: dict[Any, str] = {**ARITHMETIC, **COMPARISONS, **LOGIC}  # type: ignore[dict-item]
+_OPERATORS = ARITHMETIC | COMPARISONS | LOGIC
 _COMPOSED: dict[Any, Callable[..., Any]] = {
     np.positive: lambda x: x,
     np.conjugate: lambda x: x,
@@ -89,8 +89,8 @@ class Symbol(np.lib.mixins.NDArrayOperatorsMixin):
 
 
 class Symbols(np.ndarray):
-    def __array_ufunc__(self, function: np.ufunc, method: str, *inputs: Any, **options: Any) -> Any:
-        return _on_arrays(function, method, *inputs, **options)
+    def __array_ufunc__(self, ufunc: np.ufunc, method: str, *inputs: Any, **kwargs: Any) -> Any:
+        return _on_arrays(ufunc, method, *inputs, **kwargs)
 
     def __array_function__(self, function: Any, types: Any, arguments: Any, options: Any) -> Any:
         if function is np.where:
