@@ -21,7 +21,7 @@ from mtt.config.settings import checked
 from mtt.errors import ConfigError
 from mtt.plugging.registry import CONFIGURED_KINDS
 from mtt.runs.config_file import FILE_NAME, new_record, read_config
-from mtt.runs.files import UserPath, plain
+from mtt.runs.files import SHIPPED_RUNS, UserPath, plain
 
 GROUPS = ("scene", "ball", *CONFIGURED_KINDS)
 SOURCES = ("resume", "run", "init")  # of those that are given, the first counts
@@ -46,6 +46,10 @@ def primary_config(paths: Mapping[str, Any]) -> AbstractContextManager[str]:
     saved, resuming = read_config(folder), paths.get("resume") is not None
     if resuming and saved["mode"]["name"] == "eval":
         raise ConfigError(f"{folder} is an evaluation, which cannot be resumed. Evaluate again.")
+    if resuming and folder.parent == SHIPPED_RUNS:
+        raise ConfigError(
+            f"{plain(folder)} is a part of mtt, and cannot be resumed. Train on with init={plain(folder)}."
+        )
     primary, own = _yaml("config.yaml"), _completed(saved)
     sections = {group: {group: own.pop(group)} for group in GROUPS}
     if "virtual_lab" in own:  # it stands in for this robot, and must not catch the commands meant for another

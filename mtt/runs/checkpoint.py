@@ -1,6 +1,11 @@
-"""`checkpoint.pt`: nested plain data and tensors, which `torch.load(weights_only=True)` opens."""
+"""`checkpoint.pt`: nested plain data and tensors, which `torch.load(weights_only=True)` opens.
+
+A run that mtt ships has `weights.npz` in its place, which holds no pickle at all: the same data as JSON, in which each
+tensor is the name of an array beside it.
+"""
 
 import functools
+import json
 import zipfile
 from collections.abc import Callable
 from pathlib import Path
@@ -12,13 +17,14 @@ from mtt.errors import ConfigError, DataError, MttError
 from mtt.interfaces import Agent, AsTensor, State
 from mtt.plugging.context import Context
 from mtt.runs.config_file import read_config
-from mtt.runs.files import AnyPath, atomic_write, check_format
+from mtt.runs.files import AnyPath, absolute_path, atomic_write, check_format
 from mtt.scene import JOINTS, MUSCLES
 
 FORMAT = 2  # 1 names no run
-FILE_NAME = "checkpoint.pt"
+FILE_NAME, WEIGHTS_NAME = "checkpoint.pt", "weights.npz"
 MAX_BYTES = 8 * 2**30
 _ARRAY = "__numpy__"  # marks a tensor that was a numpy array
+_TENSOR = "__tensor__"
 _REMEDY = "Restore it from a backup or from the run's files in W&B, or train again."
 
 
@@ -69,12 +75,38 @@ def save_checkpoint(folder: AnyPath, context: Context, agent: Agent, steps: int,
         torch.save(_map_leaves(content, store), file)
 
 
-def load_checkpoint(folder: AnyPath, context: Context) -> State:
-    """Return what `save_checkpoint` saved, after checking that it fits the configured agent and observation."""
+def save_weights(folder: Path, content: dict[str, Any]) -> None:
+    """Write what `torch.load` gives for a checkpoint, or a part of that, as `weights.npz`."""
+    arrays: dict[str, Any] = {}
+
+    def named(tensor: Any) -> dict[str, str]:
+        arrays[name := str(len(arrays))] = tensor.numpy()
+        return {_TENSOR: name}
+
+    text = json.dumps(content, default=named)
+    np.savez_compressed(folder / WEIGHTS_NAME, content=np.bytes_(text), **arrays)
+
+
+def checkpoint_file(folder: AnyPath) -> Path | None:
+    return next((path for path in (Path(folder, FILE_NAME), Path(folder, WEIGHTS_NAME)) if path.is_file()), None)
+
+
+def _read(path: Path) -> Any:
     import torch
 
-    path = Path(folder, FILE_NAME)
-    if not path.is_file():
+    if path.name == FILE_NAME:
+        return torch.load(path, map_location="cpu", weights_only=True)
+    with np.load(path, allow_pickle=False) as arrays:
+        return json.loads(
+            arrays["content"].item(),
+            object_hook=lambda entry: torch.from_numpy(arrays[entry[_TENSOR]]) if _TENSOR in entry else entry,
+        )
+
+
+def load_checkpoint(folder: AnyPath, context: Context) -> State:
+    """Return what `save_checkpoint` saved, after checking that it fits the configured agent and observation."""
+    folder = absolute_path(folder)
+    if (path := checkpoint_file(folder)) is None:
         raise DataError(f"{folder} holds no {FILE_NAME}. Give the folder of a training run.")
     try:
         with zipfile.ZipFile(path) as archive:
@@ -82,8 +114,7 @@ def load_checkpoint(folder: AnyPath, context: Context) -> State:
                 raise DataError(f"{path} is larger than the limit of {MAX_BYTES // 2**30} GiB. {_REMEDY}")
             if archive.testzip() is not None:  # torch does not check the sums, so a flipped bit would load
                 raise zipfile.BadZipFile("a checksum is wrong")
-        content = torch.load(path, map_location="cpu", weights_only=True)
-        content = _map_leaves(content, lambda value: value, functools.partial(_Saved, path))
+        content = _map_leaves(_read(path), lambda value: value, functools.partial(_Saved, path))
     except MttError:
         raise
     except Exception as error:

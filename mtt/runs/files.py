@@ -14,9 +14,11 @@ from typing import IO, Annotated, Any, TypeAlias
 from hydra.utils import to_absolute_path
 from pydantic import BeforeValidator
 
-from mtt.errors import DataError, MttError
+from mtt.errors import ConfigError, DataError, MttError
 
 AnyPath: TypeAlias = str | os.PathLike[str]  # which an `mtt.Result` also is
+PRETRAINED = "pretrained:"  # before a name, it stands for the folder of a run that mtt ships
+SHIPPED_RUNS = Path(__file__).parents[1] / "pretrained"
 
 
 def absolute_path(path: Any) -> Path:
@@ -25,7 +27,16 @@ def absolute_path(path: Any) -> Path:
     if isinstance(path, bool) or not isinstance(path, str | int | os.PathLike) or path == "":
         raise ValueError("it should be a path")
     text = str(path) if isinstance(path, int) else os.fspath(path)
+    if text.startswith(PRETRAINED):
+        return _shipped_run(text.removeprefix(PRETRAINED))
     return Path(os.path.normpath(to_absolute_path(os.path.expanduser(text))))  # noqa: PTH111 (never raises)
+
+
+def _shipped_run(name: str) -> Path:
+    names = sorted(config.parent.name for config in SHIPPED_RUNS.glob("*/config.yaml"))
+    if name not in names:
+        raise ConfigError(f"mtt ships no {PRETRAINED}{name}. Choose from: {', '.join(PRETRAINED + n for n in names)}.")
+    return SHIPPED_RUNS / name
 
 
 UserPath = Annotated[Path, BeforeValidator(absolute_path)]  # a setting of this type is also saved absolute
@@ -88,7 +99,9 @@ def plain(value: Any) -> Any:
         return [plain(item) for item in value]
     if isinstance(value, float) and not math.isfinite(value):
         return None
-    return str(value) if isinstance(value, Path) else value
+    if isinstance(value, Path):  # where mtt is installed is no part of a run
+        return PRETRAINED + value.name if value.parent == SHIPPED_RUNS else str(value)
+    return value
 
 
 def write_csv(path: AnyPath, header: Sequence[str], rows: Iterable[Sequence[Any]]) -> None:

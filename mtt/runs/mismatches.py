@@ -14,6 +14,7 @@ from mtt.config.saved import SOURCES, is_typed, mount_of, posture_of, saved_fold
 from mtt.errors import ConfigError, MttError
 from mtt.interfaces import Floats
 from mtt.plugging.context import Context
+from mtt.runs.checkpoint import checkpoint_file
 from mtt.runs.config_file import read_config
 from mtt.runs.inputs import Inputs
 from mtt.runs.run import Run
@@ -35,7 +36,7 @@ def name_mismatches(run: Run) -> None:
     repeated = {key for key in before.keys() & now.keys() if before[key] == now[key]}  # as in a command typed again
     for why, keys in idle_among(run, [key for key in typed if key not in repeated]).items():
         log.warning(f"{', '.join(keys)} {'has' if len(keys) == 1 else 'have'} no effect here: {why}.")
-    if folder is None or not (folder / "checkpoint.pt").is_file():
+    if folder is None or checkpoint_file(folder) is None:
         return
     _name_replaced_parts(before, now, typed)
     if (gain := before.get("action.gain", 1.0)) != (typed_gain := now.get("action.gain", 1.0)):

@@ -115,8 +115,9 @@ def _kept(run: Path, context: mtt.Context) -> Iterator[Path]:
 
 def _pack(run: Path, archive: Path) -> None:
     fitted = run.glob("conf/robot/fitted.npz")  # where a run of format 1 has its networks
+    weights = [*run.glob("checkpoint.pt"), *run.glob("weights.npz")]
     with zipfile.ZipFile(archive, "w") as packed:
-        for path in (run / "config.yaml", run / "checkpoint.pt", *sorted(run.glob("inputs/*.npz")), *fitted):
+        for path in (run / "config.yaml", *weights, *sorted(run.glob("inputs/*.npz")), *fitted):
             packed.writestr(zipfile.ZipInfo(str(path.relative_to(run))), path.read_bytes())
 
 
