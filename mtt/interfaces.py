@@ -10,7 +10,7 @@ from abc import ABC, abstractmethod
 from collections.abc import Sequence
 from dataclasses import dataclass, fields
 from pathlib import Path
-from typing import Any, Literal, Protocol, Self, TypeAlias
+from typing import Any, Literal, Protocol, Self, TypeAlias, TypedDict
 
 import numpy as np
 from numpy.typing import NDArray
@@ -132,6 +132,15 @@ class Step:
     scores: Floats  # (N,) what those were scored; zero for the others, and where time ran out
 
 
+class Rods(TypedDict):
+    """An arm's own look over T steps, as R rods with round ends. The blade is not among them."""
+
+    ends: Floats  # (T, R, 2, 3) m
+    widths: Floats  # (R,) m
+    colours: Floats  # (R, 3) red, green and blue, 0 to 1
+    muscles: Indices  # (R,) the muscle whose pressure colours a rod instead, or -1
+
+
 class AsTensor(np.ndarray):
     """In a state, `array.view(AsTensor)` is saved as a torch tensor and comes back as one, with no torch imported."""
 
@@ -176,6 +185,7 @@ class Robot(Device, ABC):
     num_arms: int
     num_joints: int = JOINTS
     num_muscles: int = MUSCLES
+    slides: Sequence[int] = ()  # the joints whose "angles" are in m
     simulated: bool = True  # every rate measured on this robot is labelled simulated
     measured_at: float | None = None  # in real time: the `time.monotonic` that the newest state holds for
 
@@ -189,6 +199,14 @@ class Robot(Device, ABC):
 
     def links(self, angles: Floats) -> Floats | None:
         """For drawing: map (T, joints) angles to (T, P, 3) points, m, along the arm from its base to the racket."""
+        return None
+
+    def rods(self, angles: Floats) -> Rods | None:
+        """For drawing: give the arm's own shape at (T, joints) angles. Without it, `links` get the paper's muscles."""
+        return None
+
+    def workspace(self) -> tuple[Floats, Floats] | None:
+        """Return the racket's (P, 3) centres and normals in many postures, the start first, to judge its reach."""
         return None
 
     def doubt(self) -> Floats | None:

@@ -37,6 +37,8 @@ class Tracer:
         """Return an episode's arrays, each with a row for every step."""
         frames = self._frames[serial]
         stroke = self._stacked(frames)
+        if len(slides := self._loop.robot.slides):
+            stroke["slides"] = list(slides)
         if "ball" in self._loop.task.frame(0):
             stroke["whole_flight"] = True
         elif following := self._follow_through(serial, frames[0]["desired"], frames[-1]["desired"]):
@@ -68,4 +70,6 @@ class Tracer:
         if "angles" in stacked and "links" not in stacked:
             links = self._loop.robot.links(stacked["angles"])
             stacked |= {} if links is None else {"links": np.round(links, 4)}
+            if (rods := self._loop.robot.rods(stacked["angles"])) is not None:
+                stacked["rods"] = {key: np.round(np.asarray(values), 3) for key, values in rods.items()}
         return stacked

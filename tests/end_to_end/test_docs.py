@@ -115,6 +115,7 @@ def test_the_commands_of_a_page_run_in_order(page, my_throws, tmp_path, monkeypa
     run_experiment = mtt.run_experiment
     monkeypatch.setattr(mtt, "run_experiment", run_small)
     monkeypatch.chdir(tmp_path)
+    (tmp_path / "plugins").symlink_to(ROOT / "plugins")  # for the example model
     if not re.search("^mtt .*save_to=my_throws", page.read_text(), re.MULTILINE):
         shutil.copytree(my_throws, "my_throws")
     for needs, language, text in BLOCK.findall(page.read_text()):

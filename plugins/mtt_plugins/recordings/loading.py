@@ -90,7 +90,7 @@ def load_throws(context: mtt.Context, **reading: Any) -> list[Throw]:
         first = found.dropped[0]
         names = some([dropped.name for dropped in found.dropped])
         mtt.log.warning(f"Dropped {names}; mode=inspect gives all reasons. {first.name}: {first.reason}")
-    mtt.log.info(describe(found))
+    mtt.log.info(describe(found, reach=False))
     return found.distinct
 
 
@@ -133,7 +133,7 @@ def collect(context: mtt.Context, reading: Reading, strict: bool) -> Collection:
             gc.enable()
 
 
-def describe(found: Collection) -> str:
+def describe(found: Collection, reach: bool = True) -> str:
     throws = found.distinct
     if found.synthetic:
         text = f"{len(throws)} synthetic throws from the built-in launcher; set ball_source.path for recorded ones."
@@ -144,10 +144,15 @@ def describe(found: Collection) -> str:
             f"{len(throws)} recorded throws{copies}; {extended} ({extended / len(throws):.0%}) end before the arm "
             "and are extended by the flight model."
         )
+    return f"{text} {describe_reach(throws, found.synthetic)}" if reach else text
+
+
+def describe_reach(throws: Sequence[Throw], synthetic: bool) -> str:
+    """Say which throws come within `scene.reach` of the shoulder."""
     far = [throw.name for throw in throws if not throw.reachable]
-    if found.synthetic:  # their numbers mean nothing to the user
-        return f"{text} {1 - len(far) / len(throws):.0%} are within the arm's reach."
-    return f"{text} {len(far)} are out of the arm's reach: {some(far)}." if far else f"{text} All are within reach."
+    if synthetic:  # their numbers mean nothing to the user
+        return f"{1 - len(far) / len(throws):.0%} are within the arm's reach."
+    return f"{len(far)} are out of the arm's reach: {some(far)}." if far else "All are within reach."
 
 
 def some(names: Sequence[str]) -> str:

@@ -14,7 +14,7 @@ from mtt_plugins.ball_sources.virtual import playback
 from mtt_plugins.ball_sources.virtual.holdout import Split
 from mtt_plugins.ball_sources.virtual.sampling import ThrowSampler
 from mtt_plugins.physics.flight import ball_physics, landings
-from mtt_plugins.recordings.loading import load_throws
+from mtt_plugins.recordings.loading import describe_reach, load_throws
 from mtt_plugins.recordings.simulated import fly_again
 from mtt_plugins.recordings.throw import Throw
 
@@ -65,6 +65,7 @@ class Hysr(mtt.BallSource):
             loaded = mtt.configure(load_throws, reading, "ball_source", context=context)
             context.cache[key] = self._as_played(loaded, context), Split(loaded, holdout, context)
         throws, self._split = context.cache[key]
+        self._all_throws, self._reach_told = throws, (*key, "reach")  # the second is a key of the cache
         throws = self._split.select(throws, context)
         self.throws, self.throw_count = throws, len(throws)
         self._sampler = ThrowSampler(len(throws), curriculum, context)
@@ -81,6 +82,16 @@ class Hysr(mtt.BallSource):
         self._strokes = np.zeros((context.num_arms, playback.STROKE_COLUMNS))
         self._throws = np.zeros(context.num_arms, dtype=np.int64)
         self._seen = np.zeros((context.num_arms, 9 if context.wants_spin else 6))
+
+    def meet(self, robot: mtt.Robot) -> None:
+        if self._reach_told not in self._context.cache:
+            self._context.cache[self._reach_told] = True
+            if (workspace := robot.workspace()) is None:
+                mtt.log.info(describe_reach(self._all_throws, self.origin == "synthetic"))
+            else:
+                from mtt_plugins.ball_sources.virtual.reach import tell_reach  # scipy is slow to import
+
+                tell_reach(self._all_throws, *workspace, self._context.scene)
 
     def rewind(self) -> None:
         self._sampler.rewind()

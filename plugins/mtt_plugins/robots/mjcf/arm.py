@@ -1,6 +1,7 @@
 """`robot=mjcf`: a batch of the arm that an MJCF file describes. Its actuators are the muscles."""
 
 import copy
+import ctypes
 import math
 from typing import Any
 
@@ -26,6 +27,8 @@ WILDEST_SPEED = 1000.0  # rad/s or m/s; beyond it, the simulation has blown up
 TRIAL_ARMS, TRIAL_STEPS = 16, 100
 TOLERATED_BLOW_UPS = 20  # in a run, and one more for each
 STEPS_PER_BLOW_UP = 10_000
+# Each new MjData switches on MuJoCo's profiler, which takes an eighth of a small model's time. C can switch it off.
+_TIMER = ctypes.c_void_p.in_dll(ctypes.CDLL(mujoco._structs.__file__), "mjcb_time")
 
 
 class MjcfArm(mtt.Robot):
@@ -44,6 +47,7 @@ class MjcfArm(mtt.Robot):
         self.geometry = geometry = Geometry(load_model(context, path), context.scene, site)
         self._model = model = _simulated(geometry)
         self.num_arms, self.num_joints, self.num_muscles = num_arms, model.nq, model.nu
+        self.slides = np.flatnonzero(geometry.slides).tolist()
         self._rng, self._purpose, self._substeps = context.rng, context.purpose, round(STEP_S / model.opt.timestep)
         self._threads = max(min(context.config["threads"], num_arms // ARMS_PER_THREAD), 1)
         self._pool: tuple[Rollout, list[mujoco.MjData]] | None = None
@@ -115,6 +119,12 @@ class MjcfArm(mtt.Robot):
     def links(self, angles: Floats) -> Floats:
         return self.geometry.links(angles)
 
+    def rods(self, angles: Floats) -> mtt.Rods:
+        return self.geometry.rods(angles)
+
+    def workspace(self) -> tuple[Floats, Floats]:
+        return self.geometry.workspace()
+
     def drawn_parameters(self) -> Floats:
         return np.column_stack([self._changes[self._chosen], self._delays / self._substeps])
 
@@ -162,6 +172,7 @@ class MjcfArm(mtt.Robot):
             datas = [mujoco.MjData(self._model) for _ in range(self._threads)]
             self._pool = Rollout(nthread=self._threads if self._threads > 1 else 0), datas
         (pool, datas), states = self._pool, np.empty((len(before), self._substeps, before.shape[1]))
+        _TIMER.value = None
         try:
             pool.rollout(models, datas, before, controls, nstep=self._substeps, state=states, skip_checks=True)
         except mujoco.FatalError as error:

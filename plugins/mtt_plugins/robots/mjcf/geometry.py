@@ -13,8 +13,10 @@ from mtt import Floats, Indices
 from mtt_plugins.compiling import compiled, inlined
 from mtt_plugins.physics.contact import Vector, plus, scaled
 from mtt_plugins.robots.mjcf.model_file import name_of
+from mtt_plugins.robots.mjcf.rods import model_rods
 
 NAMES_SHOWN = 8
+BARE_LINK_M = 0.04  # wide
 WORKSPACE_SAMPLES = 200_000  # about one for each cube of 2 cm that an arm of 1 m reaches
 
 
@@ -67,14 +69,25 @@ class Geometry:
         joints = [self._carried(angles, self._chain[:n], self._anchors[j])[0] for n, j in enumerate(self._chain)]
         return np.stack([*joints, self.racket_pose(angles)[0]], axis=-2)
 
-    def workspace(self, limits: Floats | None = None) -> Floats:
-        """Return (P, 3) m: the racket's centre in random postures, within the model's limits or these (2, joints)."""
+    def rods(self, angles: Floats) -> mtt.Rods:
+        """Return what to draw for (T, joints) angles: the model's geoms and tendons, or else its bare links."""
+        if (rods := model_rods(self.model, self.site, self.scene.racket_radius, angles)) is not None:
+            return rods | {"ends": self.placed(rods["ends"])}
+        links, each = self.links(angles), np.ones(len(self._chain), np.int64)
+        ends = np.stack([links[:, :-1], links[:, 1:]], axis=2)
+        return {"ends": ends, "widths": BARE_LINK_M * each, "colours": np.full((len(each), 3), 0.4), "muscles": -each}
+
+    def workspace(self, limits: Floats | None = None) -> tuple[Floats, Floats]:
+        """Return the racket's poses at the start, then in random postures within the model's limits or these."""
         limits = self.limits if limits is None else limits
         travel = np.where(self.slides, 1.0, np.pi)  # of a joint without a range
         low, high = np.where(np.isfinite(limits), limits, [self.start - travel, self.start + travel])
         # Beta(1/2, 1/2) favours the ends of each range, which make the workspace's rim.
-        shares = np.sin(np.pi / 2 * np.random.default_rng(0).random((WORKSPACE_SAMPLES, self.num_joints), np.float32))
-        return self.racket_pose(self.coupled(low + (high - low) * shares**2))[0]
+        rng, shape = np.random.default_rng(0), (WORKSPACE_SAMPLES // 10, self.num_joints)
+        postures = (low + (high - low) * np.sin(np.pi / 2 * rng.random(shape, np.float32)) ** 2 for _ in range(10))
+        poses = [self.racket_pose(self.start[None]), *(self.racket_pose(self.coupled(some)) for some in postures)]
+        centres, normals = np.concatenate(poses, axis=1)
+        return centres, normals
 
     def coupled(self, angles: Floats) -> Floats:
         """Set those of (N, joints) angles that an <equality><joint> drives, in place, and return them all."""

@@ -79,12 +79,14 @@ class Partner:
             self._began = np.zeros_like(self._began)
         return player.arm
 
-    def frame(self, index: int) -> dict[str, Floats]:
+    def frame(self, index: int) -> mtt.State:
         """Return what a picture shows of one arm, in the world frame."""
         frame = self.player.arm.frame(index)
         links = self.player.robot.links(frame["angles"][None])
         frame["links"] = frame["racket"][None] if links is None else links[0]
-        return frame | {key: turned(frame[key]) for key in ("racket", "normal", "links")}
+        rods = self.player.robot.rods(frame["angles"][None])
+        shape = {} if rods is None else {"rods": {**rods, "ends": turned(rods["ends"][0])}}
+        return frame | shape | {key: turned(frame[key]) for key in ("racket", "normal", "links")}
 
     def state_dict(self) -> mtt.State:
         arm = {name: getattr(self.player.arm, name) for name in mtt.ArmState.__slots__}

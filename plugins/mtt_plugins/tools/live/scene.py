@@ -20,6 +20,7 @@ from mtt_plugins.tools.stage.scenery import (
     limb_shapes,
     muscle_shapes,
     on_table,
+    rod_colours,
 )
 
 PRESSURE_WINDOW_S = 3.0
@@ -111,6 +112,14 @@ class LiveScene:
             ends, widths = muscle_shapes(arm.mount, arm.pressures[steps])
             muscles = rr.LineStrips3D.columns(strips=ends.reshape(-1, 2, 3), radii=widths.ravel() / 2)
             self._rows(f"{path}/muscles", seconds, muscles, widths.shape[1])
+        if arm.rods is not None:
+            ends, colours = arm.rods["ends"][steps], rod_colours(arm.rods, arm.pressures[steps]).astype(np.uint8)
+            # Rerun draws no line of length 0, and a sphere is one.
+            strips = (ends + np.array([[0.0, 0.0, 0.0], [0.0, 0.0, 1e-4]])).reshape(-1, 2, 3)
+            shapes = rr.LineStrips3D.columns(strips=strips, colors=colours.reshape(-1, 3))
+            self._rows(f"{path}/rods", seconds, shapes, ends.shape[1])
+            handles = rr.LineStrips3D.columns(strips=np.stack([centres - 2 * along, centres - along], axis=1))
+            self._rows(f"{path}/handle", seconds, handles)
 
     def _dress(self, path: str, arm: Arm) -> None:
         size = (self._racket_radius, self._racket_radius, 0.008)
@@ -123,6 +132,9 @@ class LiveScene:
             colours = [ImageColor.getrgb(colour) for colour in arm.muscle_colours]
             self._constant(f"{path}/muscles", rr.LineStrips3D.from_fields(colors=colours))
             self._constant(f"{path}/stand", _lines(arm.mount.stand))
+        if arm.rods is not None:
+            self._constant(f"{path}/rods", rr.LineStrips3D.from_fields(radii=arm.rods["widths"] / 2))
+            self._constant(f"{path}/handle", rr.LineStrips3D.from_fields(radii=0.015, colors=_RGB["handle"]))
 
     def _rows(self, path: str, seconds: Floats, columns: rr.ComponentColumnList, each: int = 1) -> None:
         """Send `each` of the columns' values for each time."""

@@ -11,11 +11,12 @@ from mtt_plugins.tools.stage.scenery import COLOURS, LOOK, Arm, furniture
 from mtt_plugins.tools.stage.strokes import Stroke
 
 MAX_STEPS = 4000  # of all strokes together, so that a report of long rallies still goes by mail
+RODS_PER_STEP = 20  # so many rods count as one step more
 
 
 def player_data(strokes: list[Stroke], first: int, scene: mtt.Scene) -> dict[str, Any]:
     """`first` is the index of the stroke to open with."""
-    strokes = strokes[: max(int((np.cumsum([len(stroke.ball) for stroke in strokes]) <= MAX_STEPS).sum()), 1)]
+    strokes = strokes[: max(int((np.cumsum([_size(stroke) for stroke in strokes]) <= MAX_STEPS).sum()), 1)]
     arms = [arm for stroke in strokes for arm in stroke.arms]
     return {
         "strokes": [_stroke(stroke) for stroke in strokes],
@@ -48,4 +49,11 @@ def _stroke(stroke: Stroke) -> dict[str, Any]:
 def _arm(arm: Arm) -> dict[str, Any]:
     rows = {key: getattr(arm, key) for key in ("racket", "along", "across", "pressures", "links")}
     rows = {key: values.round(3) for key, values in rows.items() if values is not None}
-    return {**rows, "mount": arm.mount and asdict(arm.mount)}
+    rods = arm.rods and {**arm.rods, "ends": arm.rods["ends"].round(3), "colours": (255 * arm.rods["colours"]).round()}
+    return {**rows, "mount": arm.mount and asdict(arm.mount), "rods": rods}
+
+
+def _size(stroke: Stroke) -> float:
+    """Return the steps, weighted by the numbers that each takes."""
+    rods = sum(len(arm.rods["widths"]) for arm in stroke.arms if arm.rods)
+    return len(stroke.ball) * (1 + rods / RODS_PER_STEP)

@@ -101,10 +101,11 @@ def motion(stroke: Stroke, number: int, source: str) -> Iterator[Picture]:
 
     rows = math.ceil(min(angles.shape[1], MAX_LINES) / 4)
     joints = new_axes(height=PAIR_HEIGHT_IN, top=0.17 + 0.18 * rows)
-    for joint, values in enumerate(np.degrees(angles).T):
-        label = f"joint {joint + 1}" if joint < MAX_LINES else None
-        joints.plot(time, values, color=PALETTE[joint % MAX_LINES], label=label)
-    joints.set_ylabel("Angle (°)")
+    for joint, values in enumerate(angles.T):
+        kind, shown = ("slide", 100 * values) if joint in stroke.slides else ("joint", np.degrees(values))
+        label = f"{kind} {joint + 1}" if joint < MAX_LINES else None
+        joints.plot(time, shown, color=PALETTE[joint % MAX_LINES], label=label)
+    joints.set_ylabel("Angle (°)" + " or slide (cm)" * bool(stroke.slides))
     legend_above(joints)
 
     if arm.paired and angles.shape[1] <= MAX_PRESSURE_ROWS:

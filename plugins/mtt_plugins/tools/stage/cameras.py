@@ -14,6 +14,7 @@ View: TypeAlias = Literal["corner", "side", "top", "arm"]
 ASPECT = 16 / 9
 CAPTION_HEIGHT = 0.04  # of the picture's width, kept free at its top
 HIGHEST_BALL_M = 1.0  # a lob may leave the picture
+LOWEST_ROD_M = -0.3  # and so may the foot of a stand
 _EYES: dict[View, tuple[float, float, float]] = {  # from the middle of what is shown
     "corner": (3.1, -3.3, 1.45),
     "side": (9.0, 0.0, 2.0),
@@ -50,6 +51,8 @@ def _outline(arm: Arm, margin: float) -> Floats:
     parts = [arm.racket[:, None] + around]
     if arm.links is not None and arm.mount is not None:
         parts += [arm.links, arm.mount.muscles[:, :, None] + 0.1 * np.sign(around)]
+    if arm.rods is not None:
+        parts += [np.maximum(arm.rods["ends"], (-np.inf, -np.inf, LOWEST_ROD_M))]
     return np.concatenate([part.reshape(-1, 3) for part in parts])
 
 

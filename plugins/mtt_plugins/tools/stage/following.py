@@ -39,7 +39,8 @@ class Follower:
             row = list(outcome.arms).index(self._index)
             known = [key for key in ("hit", "returned", "landing", "struck") if getattr(outcome, key) is not None]
             trace |= {"throw": outcome.throws[row], **{key: getattr(outcome, key)[row] for key in known}}
-        return stroke_of({"links": loop.robot.links(trace["angles"]), **trace}, loop.context.scene, self._physics)
+        shape = {"links": loop.robot.links(trace["angles"]), "rods": loop.robot.rods(trace["angles"])}
+        return stroke_of(shape | trace, loop.context.scene, self._physics)
 
 
 def _copied(frame: dict[str, Any]) -> dict[str, Any]:

@@ -23,6 +23,7 @@ from mtt_plugins.tools.stage.scenery import (
     muscle_shapes,
     on_table,
     ring,
+    rod_colours,
 )
 from mtt_plugins.tools.stage.strokes import Stroke
 
@@ -53,7 +54,10 @@ class Painter:
         self._frame = self._blank.copy()
         self._shadows(stroke.arms, step, ball, radius, FLOOR, _RGB["floor_shadow"])
         stands = (shape for arm in stroke.arms if arm.mount for shape in arm.mount.stand)
-        self._shapes([*self._furniture["under"], *stands, *self._furniture["top"]])
+        self._shapes([*self._furniture["under"], *stands])
+        for arm in stroke.arms:
+            self._rods(arm, step, under=True)
+        self._shapes(self._furniture["top"])
         lit, self._frame = self._frame, self._frame.copy()
         self._shadows(stroke.arms, step, ball, radius, 0.0, _RGB["shadow"])
         cv2.copyTo(self._frame, self._table_mask, lit)
@@ -93,11 +97,21 @@ class Painter:
                 self._rod(ends, _RGB["arm"], width)
                 self._rod(ends[[0, 0]], _RGB["ink"], 1.35 * width)
             handle[0] = limbs[-1, 1]
+        self._rods(arm, step, under=False)
         swing = arm.racket[max(int(step - LOOK["swing_steps"]), 0) : int(step) + 1]
         self._line(np.vstack([swing, racket]), _RGB["swing"], 0.012)
         self._rod(handle, _RGB["handle"], 0.03)
         self._fill(ring(racket, along, across), _RGB["racket"])
         self._line(ring(racket, along, across), _mixed(_RGB["racket"], _RGB["ink"], 0.3), 0.012)  # seen edge on too
+
+    def _rods(self, arm: Arm, step: float, under: bool) -> None:
+        """Paint either the rods that the table top may hide, which reach below it on the far side, or the others."""
+        if arm.rods is not None:
+            ends, colours = _at(arm.rods["ends"], step), rod_colours(arm.rods, _at(arm.pressures, step)).astype(int)
+            order = np.argsort(-ends.sum(axis=1) @ self._camera[2, :3])
+            hidden = ((ends[..., 2] < 0.0) & (ends[..., 1] > 0.0)).any(axis=1)
+            for rod in order[hidden[order] == under]:
+                self._rod(ends[rod], tuple(colours[rod].tolist()), arm.rods["widths"][rod])
 
     def _shadows(self, arms: Sequence[Arm], step: float, ball: Floats, radius: float, z: float, colour: Colour) -> None:
         """Paint on the plane at height `z` what a light from above would cast there."""
@@ -115,7 +129,7 @@ class Painter:
             self._fill(flat(on_table(ball, 1.2 * radius)), colour)
 
     def _bars(self, arm: Arm, step: float) -> None:
-        """An arm without links has no place for its muscles in the scene."""
+        """Without a mount, not every muscle has a place in the scene."""
         pitch = min(0.016, 0.3 / len(arm.muscle_colours))
         for muscle, pressure in enumerate(_at(arm.pressures, step).clip(0.0, 1.0)):
             left, bottom = 0.02 + pitch * muscle, 0.545

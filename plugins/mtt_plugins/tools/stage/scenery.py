@@ -4,8 +4,9 @@ import itertools
 from dataclasses import dataclass
 
 import numpy as np
+from PIL import ImageColor
 
-from mtt import Floats, Scene
+from mtt import Floats, Rods, Scene
 
 FLOOR = -0.76
 COLOURS = {
@@ -69,12 +70,13 @@ class Arm:
     along: Floats  # (T, 3) its radius that points away from the handle
     across: Floats  # (T, 3) its radius at right angles to that
     links: Floats | None  # (T, P, 3) from the base to the racket; None if the robot gives none
-    mount: Mount | None  # None without links
+    mount: Mount | None  # None without links, and beside rods
+    rods: Rods | None = None  # the arm's own shape, which is drawn in place of links and mount
 
     @property
     def paired(self) -> bool:
         """Whether each joint has an agonist and an antagonist."""
-        return self.pressures.shape[1] == 2 * self.angles.shape[1]
+        return self.rods is None and self.pressures.shape[1] == 2 * self.angles.shape[1]
 
     @property
     def muscle_colours(self) -> list[str]:
@@ -128,6 +130,13 @@ def muscle_shapes(mount: Mount, pressures: Floats) -> tuple[Floats, Floats]:
     pulled = free + LOOK["contraction"] * full[..., None] * (fixed - free)
     widths = mount.muscle_width * (LOOK["empty_width"] + (1 - LOOK["empty_width"]) * full)
     return np.stack(np.broadcast_arrays(fixed, pulled), axis=-2), widths
+
+
+def rod_colours(rods: Rods, pressures: Floats) -> Floats:
+    """Return the (..., R, 3) colours, 0 to 255, at (..., muscles) pressures: a muscle deepens as it fills."""
+    empty, full = (np.array(ImageColor.getrgb(COLOURS[name])) for name in ("faint", "agonist"))
+    shares = (0.25 + pressures[..., rods["muscles"], None]).clip(0.25, 1.0)
+    return np.where(rods["muscles"][:, None] < 0, 255 * rods["colours"], empty + shares * (full - empty)).round()
 
 
 def limb_shapes(links: Floats, racket_radius: float) -> tuple[Floats, Floats]:

@@ -29,6 +29,7 @@ class Stroke:
     target: Floats  # (2,)
     arms: list[Arm]  # the learner's, then any partner's
     ball: Floats  # (B, 3)
+    slides: tuple[int, ...] = ()  # the joints whose angles are lengths
 
 
 def stroke_of(trace: dict[str, Any], scene: mtt.Scene, physics: Physics) -> Stroke:
@@ -46,7 +47,7 @@ def stroke_of(trace: dict[str, Any], scene: mtt.Scene, physics: Physics) -> Stro
     landed = None
     if landing is not None and struck is not None and np.linalg.norm(ball[-1] - struck[:3]) < AT_THE_RACKET_M:
         if following := trace.get("follow_through"):
-            arm = arm_of({key: [*trace[key], *rows] for key, rows in following.items()}, scene)
+            arm = arm_of(_joined(trace, following), scene)
         path, state = _flight(struck, landing, physics)
         contact, landed = played - 1, played + len(path) - 2
         more = max(AFTER_LANDING_STEPS, len(arm.racket) - 1 - landed)
@@ -63,11 +64,12 @@ def stroke_of(trace: dict[str, Any], scene: mtt.Scene, physics: Physics) -> Stro
         target=target,
         arms=arms,
         ball=ball,
+        slides=tuple(trace.get("slides", ())),
     )
 
 
 def arm_of(frames: dict[str, Any], scene: mtt.Scene, partner: bool = False) -> Arm:
-    """Take the stacked `ArmState.frame`s of one arm, with its "links" if the robot gives any."""
+    """Take the stacked `ArmState.frame`s of one arm, with its "links" and "rods" if the robot gives any."""
     steps = len(frames["angles"])
     angles, pressures = _values(frames, "angles", steps, -1), _values(frames, "pressures", steps, -1)
     racket, normal = _values(frames, "racket", steps, 3), _values(frames, "normal", steps, 3)
@@ -81,9 +83,26 @@ def arm_of(frames: dict[str, Any], scene: mtt.Scene, partner: bool = False) -> A
     handle = (0.0 if links is None else racket - links[:, -2]) + np.array([1e-6, 2e-6, 1e-3])
     across = np.cross(normal, handle)
     across *= scene.racket_radius / np.maximum(np.linalg.norm(across, axis=1, keepdims=True), 1e-12)
-    mount = None if links is None else mount_of(links[0, 0], pressures.shape[1], scene, partner)
+    rods = None if frames.get("rods") is None else _rods(frames["rods"], *pressures.shape)
+    mount = None if links is None or rods else mount_of(links[0, 0], pressures.shape[1], scene, partner)
     desired = _values(frames, "desired", *pressures.shape)
-    return Arm(angles, pressures, desired, racket, np.cross(across, normal), across, links, mount)
+    return Arm(angles, pressures, desired, racket, np.cross(across, normal), across, links, mount, rods)
+
+
+def _joined(first: dict[str, Any], second: dict[str, Any]) -> dict[str, Any]:
+    """Append the steps of `second`, for the keys that it has."""
+    return {
+        key: _joined(first[key], rows) if isinstance(rows, dict) else [*first[key], *rows]
+        for key, rows in second.items()
+    }
+
+
+def _rods(given: dict[str, Any], steps: int, muscles: int) -> mtt.Rods:
+    """What is the same at every step may have been repeated along with the steps."""
+    ends = _values(given, "ends", steps, -1, 2, 3)
+    widths, owners = (_values(given, key, -1, ends.shape[1])[0] for key in ("widths", "muscles"))
+    colours = _values(given, "colours", -1, ends.shape[1], 3)[0].clip(0.0, 1.0)
+    return {"ends": ends, "widths": widths, "colours": colours, "muscles": owners.clip(-1, muscles - 1).astype(int)}
 
 
 def _flight(struck: Floats, landing: Floats, physics: Physics) -> tuple[Floats, Floats]:

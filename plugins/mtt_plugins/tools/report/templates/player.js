@@ -14,8 +14,8 @@
   const plus = (a, b, times = 1) => a.map((value, axis) => value + times * b[axis]);
   const between = (a, b, share) => plus(a, plus(b, a, -1), share);
   const channels = (colour) => [1, 3, 5].map((start) => parseInt(colour.substr(start, 2), 16));
-  const mixed = (a, b, share) =>
-    `#${between(channels(a), channels(b), Math.min(share, 1)).map((value) => Math.round(value).toString(16).padStart(2, "0")).join("")}`;
+  const hex = (values) => `#${values.map((value) => Math.round(value).toString(16).padStart(2, "0")).join("")}`;
+  const mixed = (a, b, share) => hex(between(channels(a), channels(b), Math.min(share, 1)));
   const dot = (row, [x, y, z]) => row[0] * x + row[1] * y + row[2] * z + row[3];
 
   function project(point) {
@@ -64,7 +64,14 @@
     const row = Math.min(step, arm.racket.length - 1);
     const [racket, along, across, pressures] = ["racket", "along", "across", "pressures"].map((key) => arm[key][row]);
     const swing = arm.racket.slice(Math.max(row - look.swing_steps, 0), row + 1);
-    return { ...arm, racket, along, pressures, swing, face: ring(racket, along, across), links: arm.links?.[row] };
+    const rods = (arm.rods?.ends[row] ?? []).map((ends, index) => {
+      const [width, own, muscle] = ["widths", "colours", "muscles"].map((key) => arm.rods[key][index]);
+      const colour = muscle < 0 ? hex(own) : mixed(colours.faint, colours.agonist, 0.25 + Math.max(pressures[muscle], 0));
+      const under = ends.some(([, y, z]) => y > 0 && z < 0); // so the table top may hide it
+      return { depth: dot(camera[2], plus(...ends)), under, paint: () => rod(...ends, colour, width) };
+    });
+    rods.sort((a, b) => b.depth - a.depth);
+    return { ...arm, racket, along, pressures, swing, rods, face: ring(racket, along, across), links: arm.links?.[row] };
   }
 
   function paintShadows(poses, ball, z, colour) {
@@ -76,9 +83,10 @@
     if (ball[2] > z) paint(flat(onTable(ball, 1.2 * data.ball_radius)), colour);
   }
 
-  function paintArm({ racket, along, pressures, swing, face, links, mount }) {
+  function paintArm({ racket, along, pressures, swing, face, links, mount, rods }) {
     let grip = plus(racket, along, -2);
-    if (links) {
+    for (const one of rods) if (!one.under) one.paint();
+    if (mount) {
       mount.muscles.forEach(([fixed, free], muscle) => {
         const full = Math.min(Math.max(pressures[muscle], 0), 1);
         const end = between(free, fixed, look.contraction * full);
@@ -102,14 +110,16 @@
 
   function draw() {
     const step = slider.valueAsNumber;
+    camera = data.cameras[byId("view").value];
     const poses = stroke.arms.map((arm) => poseOf(arm, step));
     const ball = stroke.ball[step];
     canvas.width = Math.round(canvas.clientWidth * devicePixelRatio); // which also clears it
     canvas.height = Math.round(canvas.clientHeight * devicePixelRatio);
-    camera = data.cameras[byId("view").value];
 
     paintShadows(poses, ball, look.floor, colours.floor_shadow);
-    paintAll([...furniture.under, ...poses.flatMap((pose) => pose.mount?.stand ?? []), ...furniture.top]);
+    paintAll([...furniture.under, ...poses.flatMap((pose) => pose.mount?.stand ?? [])]);
+    for (const one of poses.flatMap((pose) => pose.rods)) if (one.under) one.paint();
+    paintAll(furniture.top);
     pen.save();
     pen.clip(); // to the table top, which was the last path
     paintShadows(poses, ball, 0, colours.shadow);
