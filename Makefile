@@ -11,7 +11,7 @@ run: $(VENV)/.run-ready  ## Train and evaluate the default experiment; ARGS="tas
 
 # One worker more than two cores have, since many tests wait on a real-time clock.
 test: $(VENV)/.test-ready
-	$(VENV)/bin/python -m pytest --numprocesses 3 --dist loadfile $(ARGS)
+	$(VENV)/bin/python -m pytest --numprocesses 3 --dist loadfile --no-loadscope-reorder $(ARGS)
 
 lint: $(VENV)/.test-ready
 	$(VENV)/bin/ruff check .

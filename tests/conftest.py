@@ -1,4 +1,5 @@
 import functools
+import gc
 import io
 import os
 import pickle
@@ -16,9 +17,33 @@ os.environ.update(WANDB_MODE="offline", WANDB_ERROR_REPORTING="false", WANDB_BAS
 os.environ.pop("WANDB_API_KEY", None)
 # A shell starts a job in the background with Ctrl-C ignored, and tests of stopping would inherit that.
 signal.signal(signal.SIGINT, signal.default_int_handler)
+gc.set_threshold(50_000)  # as the command line does
 
 QUIET = ["wandb.mode=disabled", "report.enabled=false"]
 QUICK = ["steps=4096", "robot.num_arms=16", "agent.batch_steps=2048", "eval.episodes=16", *QUIET]
+QUICK_FOLDERS = ("ball_sources", "devices", "physics", "rebounds", "recordings", "rewards")
+
+
+def pytest_collection_modifyitems(items):
+    """Workers take whole files in this order. With short ones last, they finish together."""
+    items.sort(key=lambda item: (item.path.parent.name in QUICK_FOLDERS, "tools" not in item.path.parts))
+
+
+@pytest.fixture(scope="session", autouse=True)
+def generate_each_launchers_throws_once():
+    """Hundreds of runs ask for the same throws, and the default thousand take a second. Each run gets its own copy."""
+    from mtt_plugins.recordings import loading
+
+    generate, made = loading.generate, {}
+
+    def cached(launcher, scene, physics):
+        if (key := (repr(launcher), scene, physics.tobytes())) not in made:
+            made[key] = pickle.dumps(generate(launcher, scene, physics))
+        return pickle.loads(made[key])
+
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(loading, "generate", cached)
+        yield
 
 
 @pytest.fixture(scope="session", autouse=True)

@@ -10,6 +10,7 @@ import mtt
 from mtt_plugins.physics.flight import ball_physics
 from mtt_plugins.recordings.cleaning.cutting import clean
 from mtt_plugins.recordings.loading import collect, describe, reading_of
+from mtt_plugins.recordings.simulated import generate
 from tests.helpers.recording_files import LAB, LAUNCH, LEGACY, context_for, flight, load, made_up_throws, write_csv
 
 TIMES = np.arange(110) * 0.01
@@ -198,7 +199,9 @@ def test_one_stray_throw_is_dropped_and_a_far_one_is_named(tmp_path):
     assert describe(found).endswith("1 are out of the arm's reach: throws/2.")
 
 
-def test_generated_throws_follow_their_seed_alone():
+def test_generated_throws_follow_their_seed_alone(monkeypatch):
+    monkeypatch.setattr("mtt_plugins.recordings.loading.generate", generate)  # past conftest's cache
+
     def generated(*overrides):
         context = context_for("ball_source.launcher.count=5", *overrides)
         return np.concatenate([throw.observed[:80] for throw in collect(context, reading_of(context), True).throws])

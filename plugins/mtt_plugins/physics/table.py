@@ -3,6 +3,7 @@
 The arm's driver uses this, so it imports only the standard library.
 """
 
+import functools
 import itertools
 import math
 from collections.abc import Sequence
@@ -47,6 +48,12 @@ class Clearance:
         if self._mount[2][3] - sum(self._links) > self._radius:
             return False
         return any(self(*angles) < 0.0 for angles in postures(lowest, highest, GRID_RAD))
+
+
+@functools.lru_cache(maxsize=16)
+def reaches_table(scene: "Scene") -> bool:
+    """Say whether the blade reaches the table within the usual angles. Every loop asks, and the search is slow."""
+    return Clearance(scene).can_touch()
 
 
 def postures(lowest: Sequence[float], highest: Sequence[float], spacing: float) -> list[tuple[float, ...]]:

@@ -7,7 +7,7 @@ from pydantic import NonNegativeFloat
 
 import mtt
 from mtt import Floats, Indices
-from mtt_plugins.physics.table import Clearance
+from mtt_plugins.physics.table import reaches_table
 
 
 class Aiming(mtt.Task):
@@ -16,7 +16,7 @@ class Aiming(mtt.Task):
     def __init__(self, context: mtt.Context, target: tuple[float, float] | None, margin: NonNegativeFloat) -> None:
         self._rng = context.rng
         scene, evaluation = context.scene, context.config["eval"]
-        self.near_table = scene.table_faults and Clearance(scene).can_touch()
+        self.near_table = scene.table_faults and reaches_table(scene)
         half_width, length = scene.table_width / 2, scene.table_length / 2
         for key, point in (("task.target", target), ("eval.target", evaluation["target"])):
             if point is not None and not scene.on_opponents_half(*map(float, point)):

@@ -1,14 +1,12 @@
 """Keep an exploring blade off the table, on a robot whose backend does not."""
 
-import functools
-
 import numpy as np
 
 import mtt
 from mtt import JOINTS, MUSCLES, STEP_S, ArmState, Flags, Floats
 from mtt_plugins.devices.table_guard import LEAST_START_M, MARGIN_M, TableGuard, too_near
 from mtt_plugins.physics.kinematics import racket_pose
-from mtt_plugins.physics.table import Clearance
+from mtt_plugins.physics.table import Clearance, reaches_table
 from mtt_plugins.robots.real.arm import RealArm
 
 RESETS = 20  # a simulated arm's start scatters, so one that is too near the table is drawn again
@@ -34,7 +32,7 @@ class KeepingClear:
         if scene is None:
             return state
         known = _has_mtts_kinematics(state, scene)
-        if known and not _can_touch(scene):
+        if known and not reaches_table(scene):
             return state
         for _ in range(0 if robot.realtime else RESETS):
             if len(near := np.flatnonzero(_rooms(state.racket_path[:, -1], scene) < LEAST_START_M)):
@@ -66,11 +64,6 @@ def _has_mtts_kinematics(state: ArmState, scene: mtt.Scene) -> bool:
     if (state.angles.shape[1], state.desired.shape[1]) != (JOINTS, MUSCLES):
         return False
     return bool(np.abs(racket_pose(state.angles, scene)[0] - state.racket_path[:, -1]).max() < SAME_GEOMETRY_M)
-
-
-@functools.cache
-def _can_touch(scene: mtt.Scene) -> bool:
-    return Clearance(scene).can_touch()
 
 
 def _rooms(centres: Floats, scene: mtt.Scene) -> Floats:

@@ -12,7 +12,7 @@ from typing import Any, Self
 
 import mtt
 from mtt_plugins.devices.lab_lookup import LabPorts, RunsLab
-from mtt_plugins.physics.table import Clearance
+from mtt_plugins.physics.table import reaches_table
 
 STARTING_S = 300.0  # the first start compiles its kernels
 STOPPING_S = 10.0
@@ -53,7 +53,7 @@ class LabProcess(RunsLab):
         config, scene = dict(self.context.config), self.context.scene
         robot, lab = config["robot"], config["virtual_lab"]
         posture = robot.get("start", {}).get("angles_deg") or robot.get("start_deg")
-        if posture and "start_deg" in lab["arm"] and (any(scene.mount_deg) or Clearance(scene).can_touch()):
+        if posture and "start_deg" in lab["arm"] and (any(scene.mount_deg) or reaches_table(scene)):
             config["virtual_lab"] = lab | {"arm": lab["arm"] | {"start_deg": posture}}
         return config
 
