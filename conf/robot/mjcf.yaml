@@ -3,7 +3,6 @@ name: mjcf
 path: null  # the model's main file; null: mtt's example, an arm of five joints and ten muscles
 site: racket  # the site at the blade's centre, whose z axis is the blade's normal
 num_arms: ${oc.select:agent.default_arms,128}
-default_gain: 0.3  # action.gain for a policy that is trained on this arm
 start_spread_deg: 1.0  # standard deviation about the keyframe "start"; a slide gets 5 mm for each degree
 
 randomise:  # for each training stroke
