@@ -1,4 +1,4 @@
-# Fit a twin to mode.logs, then train on it with the throws of ball_source.path. No robot is needed.
+# Fit an arm to mode.logs, then train on it with the throws of ball_source.path. No robot is needed.
 defaults:
   - _logs
   - _fit

@@ -8,5 +8,5 @@ defaults:
 name: identify
 impacts: null  # the folder of a run with live balls, its impacts.csv, or a list
 holdout: 0.2  # share of the logs that is not fitted to, and on which the error is reported
-use_all: false  # then go on fitting to those too
+use_all: null  # then go on fitting to those too; null: only a learned arm, which has no physics to fill the gaps
 credit: ""  # for the data; it is written into the fitted files

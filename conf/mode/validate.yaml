@@ -4,4 +4,4 @@ defaults:
   - _self_
 
 name: validate
-horizon: 80  # steps over which the errors are summed up; predictions.csv has every row
+horizon: null  # steps over which the errors are summed up; null: 80, or whole logs with mode.columns

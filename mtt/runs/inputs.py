@@ -37,7 +37,7 @@ class Inputs:
         settings = plain(settings)
         for saved, path in self._saved:
             # A later release may add settings.
-            both = isinstance(saved, dict) and isinstance(settings, dict)
+            both = isinstance(saved, dict) and isinstance(settings, dict) and saved.keys() & settings.keys()
             if saved == ({key: settings.get(key) for key in saved} if both else settings):
                 if both:
                     self.keep(settings, path.suffix, partial(_copy, path))

@@ -43,6 +43,8 @@ class ArmLog:
     spoiled: bool = False  # a deadline was missed or a fault cut it short, so the rows may not be 10 ms apart
     name: str = ""  # of the file that it was read from
     file_rows: Indices | None = None  # (T,) where in that file each row was, counted from 0
+    # For a file at another rate: the indices of its own rows, and when each was taken, in steps from row 0.
+    samples: tuple[Indices, Floats] | None = None
 
     def __len__(self) -> int:
         return len(self.angles)
@@ -65,7 +67,12 @@ class ArmLog:
     def part(self, start: int, stop: int | None = None) -> Self:
         """Return these rows as a log of their own."""
         tables = {name: getattr(self, name)[start:stop] for name in _TABLES}
-        return replace(self, **tables, file_rows=None if self.file_rows is None else self.file_rows[start:stop])
+        part = replace(self, **tables, file_rows=None if self.file_rows is None else self.file_rows[start:stop])
+        if self.samples is None:
+            return part
+        (rows, steps), kept = self.samples, range(len(self))[start:stop]
+        within = slice(np.searchsorted(steps, kept.start), np.searchsorted(steps, kept.stop - 1, "right"))
+        return replace(part, samples=(rows[within], steps[within] - kept.start))
 
 
 def arm_row(state: mtt.ArmState, arm: int = 0) -> Floats:

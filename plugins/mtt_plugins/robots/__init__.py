@@ -7,6 +7,7 @@ import mtt
 def mtt_robots() -> mtt.Factories:
     return {
         "twin": mtt.Lazy("mtt_plugins.robots.twin.arm:TwinArm"),
+        "learned": mtt.Lazy("mtt_plugins.robots.learned.arm:LearnedArm"),
         "sim": mtt.Lazy("mtt_plugins.robots.sim.arm:SimArm"),
         "sim_residual": mtt.Lazy("mtt_plugins.robots.sim.arm:SimArm"),
         "mujoco": mtt.Lazy("mtt_plugins.robots.mujoco.arm:MujocoArm", 'Install mtt with its "mujoco" extra.'),

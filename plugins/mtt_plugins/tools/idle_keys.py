@@ -22,7 +22,7 @@ _USES = {
     "report": f"run report scene ball {_READING}",
     "render": "run scene ball",
     "inspect": f"run scene ball {_READING}",
-    "identify": f"run seed scene ball {_READING}",
+    "identify": f"run seed scene ball robot {_READING}",
     "validate": "run robot scene.shoulder scene.upper_arm scene.forearm scene.mount_deg",
     "record": "run resume seed scene ball robot ball_source virtual_lab",
     "lab": "seed scene ball rebound virtual_lab",
@@ -101,16 +101,23 @@ def _rules(config: dict[str, Any]) -> Iterator[tuple[str, str]]:
     if mode == "identify":
         yield "ball_source.launcher", "mode=identify fits recorded throws only"
         yield (
-            "mode.fit mode.simulator mode.use_all mode.limits" * (not config["mode"].get("logs")),
+            "mode.fit mode.simulator mode.use_all mode.limits mode.columns" * (not config["mode"].get("logs")),
             "no mode.logs is read",
         )
         yield "mode.rubber" * (not config["mode"].get("impacts")), "no mode.impacts is read"
+        geometry = ("path", "site") if robot == "mjcf" else ()
+        others = " ".join(f"robot.{key}" for key in config["robot"] if key not in geometry) if geometry else "robot"
+        yield others, "mode=identify uses no robot, except for the geometry of robot=mjcf"
     if mode == "record":
         what = config["mode"].get("what")
         yield "ball ball_source scene.ball_radius scene.net_*" if what == "arm" else "robot", f"mode.what is {what}"
     if mode == "from_logs":
-        own = ("name", "num_arms", "randomise", "default_gain")
+        own = ("name", "num_arms", "default_gain", *(("path", "site") if robot == "mjcf" else ("randomise",)))
         yield " ".join(f"robot.{key}" for key in config["robot"] if key not in own), "the fit gives the robot"
+    if _fits_networks_alone(config):
+        kept = ("name", "path", "site", "num_arms", "default_gain", "randomise")
+        physics = " ".join(f"mode.simulator.{key}" for key in config["mode"]["simulator"] if key not in kept)
+        yield f"{physics} mode.fit.residual mode.fit.iterations mode.fit.max_pieces", "this fit has no physics"
     if mode == "new_arm":
         yield "robot.randomise robot.default_gain", "training is on mode.simulator, which has these keys"
     if task == "serve" or (task == "rally" and config["task"].get("opening") == "serve"):
@@ -135,6 +142,13 @@ def _rules(config: dict[str, Any]) -> Iterator[tuple[str, str]]:
         yield " ".join(f"ball_source.augment.{key}" for key in balls["augment"] if key != "amount"), "its amount is 0"
     if robot in ("sim", "sim_residual", "mujoco", "mjcf") and mode == "train":
         yield "task.caution task.fault_cost costs.uncertainty costs.fault", f"robot={robot} is not fitted to logs"
+
+
+def _fits_networks_alone(config: dict[str, Any]) -> bool:
+    """As far as the config tells: the logs' shape may decide so too."""
+    simulator = config["mode"].get("simulator", {})
+    other = config["mode"].get("columns") or simulator.get("path") or config["robot"]["name"] == "mjcf"
+    return simulator.get("name") == "learned" or (simulator.get("name") == "auto" and bool(other))
 
 
 def _others(config: dict[str, Any], used: list[str], prefix: str = "") -> Iterator[str]:

@@ -190,7 +190,7 @@ def test_no_throw_of_the_evaluation_is_played_before_it(tmp_path, monkeypatch):
     ("override", "message"),
     [
         ("mode.robot_minutes=0", "mode.robot_minutes"),
-        ("mode.simulator.name=sim", "only twin and sim_residual can be fitted"),
+        ("mode.simulator.name=sim", "only twin, learned and sim_residual can be fitted"),
         ("mode.simulator.arm.fill_rate=-1", "fill_rate"),
         ("mode.throws=my_throws", "ball_source.path"),
         ("agent.clip=-1", "agent.clip"),

@@ -84,7 +84,7 @@ def test_a_robot_of_another_shape_is_recorded_and_validated(recording, tmp_path)
     figures, rows = validate(tmp_path / "out", "robot.name=lagging", f"mode.logs={logs}", plugins=[Lagging])
     assert figures["warnings"] == []
     assert figures["angle_deg"] < 1e-3 and rows[0][2:] == ["q1_rad", "q2_rad", "q3_rad"]
-    for overrides in (["mode=validate"], ["mode=identify"]):
+    for overrides in (["mode=validate"], ["mode=identify", "mode.simulator.name=twin"]):
         with pytest.raises(mtt.ConfigError, match="3 joints and 6 muscles"):
             mtt.run_experiment([*overrides, f"mode.logs={logs}", f"hydra.run.dir={tmp_path / 'no'}"])
 

@@ -11,6 +11,7 @@ import numpy as np
 import mtt
 from mtt import STEP_S
 from mtt_plugins.recordings.arm_formats.lab_strokes import read_lab_stroke
+from mtt_plugins.recordings.arm_formats.own_tables import Columns, read_own_table
 from mtt_plugins.recordings.arm_formats.tables import Ranges, read_stroke_table
 from mtt_plugins.recordings.arm_log import FILE_NAME, MAX_ROWS, ArmLog, read_arm_logs
 from mtt_plugins.recordings.formats import limits
@@ -36,7 +37,11 @@ class Logs:
 
 
 def read_logs(
-    paths: Sequence[Path], action_gain: float = LAB_ACTION_GAIN, ranges: Ranges | None = None, copies: bool = False
+    paths: Sequence[Path],
+    action_gain: float = LAB_ACTION_GAIN,
+    ranges: Ranges | None = None,
+    copies: bool = False,
+    columns: Columns | None = None,
 ) -> Logs:
     """Return the strokes in these files and folders.
 
@@ -44,6 +49,7 @@ def read_logs(
         action_gain: With which the desired pressures of the lab's strokes are rebuilt.
         ranges: For tables whose pressures are raw counts.
         copies: Keep strokes that equal earlier ones. A fit must not: one could be fitted to, and the other held out.
+        columns: What the columns of tables hold, if they are in none of mtt's layouts.
     """
     found, rows = Logs(), 0
     files = list(dict.fromkeys(file for path in paths for file in _files(path)))
@@ -51,7 +57,7 @@ def read_logs(
     common = os.path.commonpath([file.absolute() for file in files])
     for file in files:
         name = file.absolute().relative_to(common).as_posix() if clash else file.name
-        for log in _read(file, name, action_gain, ranges, found):
+        for log in _read(file, name, action_gain, ranges, columns, found):
             found.strokes += _without_jumps(replace(log, name=name), found.jumps)
             rows += len(log)
             limits.check(rows, MAX_ROWS, "rows", "mode.logs")
@@ -111,7 +117,9 @@ def _head(file: Path) -> bytes:
         raise mtt.DataError(f"{file} cannot be read: {error.strerror}. Check its permissions.") from None
 
 
-def _read(file: Path, name: str, action_gain: float, ranges: Ranges | None, found: Logs) -> Iterator[ArmLog]:
+def _read(
+    file: Path, name: str, action_gain: float, ranges: Ranges | None, columns: Columns | None, found: Logs
+) -> Iterator[ArmLog]:
     head = _head(file)
     if head.startswith(_PICKLE_START):
         raise mtt.DataError(
@@ -129,7 +137,7 @@ def _read(file: Path, name: str, action_gain: float, ranges: Ranges | None, foun
         found.jumps += [(name, len(log) + 1)] * jumped
         yield log
     else:
-        yield from read_stroke_table(file, ranges)
+        yield from read_stroke_table(file, ranges) if columns is None else read_own_table(file, columns)
 
 
 def _without_jumps(log: ArmLog, jumps: list[tuple[str, int]]) -> list[ArmLog]:

@@ -10,6 +10,7 @@ import numpy as np
 
 import mtt
 from mtt import JOINTS, STEP_S, Floats, Indices
+from mtt_plugins.recordings.arm_formats.own_tables import how_to_name_columns
 from mtt_plugins.recordings.arm_log import ArmLog
 from mtt_plugins.recordings.formats.text import Table, read_table
 
@@ -22,7 +23,7 @@ _RADIANS = {"deg": math.pi / 180, "°": math.pi / 180, "rad": 1.0}
 _SHARES = {"pct": 0.01, "%": 0.01, "share": 1.0}
 # The values that an arm can have, in SI units and shares. Measured pressures overshoot their range.
 _TIME, _ANGLE, _PRESSURE, _DESIRED = (-1e12, 1e12), (-math.pi, math.pi), (-1.0, 2.0), (-0.05, 1.05)
-_LAYOUT = "A stroke needs the columns t_s, q1_deg to q4_deg, p1a_pct to p4b_pct, and p1a_des_pct to p4b_des_pct."
+_LAYOUT = "mtt's own layout is t_s, q1_deg to q4_deg, p1a_pct to p4b_pct, and p1a_des_pct to p4b_des_pct."
 _FLAGS = {"true": True, "1": True, "1.0": True, "wahr": True, "false": False, "0": False, "0.0": False, "falsch": False}
 
 
@@ -154,7 +155,9 @@ def _find(table: Table, name: str, units: dict[str, float]) -> tuple[int, float]
             return column, factor
     if (column := table.find(name)) is not None and table.units[column] in units:
         return column, units[table.units[column]]
-    raise mtt.DataError(f"{table.path} has no column {name}_{next(iter(units))}. {_LAYOUT}")
+    raise mtt.DataError(
+        f"{table.path} has no column {name}_{next(iter(units))}. {_LAYOUT}\n{how_to_name_columns(table)}"
+    )
 
 
 def _resampled(values: Floats, rows: Indices, mean_commands: bool = False) -> ArmLog:

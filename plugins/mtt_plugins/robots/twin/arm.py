@@ -76,7 +76,8 @@ class TwinArm(MuscleArms):
 
     def connect(self) -> None:
         super().connect()
-        self._reach = None if self._corrections is None or self._training else Reach(self._corrections)
+        known = self._corrections
+        self._reach = None if known is None or self._training else Reach(known.extent, known.racket_speed)
 
     def reset(self, arms: Indices) -> ArmState:
         count, state, rng = len(arms), self._state, self._rng

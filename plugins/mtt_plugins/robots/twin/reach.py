@@ -1,13 +1,11 @@
-"""How far a twin's strokes go beyond the logs that it was fitted to."""
+"""How far a fitted arm's strokes go beyond the logs that it was fitted to."""
 
 from typing import Any
 
 import numpy as np
 
 import mtt
-from mtt import JOINTS, STEP_S, Floats
-from mtt_plugins.robots.twin.corrections import Corrections
-from mtt_plugins.robots.twin.network import ANGLE, LEAST, MOST, SPEED
+from mtt import STEP_S, Floats
 
 BEYOND_DATA = 0.5  # a step with more uncertainty than this counts as beyond the data
 
@@ -15,11 +13,11 @@ BEYOND_DATA = 0.5  # a step with more uncertainty than this counts as beyond the
 class Reach:
     """Sums up the steps of all arms."""
 
-    def __init__(self, corrections: Corrections) -> None:
-        self._logged_racket_speed = corrections.racket_speed
-        self._least, self._most = corrections.scales[[LEAST, MOST], ANGLE : ANGLE + JOINTS]
-        self._logged_speeds = np.abs(corrections.scales[[LEAST, MOST], SPEED : SPEED + JOINTS]).max(axis=0)
-        self._angles, self._speeds = np.zeros((2, JOINTS))
+    def __init__(self, extent: Floats, racket_speed: float) -> None:
+        """`extent` is that of the logs, (2, 2, joints): their least and greatest angles, then speeds."""
+        self._logged_racket_speed = racket_speed
+        (self._least, self._most), self._logged_speeds = extent[0], np.abs(extent[1]).max(axis=0)
+        self._angles, self._speeds = np.zeros((2, len(self._least)))
         self._steps = self._steps_beyond = 0
         self._racket_speed = 0.0
 

@@ -7,9 +7,9 @@ import numpy as np
 
 import mtt
 from mtt import STEP_S
-from mtt_plugins.physics.kinematics import racket_pose
 from mtt_plugins.recordings.arm_log import ArmLog
 from mtt_plugins.tools.identify.log_faults import joint_faults, pressure_faults, unit_faults
+from mtt_plugins.tools.identify.prediction import Simulator
 
 ENOUGH_SECONDS, ENOUGH_DEGREES = 30.0, 10.0
 POOR_ERROR_DEG = 5.0  # moves the racket by about its radius
@@ -48,26 +48,31 @@ def warn_if_poor(errors: dict[str, Any], remedy: str) -> list[str]:
     return [warning]
 
 
-def warn_of_faults(logs: Sequence[ArmLog], action_gain: float | None, paired: bool = True) -> list[str]:
+def warn_of_faults(
+    logs: Sequence[ArmLog], action_gain: float | None, paired: bool = True, own_columns: bool = False
+) -> list[str]:
     """Warn of faults in wiring and logging, which show without any model, and return the warnings.
 
     Args:
         action_gain: With which the desired pressures were rebuilt, if they were.
         paired: Each joint has its own pair of muscles, of which the first makes its angle grow.
+        own_columns: The logs were read by `mode.columns`, whose units are checked on reading.
     """
     if not (logs := [log for log in logs if not log.spoiled]):
         return []
-    warnings = unit_faults(logs) + pressure_faults(logs, action_gain) + (joint_faults(logs) if paired else [])
+    warnings = [] if own_columns else unit_faults(logs)
+    warnings += pressure_faults(logs, action_gain, paired) + (joint_faults(logs) if paired else [])
     for warning in warnings:
         mtt.log.warning(warning)
     return warnings
 
 
-def warn_if_misplaced(arm: mtt.ArmState, scene: mtt.Scene) -> None:
-    """The fit follows joint angles, so the simulator's racket is right only if the scene describes this arm."""
-    distance = np.linalg.norm(racket_pose(arm.angles, scene)[0] - arm.racket_path[:, -1])
-    if distance > MISPLACED_M:
+def warn_if_misplaced(arm: mtt.ArmState, simulator: Simulator, context: mtt.Context) -> None:
+    """The fit follows joint angles, so the simulator's racket is right only if its geometry is this arm's."""
+    rackets = simulator.rackets(arm.angles, context)
+    if rackets is not None and (distance := np.linalg.norm(rackets - arm.racket_path[:, -1])) > MISPLACED_M:
+        lengths = "the model of mode.simulator.path" if simulator.is_learned else "scene.upper_arm and scene.forearm"
         mtt.log.warning(
             f"The robot's racket is {distance:.2f} m from where the simulator puts it at the same joint angles, so "
-            "the policy will miss. Set scene.shoulder, scene.upper_arm and scene.forearm to this arm's values."
+            f"the policy will miss. Set scene.shoulder, {lengths} to this arm's values."
         )

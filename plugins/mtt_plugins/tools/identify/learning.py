@@ -14,7 +14,7 @@ from threadpoolctl import threadpool_limits
 
 import mtt
 from mtt import JOINTS, MUSCLES, STEP_S, Floats, Indices
-from mtt_plugins.physics.kinematics import arm_geometry, racket_pose
+from mtt_plugins.physics.kinematics import arm_geometry
 from mtt_plugins.recordings.arm_log import ArmLog
 from mtt_plugins.robots.twin import network, physics
 from mtt_plugins.robots.twin.corrections import Corrections
@@ -59,7 +59,7 @@ def learn(pieces: Sequence[ArmLog], base: Simulator, context: mtt.Context, membe
 
     def one(member: int) -> list[Floats]:
         rng, allowed = np.random.default_rng(seeds[member]), np.flatnonzero(owners != member)
-        if base.corrections is None:
+        if not isinstance(base.corrections, Corrections):
             return learner.train(_new_weights(rng), allowed, updates, rng, stop)
         return learner.train(
             [layer[member].copy() for layer in base.corrections.weights], allowed, updates, rng, stop, True
@@ -70,19 +70,25 @@ def learn(pieces: Sequence[ArmLog], base: Simulator, context: mtt.Context, membe
             weights = tuple(map(np.stack, zip(*pool.map(one, range(members)), strict=True)))
         finally:
             stop.set()
-    angles = np.concatenate([piece.angles for piece in pieces])
-    travel = np.linalg.norm(np.diff(racket_pose(angles, context.scene)[0], axis=0), axis=1)
+    return Corrections(weights, learner.scales, learner.bounds, *coverage(pieces, base, context))
+
+
+def coverage(pieces: Sequence[ArmLog], simulator: Simulator, context: mtt.Context) -> tuple[Floats, float]:
+    """Return the mixture that says where these logs were, and their racket's top speed, m/s; 0 if it is not known."""
+    joints = pieces[0].shape[0]
+    states = np.concatenate([np.hstack([each.angles, each.speeds, each.pressures]) for each in pieces])
+    if (rackets := simulator.rackets(states[:, :joints], context)) is None:
+        return fit_mixture(states, joints), 0.0
+    travel = np.linalg.norm(np.diff(rackets, axis=0), axis=1)
     within = np.delete(travel, np.cumsum([len(piece) for piece in pieces])[:-1] - 1)
     # A late sample makes one step seem fast, so the very fastest are not believed.
-    racket_speed = float(np.quantile(within, 0.9999)) / STEP_S
-    mixture = fit_mixture(np.concatenate([np.hstack([each.angles, each.speeds, each.pressures]) for each in pieces]))
-    return Corrections(weights, learner.scales, learner.bounds, mixture, racket_speed)
+    return fit_mixture(states, joints), float(np.quantile(within, 0.9999)) / STEP_S
 
 
 class _Learner:
     def __init__(self, pieces: Sequence[ArmLog], base: Simulator, context: mtt.Context) -> None:
         self._log, self._lengths = stacked(pieces), np.array([len(piece) for piece in pieces])
-        tables = base.twin(context, BATCH).parameters.tables
+        tables = base.build(context, BATCH).parameters.tables
         self._parameters = tables["joint"], tables["muscle"], tables["body"]
         self._geometry = arm_geometry(context.scene)
         joints, _, bodies = self._parameters
@@ -94,7 +100,7 @@ class _Learner:
         self.bounds = np.concatenate([strength, [MOST_GRIP] * JOINTS, [MOST_INFLOW] * MUSCLES], dtype=np.float32)
         self.scales = np.repeat(np.array([[0], [1], [-1e9], [1e9]], np.float32), network.INPUTS, axis=1)
         self.scales = self._measure_inputs()
-        if base.corrections is not None:  # its weights expect these
+        if isinstance(base.corrections, Corrections):  # its weights expect these
             self.scales[[network.MEAN, network.GAIN]] = base.corrections.scales[[network.MEAN, network.GAIN]]
 
     def train(

@@ -54,11 +54,12 @@ def _too_small(logs: Sequence[ArmLog]) -> tuple[bool, Floats, Floats]:
     )
 
 
-def pressure_faults(logs: Sequence[ArmLog], action_gain: float | None) -> list[str]:
+def pressure_faults(logs: Sequence[ArmLog], action_gain: float | None, paired: bool = True) -> list[str]:
     """Name the measured pressures that do not follow their commands.
 
     Args:
         action_gain: With which the desired pressures were rebuilt, if they were.
+        paired: Muscles go by their joints, as 1a and 1b, and not by their numbers.
     """
     if not (logs := _sample(logs)):
         return []
@@ -74,10 +75,14 @@ def pressure_faults(logs: Sequence[ArmLog], action_gain: float | None) -> list[s
     levels = _correlations(_joined(logs, "pressures"), _joined(logs, "desired"))
     for muscle, row in enumerate(likeness[lag]):
         if row[muscle] < 0.3 and (levels[muscle, muscle] < 0.2 or row.max() > 0.5) and commands[:, muscle].std() > 0.01:
-            other = f"the commands of muscle {_name(int(row.argmax()))}" if row.max() > 0.5 else "no muscle's commands"
+            other = (
+                f"the commands of muscle {_name(int(row.argmax()), paired)}"
+                if row.max() > 0.5
+                else "no muscle's commands"
+            )
             faults.append(
-                f"The measured pressure of muscle {_name(muscle)} follows {other}. Check its sensor, its valve, and "
-                "the order of the columns."
+                f"The measured pressure of muscle {_name(muscle, paired)} follows {other}. Check its sensor, "
+                "its valve, and the order of the columns."
             )
     if action_gain is not None and not faults:
         # Early in a stroke no command has met the end of its range, so there the pressures show the true gain.
@@ -182,8 +187,8 @@ def _not_percent(kind: str, muscles: Flags, shares: bool) -> str:
     return f"{subject} seem to be in a unit such as bar, not percent. Give them in percent of each muscle's range."
 
 
-def _name(muscle: int) -> str:
-    return f"{muscle // 2 + 1}{'ab'[muscle % 2]}"
+def _name(muscle: int, paired: bool = True) -> str:
+    return f"{muscle // 2 + 1}{'ab'[muscle % 2]}" if paired else str(muscle + 1)
 
 
 def _listed(names: list[str]) -> str:

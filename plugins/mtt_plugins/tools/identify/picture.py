@@ -7,12 +7,12 @@ import numpy as np
 from matplotlib.figure import Figure
 
 import mtt
-from mtt import JOINTS, STEP_S
+from mtt import STEP_S
 from mtt_plugins.recordings.arm_log import ArmLog
 from mtt_plugins.tools.identify.prediction import Replay, Simulator, evenly
 
 FILE_NAME = "arm_fit.png"
-MOST_COLUMNS = 4
+MOST_COLUMNS, MOST_JOINTS = 4, 12
 
 
 def draw_predictions(
@@ -26,8 +26,9 @@ def draw_predictions(
         (replay.predict(unfitted), {"label": "simulator, unfitted", "color": "#d9822b", "linestyle": ":"}),
         (replay.predict(fitted), {"label": "simulator, fitted", "color": "#1f8fd6"}),
     )
-    figure = Figure(figsize=(max(3.0 * len(shown), 7.0), 8.0), layout="constrained")
-    grid = figure.subplots(JOINTS, len(shown), sharex="col", sharey="row", squeeze=False)
+    joints = min(shown[0].shape[0], MOST_JOINTS)
+    figure = Figure(figsize=(max(3.0 * len(shown), 7.0), 1.7 * joints + 1.2), layout="constrained")
+    grid = figure.subplots(joints, len(shown), sharex="col", sharey="row", squeeze=False)
     for (joint, column), axes in np.ndenumerate(grid):
         times = STEP_S * np.arange(len(shown[column]))
         for motion, style in curves:

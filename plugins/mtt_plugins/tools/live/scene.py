@@ -118,8 +118,8 @@ class LiveScene:
             strips = (ends + np.array([[0.0, 0.0, 0.0], [0.0, 0.0, 1e-4]])).reshape(-1, 2, 3)
             shapes = rr.LineStrips3D.columns(strips=strips, colors=colours.reshape(-1, 3))
             self._rows(f"{path}/rods", seconds, shapes, ends.shape[1])
-            handles = rr.LineStrips3D.columns(strips=np.stack([centres - 2 * along, centres - along], axis=1))
-            self._rows(f"{path}/handle", seconds, handles)
+            lines = rr.LineStrips3D.columns(strips=np.stack([centres - 2 * along, centres - along], axis=1))
+            self._rows(f"{path}/handle", seconds, lines)
 
     def _dress(self, path: str, arm: Arm) -> None:
         size = (self._racket_radius, self._racket_radius, 0.008)

@@ -10,7 +10,6 @@ import numpy as np
 
 import mtt
 from mtt_plugins.recordings.arm_log import FILE_NAME, ArmLog, ArmLogWriter, arm_row, read_arm_logs
-from mtt_plugins.tools.identify.diagnostics import warn_if_misplaced
 from mtt_plugins.tools.record.exploring import FASTEST, STROKE_STEPS, explore
 
 MAX_SPOILED_IN_A_ROW = 10
@@ -57,11 +56,8 @@ class ArmUse:
 
     def try_policy(self, agent: mtt.Agent, until_minutes: float) -> dict[str, Any]:
         """Play training throws with the mean action, and return their rates under the names of training's."""
-        before = len(self.logs)
         self.loop.task.meet(agent)
         self._repeat(lambda: self._play(agent), self.loop.task.max_steps, until_minutes)
-        if len(self.logs) > before:
-            warn_if_misplaced(self.loop.arm, self.loop.context.scene)
         hit, returned, error, reward = np.reshape(self._results, (-1, 4)).T
         self._results = []
         if len(hit) == 0:
@@ -93,7 +89,7 @@ class ArmUse:
 
     def load_state_dict(self, state: mtt.State) -> None:
         self.steps, self.episodes, self._results = state["steps"], state["episodes"], state["results"]
-        self.logs = [ArmLog.from_rows(rows, spoiled) for rows, spoiled in state["logs"]]
+        self.logs = [ArmLog.from_rows(rows, spoiled, self.robot.num_joints) for rows, spoiled in state["logs"]]
         if self.robot.realtime and self._folder is not None and (self._folder / FILE_NAME).exists():
             # A kill may have come between a stroke and its checkpoint.
             self.logs += read_arm_logs(self._folder)[len(self.logs) :]

@@ -7,9 +7,8 @@ from typing import Annotated, Any
 from pydantic import Field
 
 import mtt
-from mtt_plugins.robots.twin.corrections import Corrections
-from mtt_plugins.tools.identify.diagnostics import warn_if_poor, warn_if_too_little, warn_of_faults
-from mtt_plugins.tools.identify.fitting import FitSettings, Fitter, check_shape
+from mtt_plugins.tools.identify.diagnostics import warn_if_misplaced, warn_if_poor, warn_if_too_little, warn_of_faults
+from mtt_plugins.tools.identify.fitting import FitSettings, Fitter
 from mtt_plugins.tools.identify.picture import draw_predictions
 from mtt_plugins.tools.identify.prediction import Replay, Settings, Simulator, cut
 from mtt_plugins.tools.identify.robot_config import write_robot_config
@@ -68,12 +67,10 @@ class _Campaign:
         self._rounds: list[dict[str, Any]] = []
         self._saved_at = -CHECKPOINT_INTERVAL_S
         # Everything is built before the arm moves, so that no mistake in the settings costs robot time.
-        self._fitter = Fitter(run.context, plan.simulator, plan.fit)
-        self._simulator = self._fitter.unfitted.settings
-        self._corrections: Corrections | None = None
         self._arm = ArmUse(run.context, lambda: self._save(now=self._arm.robot.realtime))
         robot = self._arm.robot
-        check_shape(robot.num_joints, robot.num_muscles, f"robot={run.config['robot']['name']}")
+        self._fitter = Fitter(run.context, plan.simulator, plan.fit, (robot.num_joints, robot.num_muscles))
+        self._simulator, self._corrections = self._fitter.unfitted.settings, self._fitter.unfitted.corrections
         self._held_out = self._arm.loop.held_out()
         if robot.realtime and self._held_out.evaluation.every is not None:
             raise mtt.ConfigError("eval.every needs a second arm, which a real-time robot lacks. Set eval.every=null.")
@@ -115,6 +112,8 @@ class _Campaign:
                 rates = {}
             else:
                 rates = arm.try_policy(self._trainer.agent, until)
+                if rates["episodes"]:
+                    warn_if_misplaced(arm.loop.arm, self._fitter.unfitted, self._run.context)
             self._end_stage({f"train/{name}": value for name, value in rates.items()})
         if rates.get("return_rate") is not None:
             label = " (simulated arm)" if arm.robot.simulated else ""
@@ -135,7 +134,7 @@ class _Campaign:
                 draw_predictions(self._run.folder, fresh, context, self._fitter.unfitted, simulator)
                 simulator = self._fitter.refit(logs, simulator)
             else:
-                warn_of_faults(logs, None)
+                warn_of_faults(logs, None, paired=not simulator.is_learned)
                 simulator = self._fitter.fit(logs)
         if round_ == self._plan.rounds:
             warn_if_too_little(cut(logs), SPEND_MORE)
@@ -242,7 +241,7 @@ class _Campaign:
         vars(self).update(state["own"])
         if state.get("corrections") is not None:  # the folder may have moved, or hold a later fit than the checkpoint
             settings = json.loads(json.dumps(self._simulator))  # as plain dictionaries, which YAML can write
-            self._adopt(Simulator(settings, Corrections(**state["corrections"])))
+            self._adopt(Simulator.restored(settings, state["corrections"]))
         agent.load_state_dict(saved["agent"])
         self._arm.load_state_dict(state["arm"])
         self._trainer = mtt.Trainer(self._simulated_loop(), agent, run.settings.steps)
@@ -255,6 +254,8 @@ _SAVED = ("_stage", "_fitted_logs", "_metrics", "_rounds", "_simulator")
 
 
 def _with_centred_delay(simulator: Settings) -> Settings:
-    """Randomisation only adds delay, so half of it is taken off first."""
+    """Randomisation only adds delay, so half of it is taken off first, where it is a setting."""
+    if "arm" not in simulator:
+        return simulator
     delay = max(simulator["arm"]["delay_s"] - simulator["randomise"]["delay_s"] / 2, 0.0)
     return simulator | {"arm": simulator["arm"] | {"delay_s": delay}}

@@ -5,14 +5,14 @@ from collections.abc import Callable, Iterator
 import numpy as np
 
 import mtt
-from mtt import JOINTS, Flags, Floats
+from mtt import JOINTS, MUSCLES, Flags, Floats
 from mtt_plugins.recordings.arm_log import ArmLog, arm_row
 from mtt_plugins.tools.record.keeping_clear import KeepingClear
 
 STROKE_STEPS = 200  # a reset costs as much as 300 steps, so short strokes would waste the arm's time
 GENTLE_STROKES = 6  # the motions grow to their full size over this many strokes
 GUARD_ANGLES = np.radians([60.0, 72.0, 90.0, 50.0])  # a joint heading beyond these is let back
-OTHER_GUARD_ANGLE = np.radians(60.0)  # for an arm with another number of joints
+OTHER_GUARD_ANGLE = np.radians(60.0)  # from the start posture, for an arm that is not built like the paper's
 SLOWEST, FASTEST = 0.04, 0.5  # changes of a command in a step
 LOOK_AHEAD_S = 0.08  # about what the valves need to act
 HOLD_STEPS = (3, 60)  # a pair of muscles keeps its target for between these times
@@ -59,11 +59,11 @@ def _stroke(
     state = table.reset()
     if robot.realtime:
         state = robot.begin_stroke() or state
-    start = np.array(state.desired)
+    start, posture = np.array(state.desired), np.array(state.angles)
     rows = [[arm_row(state, arm)] for arm in arms]
     for step in range(steps):
         # The start pressures pull towards the start posture, whichever way the muscles are plumbed.
-        guarded = _heading_out(state) | table.heading_in(state)[:, None]
+        guarded = _heading_out(state, posture) | table.heading_in(state)[:, None]
         target = np.where(guarded, start, start + size * (targets[step] - start))
         rate = np.where(guarded, FASTEST, pace * rates[step])
         state = robot.step(table.safe(state.desired + np.clip(target - state.desired, -rate, rate), state))
@@ -74,17 +74,13 @@ def _stroke(
     return [ArmLog.from_rows(stroke, state.spoiled, robot.num_joints) for stroke in rows]
 
 
-def _heading_out(state: mtt.ArmState) -> Flags:
+def _heading_out(state: mtt.ArmState, start: Floats) -> Flags:
     """Return (N, muscles): the muscles of the joints that are, or soon will be, beyond their guard angles."""
-    farthest = np.maximum(np.abs(state.angles), np.abs(state.angles + LOOK_AHEAD_S * state.speeds))
-    joints, muscles = state.angles.shape[1], state.desired.shape[1]
-    beyond = farthest > (GUARD_ANGLES if joints == JOINTS else OTHER_GUARD_ANGLE)
-    # Unless the muscles come in pairs, any of them may move any joint.
-    return (
-        np.repeat(beyond, 2, axis=1)
-        if muscles == 2 * joints
-        else np.repeat(beyond.any(axis=1, keepdims=True), muscles, axis=1)
-    )
+    angles, muscles = np.stack([state.angles, state.angles + LOOK_AHEAD_S * state.speeds]), state.desired.shape[1]
+    if (start.shape[1], muscles) == (JOINTS, MUSCLES) and (np.abs(start) < GUARD_ANGLES).all():
+        return np.repeat((np.abs(angles) > GUARD_ANGLES).any(axis=0), 2, axis=1)
+    # On another arm, any muscle may move any joint.
+    return np.repeat((np.abs(angles - start) > OTHER_GUARD_ANGLE).any(axis=(0, 2))[:, None], muscles, axis=1)
 
 
 def _draw_targets(rng: np.random.Generator, steps: int, muscles: int) -> tuple[Floats, Floats]:

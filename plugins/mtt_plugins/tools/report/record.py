@@ -84,7 +84,9 @@ class Record:
         """Say what the rates were measured on."""
         robot = self.config["robot"]["name"]
         # A run that stopped has no summary to tell, and only the built-in simulators are known by name.
-        simulated = self.summary.get("simulated", True if robot in ("sim", "twin", "mujoco", "mjcf") else None)
+        simulated = self.summary.get(
+            "simulated", True if robot in ("sim", "twin", "learned", "mujoco", "mjcf") else None
+        )
         return f"robot={robot}, maybe simulated" if simulated is None else "simulated arm" if simulated else "real arm"
 
     @property

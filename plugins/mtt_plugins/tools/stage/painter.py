@@ -109,7 +109,7 @@ class Painter:
         if arm.rods is not None:
             ends, colours = _at(arm.rods["ends"], step), rod_colours(arm.rods, _at(arm.pressures, step)).astype(int)
             order = np.argsort(-ends.sum(axis=1) @ self._camera[2, :3])
-            hidden = ((ends[..., 2] < 0.0) & (ends[..., 1] > 0.0)).any(axis=1)
+            hidden = np.asarray(((ends[..., 2] < 0.0) & (ends[..., 1] > 0.0)).any(axis=1))
             for rod in order[hidden[order] == under]:
                 self._rod(ends[rod], tuple(colours[rod].tolist()), arm.rods["widths"][rod])
 

@@ -13,16 +13,19 @@ from mtt import STEP_S
 from mtt_plugins.recordings.arm_log import ArmLog
 from mtt_plugins.tools.identify.diagnostics import warn_of_faults
 from mtt_plugins.tools.identify.log_faults import joint_faults
+from mtt_plugins.tools.identify.prediction import STROKE_STEPS
 from mtt_plugins.tools.identify.sources import LogSettings
 from mtt_plugins.tools.validate.picture import FILE_NAME, draw
 from mtt_plugins.tools.validate.predicting import Prediction, Predictor
+
+LONGEST_HORIZON = 100_000
 
 
 @dataclass(frozen=True, kw_only=True)
 class Validate(LogSettings):
     """See conf/mode/validate.yaml for the settings."""
 
-    horizon: Annotated[int, Field(ge=1, le=100_000)]
+    horizon: Annotated[int, Field(ge=1, le=LONGEST_HORIZON)] | None
 
     def __call__(self, run: mtt.Run) -> dict[str, Any]:
         predictor, logs = Predictor(run.context), self.read(copies=True)
@@ -36,7 +39,8 @@ class Validate(LogSettings):
         predictions = predictor.predict(usable)
         joints = [f"q{joint + 1}_rad" for joint in range(usable[0].shape[0])]
         mtt.write_csv(run.folder / "predictions.csv", ["log", "row", *joints], _rows(predictions))
-        errors, name = _errors(predictions, self.horizon), run.config["robot"]["name"]
+        horizon = self.horizon or (STROKE_STEPS if self.columns is None else LONGEST_HORIZON)
+        errors, name = _errors(predictions, horizon), run.config["robot"]["name"]
         draw(run.folder, name, predictions, errors)
         by_joint = ", ".join(f"{error:.1f}°" for error in errors["joints_deg"])
         racket = errors["racket_median_m"]
@@ -46,8 +50,9 @@ class Validate(LogSettings):
             + ("." if racket is None else f"; the racket ends {racket:.3f} m off (median).")
         )
         # A robot whose own motion looks faulty has its muscles arranged in another way, and so may its logs.
-        paired = not joint_faults([_as_log(each) for each in predictions])
-        warnings = warn_of_faults(usable, self.action_gain if logs.rebuilt else None, paired)
+        own_columns = self.columns is not None
+        paired = not own_columns and name != "learned" and not joint_faults([_as_log(each) for each in predictions])
+        warnings = warn_of_faults(usable, self.action_gain if logs.rebuilt else None, paired, own_columns)
         mtt.log.info(
             f"The picture is {run.folder / FILE_NAME}, and every predicted row is in predictions.csv beside it."
         )
@@ -62,8 +67,11 @@ def _as_log(prediction: Prediction) -> ArmLog:
 def _rows(predictions: list[Prediction]) -> Iterator[list[Any]]:
     for prediction in predictions:
         log = prediction.log
-        rows = np.arange(len(log)) if log.file_rows is None else log.file_rows
-        for row, angles in zip(rows.tolist(), prediction.angles.round(6).tolist(), strict=True):
+        rows, guesses = np.arange(len(log)) if log.file_rows is None else log.file_rows, prediction.angles
+        if log.samples is not None:
+            rows, steps = log.samples
+            guesses = np.column_stack([np.interp(steps, np.arange(len(log)), joint) for joint in guesses.T])
+        for row, angles in zip(rows.tolist(), guesses.round(6).tolist(), strict=True):
             yield [log.name, row, *angles]
 
 

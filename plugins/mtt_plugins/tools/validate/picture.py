@@ -9,11 +9,11 @@ from matplotlib.figure import Figure
 
 import mtt
 from mtt import STEP_S
+from mtt_plugins.tools.identify.picture import MOST_JOINTS
 from mtt_plugins.tools.validate.predicting import Prediction
 
 FILE_NAME = "validation.png"
 SHOWN = {0.1: "a good stroke", 0.5: "the median stroke", 0.9: "a poor stroke"}  # by the rank of their errors
-MOST_JOINTS = 12
 
 
 def draw(folder: Path, robot: str, predictions: Sequence[Prediction], errors: dict[str, Any]) -> None:

@@ -93,7 +93,7 @@ class Predictor:
         first, second = (self._robot.links(angles) for angles in (ours, theirs))
         if first is not None and second is not None:
             return np.linalg.norm(first[:, -1] - second[:, -1], axis=1)
-        if ours.shape[1] != mtt.JOINTS:
+        if ours.shape[1] != mtt.JOINTS or self._settings["name"] == "learned":
             return None
         return np.linalg.norm(
             np.subtract(*(racket_pose(each, self._context.scene)[0] for each in (ours, theirs))), axis=1
