@@ -9,6 +9,10 @@ agent:
   optimiser: adam
   overlap: false
   mean_limit: null
+  noise_steps: 1
+  critic_hidden: null
+robot:
+  randomise: {scatter_deg: 0.0}
 rebound:
   twist_kept: 1.0
 task:

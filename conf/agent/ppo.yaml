@@ -1,12 +1,14 @@
 # Proximal policy optimisation, tuned for the simulated arm. experiment=paper holds the paper's settings.
 name: ppo
 hidden: [64, 64]  # policy and value each have a network of these layers
+critic_hidden: null
 activation: relu  # or tanh
 network: null  # the name of a plugin's network for the policy; null: these layers
 memory: none  # or gru: a recurrent policy
 memory_size: 32  # units of the GRU
 sequence_steps: 16  # with memory, gradients reach back through up to this many steps
 history: 1  # the policy sees this many of the last observations
+noise_steps: 1  # with several arms, an exploring action lasts this many steps; evaluation acts anew in each
 batch_steps: 16384  # steps, summed over all arms, between updates
 minibatches: 8
 epochs: 1

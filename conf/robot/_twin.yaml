@@ -36,3 +36,4 @@ randomise:
   spread: 0.06
   delay_s: 0.005
   disturbance: 0.06  # standard deviation of an error on each command, which drifts within 0.3 s
+  scatter_deg: 0.0  # standard deviation of a smooth path that is added to the angles; one value, or one for each joint

@@ -19,11 +19,13 @@ import torch
 import mtt
 from mtt.plugging.registry import Registry
 from mtt_plugins.physics.kinematics import racket_pose
+from mtt_plugins.tools.robustness.changes import Change, ChangedRobot
 from tests.helpers.lab_strokes import is_held_out, lab_strokes
 
 CACHE = Path(os.environ.get("MTT_JUDGES") or Path.home() / ".cache" / "mtt" / "judges")
 START_DEG, START_SPREAD_DEG = np.array([0.6, -45.2, -1.6, -0.8]), np.array([1.4, 2.1, 3.9, 2.5])
 ANGLE_SCALE, STEP_SCALE, PRESSURE_SCALE = 0.5, 0.03, 0.3  # rad, rad a step, shares
+SCATTER_DEG, SCATTER_ROWS = 3.2, 86  # about the best models' error; a longer stroke keeps the last offset
 
 
 def centred(angles):
@@ -121,8 +123,23 @@ def fitted(kind):
     return model.requires_grad_(False)
 
 
+@functools.cache
+def real_scatter():
+    """Return (T, strokes, 4) rad: how unseen real strokes differ from the GRU, scaled to SCATTER_DEG RMS."""
+    path = CACHE / "scatter.npy"
+    if not path.exists():
+        logs, model = [log for log in lab_strokes() if is_held_out(log) and len(log) >= SCATTER_ROWS], fitted("gru")
+        table = torch.tensor(np.stack([log.rows()[:SCATTER_ROWS] for log in logs], 1), dtype=torch.float32)
+        angles, _, _, desired = table.split([4, 4, 8, 8], 2)
+        errors = (angles - torch.cat([angles[:1], model(model.begin(angles[0]), desired[1:])[0]])).numpy()
+        np.save(path, errors * np.radians(SCATTER_DEG) / np.sqrt(np.square(errors).mean()))
+    return np.load(path)
+
+
 class Judge(mtt.Robot):
-    def __init__(self, context: mtt.Context, kind: str = "gru", num_arms: int = 128):
+    def __init__(self, context, kind, num_arms, scatter):
+        self._scatter = real_scatter() if scatter else np.zeros((1, 1, 4))
+        self._rows, self._strokes = np.zeros((2, num_arms), int)
         self.num_arms, self._model, self._scene, self._rng = num_arms, fitted(kind), context.scene, context.rng
         self._hidden = self._model.begin(torch.zeros(num_arms, 4))
         self._state = mtt.ArmState(
@@ -132,13 +149,15 @@ class Judge(mtt.Robot):
     def reset(self, arms):
         state, angles = self._state, np.radians(self._rng.normal(START_DEG, START_SPREAD_DEG, (len(arms), 4)))
         self._hidden[arms] = self._model.begin(torch.tensor(angles, dtype=torch.float32))
+        self._rows[arms], self._strokes[arms] = 0, self._rng.integers(self._scatter.shape[1], size=len(arms))
         state.angles[arms], state.speeds[arms], state.pressures[arms], state.desired[arms] = angles, 0.0, 0.5, 0.5
         state.racket_path[arms], state.racket_normals[arms] = racket_pose(angles[:, None], self._scene)
         return state
 
     def step(self, desired):
         path, air, self._hidden = self._model(self._hidden, torch.tensor(desired, dtype=torch.float32)[None])
-        before, angles = self._state.angles, path[0].double().numpy()
+        self._rows = np.minimum(self._rows + 1, len(self._scatter) - 1)
+        before, angles = self._state.angles, path[0].double().numpy() + self._scatter[self._rows, self._strokes]
         poses = racket_pose(np.linspace(before, angles, 3, axis=1), self._scene)
         self._state = mtt.ArmState(
             angles, (angles - before) / mtt.STEP_S, air[0].double().numpy(), desired.copy(), *poses
@@ -146,21 +165,33 @@ class Judge(mtt.Robot):
         return self._state
 
 
+def build_judge(
+    context: mtt.Context,
+    kind: str = "gru",
+    num_arms: int = 256,
+    scatter: bool = False,
+    delay_s: float = 0.0,
+    strength: float = 1.0,
+    imbalance: float = 0.0,
+):
+    return ChangedRobot(Judge(context, kind, num_arms, scatter), Change(delay_s, strength, imbalance))
+
+
 @mtt.hookimpl
 def mtt_robots():
-    return {"judge": Judge}
+    return {"judge": build_judge}
 
 
-def on_judge(config, kind, num_arms=128):
+def on_judge(config, kind, **changes):
     """Return a context in which this config's robot is a judge."""
-    robot = {"name": "judge", "kind": kind, "num_arms": num_arms}
+    robot = {"name": "judge", "kind": kind, **changes}
     return mtt.Context(config | {"robot": robot}, "holdout", registry=Registry([sys.modules[__name__]]))
 
 
-def judge(run, kind, *overrides):
+def judge(run, kind, *overrides, **changes):
     """Play a saved run's policy on a judge, with the throws that it was not trained on, and return the figures."""
     config = mtt.load_config([f"run={run}", *overrides])
-    with mtt.StrokeLoop(on_judge(config, kind)) as loop:
+    with mtt.StrokeLoop(on_judge(config, kind, **changes)) as loop:
         return mtt.Evaluation(loop).play(mtt.load_policy(run).agent)
 
 

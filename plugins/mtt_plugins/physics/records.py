@@ -39,6 +39,6 @@ def restore(views: State, saved: State) -> None:
     """Copy saved arrays into those of the same name. In a group of fields, one that is newer than the save stays."""
     for name, view in views.items():
         if isinstance(view, dict):
-            restore({key: view[key] for key in view if key in saved[name]}, saved[name])
+            restore({key: view[key] for key in view if key in saved.get(name, ())}, saved.get(name, {}))
         else:
             view[...] = saved[name]

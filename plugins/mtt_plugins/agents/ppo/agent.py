@@ -13,9 +13,10 @@ import torch
 import mtt
 from mtt import Flags, Floats
 from mtt_plugins.agents import resources, states
+from mtt_plugins.agents.ppo.batches import Batch
 from mtt_plugins.agents.ppo.model import Critic, Policy, Snapshot
 from mtt_plugins.agents.ppo.settings import PpoSettings
-from mtt_plugins.agents.ppo.update import Batch, Learner
+from mtt_plugins.agents.ppo.update import Learner
 
 _RECORDED = ("observation", "action", "reward", "next_observation", "terminated", "truncated")
 _OF_MEMORY = ("episode_state", "next_episode_state")
@@ -46,6 +47,7 @@ class Ppo(mtt.Agent):
         self._state_size = policy.state_size
         self._recorded = _RECORDED + _OF_MEMORY * bool(policy.state_size) + _OF_CRITIC * bool(own_size)
         self._rollout: list[mtt.Transition] = []
+        self._noise: Floats = np.zeros(0)  # (N, muscles); a batch ends where new noise is due, so none is saved
         self._within_step = False  # between an exploring `act` and its `record`
         self._running: Future[tuple[Snapshot, dict[str, float]]] | None = None
         self._metrics: dict[str, float] = {}  # of the last update that was waited for
@@ -67,7 +69,11 @@ class Ppo(mtt.Agent):
         mean, state = snapshot(observation, self._state_of(len(observation)))
         if self._state_size:
             self.episode_state = state
-        return mean + snapshot.std * self._rng.standard_normal(mean.shape, dtype=np.float32) if explore else mean
+        if not explore:
+            return mean
+        if len(self._rollout) % self.settings.noise_steps_for(len(mean)) == 0 or self._noise.shape != mean.shape:
+            self._noise = snapshot.std * self._rng.standard_normal(mean.shape, dtype=np.float32)
+        return mean + self._noise
 
     def record(self, transition: mtt.Transition) -> None:
         self._within_step = False
@@ -76,7 +82,8 @@ class Ppo(mtt.Agent):
         self._rollout.append(transition)
 
     def ready(self) -> bool:
-        return bool(self._rollout) and len(self._rollout) * len(self._rollout[0].reward) >= self.settings.batch_steps
+        steps, arms = len(self._rollout), len(self._rollout[0].reward) if self._rollout else 0
+        return steps * arms >= self.settings.batch_steps and steps % self.settings.noise_steps_for(arms) == 0
 
     def learn(self, progress: float) -> dict[str, float]:
         """With `overlap`, the metrics are those of the previous update."""

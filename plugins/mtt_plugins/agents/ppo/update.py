@@ -1,13 +1,15 @@
 """One update of PPO, from a batch of recorded steps to new weights."""
 
-from typing import Any, NamedTuple, TypeAlias
+import copy
+from typing import Any, NamedTuple
 
 import numpy as np
 import torch
 from torch import Tensor, nn
 
-from mtt import Flags, Floats, Indices
+from mtt import Floats
 from mtt_plugins.agents.optimisers import Optimiser, hidden_matrices
+from mtt_plugins.agents.ppo.batches import Batch, Sequences, estimate_advantages, merge_repeats
 from mtt_plugins.agents.ppo.model import Critic, Policy
 from mtt_plugins.agents.ppo.settings import PpoSettings
 
@@ -17,11 +19,9 @@ LARGEST_WEIGHT = 2.0  # of a step that an older policy played
 LARGEST_LOG_RATIO = 8.0
 MEAN_LIMIT_WEIGHT = 0.1
 
-Batch: TypeAlias = dict[str, Any]  # the arrays of T `mtt.Transition`s of N arms by name, each (T, N, ...)
-
 
 class Samples(NamedTuple):
-    """B steps to learn from."""
+    """B decisions to learn from."""
 
     critic_inputs: Tensor  # (B, inputs) normalised
     actions: Tensor  # (B, muscles)
@@ -43,18 +43,18 @@ class Learner(nn.Module):
         self, batch: Batch, played_by: Policy | None, progress: float, rng: np.random.Generator
     ) -> dict[str, float]:
         """Learn from `batch`, and return the metrics. `played_by` is None if the present policy played it."""
-        config, policy = self.config, self.policy
-        ended = batch["terminated"] | batch["truncated"]
-        sequences = torch.from_numpy(cut_into_sequences(ended, config.sequence_steps if policy.recurrent else 1))
-        observations, states, samples = self._prepare(batch, sequences, played_by)
+        config, policy, steps = self.config, self.policy, batch["reward"].size
+        repeat = config.noise_steps_for(batch["reward"].shape[1])
+        decisions = merge_repeats(batch, repeat, config.discount)
+        seen = (batch, repeat, config.sequence_steps) if policy.recurrent else (decisions, 1, 1)
+        sequences = Sequences(*seen, self.device)
+        observations, samples = self._prepare(decisions, repeat, sequences, played_by)
         rate, figures = config.learning_rate * (1.0 - progress), []
         # A short last batch gets fewer minibatches, not smaller and noisier ones.
-        minibatches = max(ended.size * config.minibatches // config.batch_steps, 1)
-        minibatches = min(minibatches, config.minibatches, sequences.shape[1])
+        minibatches = min(max(steps * config.minibatches // config.batch_steps, 1), config.minibatches, sequences.count)
         for _ in range(config.epochs):
-            shuffled = sequences[:, rng.permutation(sequences.shape[1])].to(self.device)
-            for chosen in shuffled.tensor_split(minibatches, dim=1):
-                rows, means = unroll(policy.network, observations, states, chosen)
+            for chosen in torch.from_numpy(rng.permutation(sequences.count)).to(self.device).tensor_split(minibatches):
+                rows, means = sequences.unroll(policy.network, observations, chosen)
                 loss, described = self.loss(means, Samples(*(column.index_select(0, rows) for column in samples)))
                 self.optimiser.step(loss, rate, config.max_grad_norm)
                 figures.append(described)
@@ -103,8 +103,10 @@ class Learner(nn.Module):
             return loss, torch.stack([policy_loss, value_loss, approx_kl, clipped_share])
 
     @torch.no_grad()
-    def _prepare(self, batch: Batch, sequences: Tensor, played_by: Policy | None) -> tuple[Tensor, Tensor, Samples]:
-        """Update the normalisers. Return the steps' normalised observations, the states before them, and the rest."""
+    def _prepare(
+        self, batch: Batch, repeat: int, sequences: Sequences, played_by: Policy | None
+    ) -> tuple[Tensor, Samples]:
+        """Update the normalisers. Return the sequences' normalised observations, and the decisions as samples."""
         config, policy, shape = self.config, self.policy, batch["reward"].shape
         steps = {name: values.reshape(batch["reward"].size, *values.shape[2:]) for name, values in batch.items()}
         policy.normaliser.update(steps["observation"])
@@ -119,26 +121,25 @@ class Learner(nn.Module):
         next_values = np.roll(table, -1, axis=0)
         next_values[cut] = self.critic(self._critic_inputs(steps, "next_", cut.ravel())).numpy(force=True)
         rewards, ends = batch["reward"] * config.reward_scale, (batch["terminated"], batch["truncated"])
-        estimates = estimate_advantages(rewards, table, next_values, *ends, config.discount, config.gae_lambda)
-        advantages = self._tensor(estimates.ravel())
-
-        def log_probs_of(player: Policy, network: nn.Module, observations: Tensor) -> Tensor:
-            place = observations.device
-            before, means = states.to(place), torch.empty(actions.shape, device=place)
-            for part in sequences.to(place).tensor_split(min(config.minibatches, sequences.shape[1]), dim=1):
-                means.index_copy_(0, *unroll(network, observations, before, part))
-            return player.log_probs(means, actions.to(place)).to(self.device)
-
-        observations, states = inputs[:, : self.critic.shared_size].tensor_split([len(policy.normaliser.mean)], dim=1)
+        fading = config.discount**repeat, config.gae_lambda**repeat
+        advantages = self._tensor(estimate_advantages(rewards, table, next_values, *ends, *fading).ravel())
         actions = self._tensor(steps["action"])
-        log_probs, weights = log_probs_of(policy, policy.network, observations), torch.ones_like(values)
+
+        def log_probs_of(player: Policy, observations: Tensor) -> Tensor:
+            means = torch.empty_like(actions)
+            for chosen in torch.arange(sequences.count, device=self.device).chunk(config.minibatches):
+                means.index_copy_(0, *sequences.unroll(player.network, observations, chosen))
+            return player.log_probs(means, actions)
+
+        observations = policy.normaliser(sequences.observations)
+        log_probs, weights = log_probs_of(policy, observations), torch.ones_like(values)
         if played_by is not None:
             # The clip stays centred on the present policy, and importance weights make up for the older one that
             # played: the decoupled objective of Hilton et al., arXiv 2110.00641.
-            played = log_probs_of(played_by, played_by, torch.as_tensor(steps["observation"], dtype=torch.float32))
+            older = played_by if self.device.type == "cpu" else copy.deepcopy(played_by).to(self.device)
+            played = log_probs_of(older, older.normaliser(sequences.observations))
             weights = (log_probs - played).exp().clamp(max=LARGEST_WEIGHT)
-        samples = Samples(inputs, actions, log_probs, values, advantages, advantages + values, weights)
-        return observations, states, samples
+        return observations, Samples(inputs, actions, log_probs, values, advantages, advantages + values, weights)
 
     def _critic_inputs(self, steps: Batch, prefix: str, rows: Any) -> Tensor:
         columns = [self.policy.normaliser(self._tensor(steps[f"{prefix}observation"][rows]))]
@@ -150,52 +151,3 @@ class Learner(nn.Module):
 
     def _tensor(self, values: Floats) -> Tensor:
         return torch.as_tensor(values, dtype=torch.float32, device=self.device)
-
-
-def estimate_advantages(
-    rewards: Floats,
-    values: Floats,
-    next_values: Floats,
-    terminated: Flags,
-    truncated: Flags,
-    discount: float,
-    gae_lambda: float,
-) -> Floats:
-    """Generalised advantage estimation over (T, N) steps.
-
-    An episode that ran out of time bootstraps from its last observation, one that ended does not, and neither passes
-    anything on to the episode before it.
-    """
-    advantages = (rewards + discount * next_values * ~terminated - values).astype(np.float64)
-    carried = discount * gae_lambda * ~(terminated | truncated)
-    for step in reversed(range(len(advantages) - 1)):
-        advantages[step] += carried[step] * advantages[step + 1]
-    return advantages
-
-
-def cut_into_sequences(ended: Flags, length: int) -> Indices:
-    """Cut (T, N) steps into runs of up to `length` that stay within an episode.
-
-    Returns:
-        (length, Q): a column for each run, with its steps' places in the flattened batch, and then -1.
-    """
-    if length == 1:
-        return np.arange(ended.size)[None]
-    time = np.arange(len(ended))[:, None]
-    began = np.maximum.accumulate(time * np.roll(ended, 1, axis=0), axis=0)
-    places = ((time - began) % length).T.ravel()
-    runs = np.cumsum(places == 0) - 1
-    sequences = np.full((places.max() + 1, runs[-1] + 1), -1)
-    sequences[places, runs] = np.arange(ended.size).reshape(ended.shape).T.ravel()
-    return sequences
-
-
-def unroll(network: nn.Module, observations: Tensor, states: Tensor, sequences: Tensor) -> tuple[Tensor, Tensor]:
-    """Run `network` along sequences, each from its recorded state. Return their B rows and (B, muscles) means."""
-    rows = sequences.flatten()
-    inputs = observations.index_select(0, rows.clamp(min=0)).unflatten(0, sequences.shape)
-    means = network(inputs, states.index_select(0, sequences[0]))[0].flatten(0, 1)
-    if len(sequences) == 1:
-        return rows, means
-    real = (rows >= 0).nonzero()[:, 0]
-    return rows[real], means.index_select(0, real)

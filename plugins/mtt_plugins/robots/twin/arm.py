@@ -15,6 +15,7 @@ from mtt_plugins.robots.sim.settings import ArmCount, ArmSettings, Imbalance, Pe
 from mtt_plugins.robots.twin import physics, stepping, uncertainty
 from mtt_plugins.robots.twin.corrections import SHIPPED, Corrections, load_corrections
 from mtt_plugins.robots.twin.reach import Reach
+from mtt_plugins.robots.twin.scatter import Scatter
 from mtt_plugins.robots.twin.settings import Muscles, Noise, TwinJoints, TwinRandomisation, records
 
 MEMBER_CODES = np.eye(8)  # a critic's input keeps its size when a refit changes the ensemble's; further members share
@@ -52,6 +53,7 @@ class TwinArm(MuscleArms):
             ]
         )
         self.parameters = SampledParameters(records(joints, muscles, arm), num_arms, randomise)
+        self._scatter = Scatter(randomise.scatter_deg, num_arms, self._rng)
 
         self._joints = np.zeros((num_arms, JOINTS), physics.JOINT_STATE)
         self._muscles = np.zeros((num_arms, MUSCLES), physics.MUSCLE_STATE)
@@ -87,6 +89,7 @@ class TwinArm(MuscleArms):
         stepping.begin(arms, draws, self._starts, self._usual_sizes, *moving, self._history, *noise)
         self._members[arms] = rng.random(count) * self.members
         self.parameters.sample(arms, rng)
+        self._scatter.reset(arms)
         stepping.stand(arms, *self._outputs)
         return state
 
@@ -116,7 +119,8 @@ class TwinArm(MuscleArms):
             stepping.consult(joints, muscles, self._members, learned.weights, learned.scales, learned.bounds)
         stepping.add_noise(*noise, learned is not None, joints, muscles)
         physics.advance(joints, muscles, tables["joint"], tables["muscle"], tables["body"], self._geometry)
-        stepping.report(*self._outputs, self._widest)
+        self._scatter.step()
+        stepping.report(*self._outputs, self._widest, self._scatter.paths)
         if self._reach is not None:
             self._reach.note(self._state, self.doubt())
         return self._state
@@ -146,4 +150,5 @@ class TwinArm(MuscleArms):
             "history": self._history,
             "noise_scales": self._noise_scales,
             "members": self._members,
+            **self._scatter.views(),
         }

@@ -12,6 +12,7 @@ from mtt_plugins.robots.sim.settings import ArmSettings, JointSettings, PerJoint
 from mtt_plugins.robots.twin import physics
 
 Factor = Annotated[float, Field(ge=0.01, le=100.0)]
+Scatter = Annotated[float, Field(ge=0.0, le=30.0)]
 
 
 @with_config(ConfigDict(extra="forbid"))
@@ -50,6 +51,7 @@ class Noise:
 @dataclass(frozen=True)
 class TwinRandomisation(Randomisation):
     disturbance: Annotated[float, Field(ge=0.0, le=0.5)]
+    scatter_deg: Scatter | PerJoint[Scatter] = 0.0
 
 
 def records(joints: TwinJoints, muscles: Muscles, arm: ArmSettings) -> dict[str, np.ndarray]:

@@ -8,6 +8,7 @@ from mtt import JOINTS, MUSCLES, STEP_S, Floats, Indices
 from mtt_plugins.compiling import compiled
 from mtt_plugins.physics.kinematics import find_sines, racket_at
 from mtt_plugins.robots.twin import network
+from mtt_plugins.robots.twin.scatter import OFFSET, SPEED
 
 SAMPLES = 3  # of the racket's path in a step
 # Where each kind of drifting noise begins in an arm's row.
@@ -118,15 +119,16 @@ def report(
     path: Floats,
     normals: Floats,
     widest: Floats,
+    scatter: Floats,
 ) -> None:
     """Bring the arrays of an `ArmState`, and the (4,) `widest` angles, from the start of a step to its end."""
     count = len(joints)
     poses, sines = np.empty((2 * count, JOINTS)), np.empty((2, 2 * count, JOINTS))
     for arm in range(count):
         for index in range(JOINTS):
-            angle = joints[arm, index].angle
+            angle = joints[arm, index].angle + scatter[OFFSET, arm, index]
             poses[2 * arm, index], poses[2 * arm + 1, index] = 0.5 * (angles[arm, index] + angle), angle
-            angles[arm, index], speeds[arm, index] = angle, joints[arm, index].speed
+            angles[arm, index], speeds[arm, index] = angle, joints[arm, index].speed + scatter[SPEED, arm, index]
             widest[index] = max(widest[index], abs(angle))
         for index in range(MUSCLES):
             pressures[arm, index] = muscles[arm, index].pressure
