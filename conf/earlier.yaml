@@ -10,7 +10,6 @@ agent:
   overlap: false
   mean_limit: null
   noise_steps: 1
-  critic_hidden: null
 robot:
   randomise: {scatter_deg: 0.0}
 rebound:

@@ -1,25 +1,24 @@
 # Proximal policy optimisation, tuned for the simulated arm. experiment=paper holds the paper's settings.
 name: ppo
-hidden: [64, 64]  # policy and value each have a network of these layers
-critic_hidden: null
+hidden: [128, 128]  # policy and value each have a network of these layers
 activation: relu  # or tanh
 network: null  # the name of a plugin's network for the policy; null: these layers
 memory: none  # or gru: a recurrent policy
 memory_size: 32  # units of the GRU
 sequence_steps: 16  # with memory, gradients reach back through up to this many steps
 history: 1  # the policy sees this many of the last observations
-noise_steps: 1  # with several arms, an exploring action lasts this many steps; evaluation acts anew in each
+noise_steps: 4  # with several arms, exploring noise lasts this many steps, and the update learns from the first of them
 batch_steps: 16384  # steps, summed over all arms, between updates
-minibatches: 8
+minibatches: 4
 epochs: 1
 optimiser: muon  # for the hidden layers' weights, with Adam for the rest; or adam, which wants a quarter of the rate
-learning_rate: 8.0e-3  # falls linearly to zero at the end of the run
+learning_rate: 1.0e-2  # falls linearly to zero at the end of the run
 log_std_rate_factor: 3.0  # the action noise learns this many times faster
 initial_log_std: 0.0
-final_log_std: -1.2  # the noise stays under a ceiling that falls linearly from initial_log_std to this; null: no ceiling
+final_log_std: -1.6  # the noise stays under a ceiling that falls linearly from initial_log_std to this; null: no ceiling
 mean_limit: 8.0  # mean actions beyond this are pulled back; null: never
 discount: 0.9999
-gae_lambda: 0.98
+gae_lambda: 0.97
 clip: 0.2
 clip_value: false  # also clip the value's change, as PPO2 does
 value_weight: 0.5

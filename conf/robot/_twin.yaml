@@ -26,6 +26,8 @@ muscles:  # each joint's agonist, then its antagonist
   supply: [1.5, 1.5, 1.5, 1.5, 1.5, 1.5, 1.5, 1.5]  # the pressure at which filling would end
   sharing: [0.01, 0.01, 0.01, 0.01, 0.01, 0.01, 0.01, 0.01]  # s: the supply sags by this times the rate at which all fill
   squeeze: [0.1, 0.1, 0.1, 0.1, 0.1, 0.1, 0.1, 0.1]  # pressure lost per rad of shortening
+  command_gain: [1.0, 1.0, 1.0, 1.0, 1.0, 1.0, 1.0, 1.0]  # a valve that has drifted scales its command about 0.5,
+  command_offset: [0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0]  # and adds this; only adapting to a changed arm fits these
 
 noise:  # what makes one stroke differ from the next, in evaluation too; standard deviations
   amount: 1.0  # scales both
@@ -33,7 +35,7 @@ noise:  # what makes one stroke differ from the next, in evaluation too; standar
   torque: [0.0, 0.0, 0.0, 0.0]  # N m; drifts within 0.5 s
 
 randomise:
-  spread: 0.06
-  delay_s: 0.005
-  disturbance: 0.06  # standard deviation of an error on each command, which drifts within 0.3 s
-  scatter_deg: 0.0  # standard deviation of a smooth path that is added to the angles; one value, or one for each joint
+  spread: 0.0
+  delay_s: 0.01
+  disturbance: 0.0  # standard deviation of an error on each command, which drifts within 0.3 s
+  scatter_deg: [0.7, 0.6, 1.5, 1.7]  # standard deviation of a smooth path that is added to the angles; one value, or one for each joint

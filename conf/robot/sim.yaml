@@ -1,6 +1,6 @@
 # A simulated muscle arm, fitted to the two strokes that the paper plots. Pressures are shares of their range.
 name: sim
-num_arms: ${oc.select:agent.default_arms,128}
+num_arms: ${oc.select:agent.default_arms,256}
 start_deg: [0, -35, -4, 0]
 start_spread_deg: 1.0  # standard deviation
 start_pressure: 0.5

@@ -62,7 +62,7 @@ class Critic(nn.Module):
         super().__init__()
         self.shared_size = shared_size
         self.normaliser = Normaliser(own_size) if own_size else None
-        self.layers = mlp([shared_size + own_size, *(config.critic_hidden or config.hidden), 1], config.activation, 1.0)
+        self.layers = mlp([shared_size + own_size, *config.hidden, 1], config.activation, 1.0)
 
     def forward(self, inputs: Tensor) -> Tensor:
         return self.layers(inputs).squeeze(1)

@@ -44,7 +44,6 @@ class PpoSettings:
     memory_size: Width = 32
     sequence_steps: Annotated[int, Field(ge=1, le=1024)] = 16
     history: Annotated[int, Field(ge=1, le=256)] = 1
-    critic_hidden: HiddenSizes | None = None
     noise_steps: Annotated[int, Field(ge=1, le=100)] = 1
 
     def noise_steps_for(self, arms: int) -> int:

@@ -53,6 +53,7 @@ class TwinArm(MuscleArms):
             ]
         )
         self.parameters = SampledParameters(records(joints, muscles, arm), num_arms, randomise)
+        self.calibration = muscles.calibration()
         self._scatter = Scatter(randomise.scatter_deg, num_arms, self._rng)
 
         self._joints = np.zeros((num_arms, JOINTS), physics.JOINT_STATE)
@@ -114,7 +115,8 @@ class TwinArm(MuscleArms):
         if self._noisy:
             self._rng.random(dtype=np.float32, out=self._draws)
         noise = self._drifts, self._sizes, self._noise_scales
-        stepping.command(self._state.desired, self._history, tables["body"], self._draws, *noise, muscles)
+        commands = self._state.desired, self._history, tables["body"], self.calibration
+        stepping.command(*commands, self._draws, *noise, muscles)
         if learned is not None:
             stepping.consult(joints, muscles, self._members, learned.weights, learned.scales, learned.bounds)
         stepping.add_noise(*noise, learned is not None, joints, muscles)

@@ -1,6 +1,6 @@
 """The keys of `robot=twin` beyond those of `robot=sim`, and the records that its kernels take them as."""
 
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, field
 from typing import Annotated
 
 import numpy as np
@@ -8,7 +8,7 @@ from pydantic import ConfigDict, Field, NonNegativeFloat, PositiveFloat, with_co
 
 from mtt import JOINTS, MUSCLES, Share
 from mtt_plugins.physics.records import filled
-from mtt_plugins.robots.sim.settings import ArmSettings, JointSettings, PerJoint, PerMuscle, Randomisation
+from mtt_plugins.robots.sim.settings import ArmSettings, Imbalance, JointSettings, PerJoint, PerMuscle, Randomisation
 from mtt_plugins.robots.twin import physics
 
 Factor = Annotated[float, Field(ge=0.01, le=100.0)]
@@ -37,6 +37,13 @@ class Muscles:
     supply: PerMuscle[PositiveFloat]
     sharing: PerMuscle[Annotated[float, Field(ge=0.0, le=0.5)]]
     squeeze: PerMuscle[Annotated[float, Field(ge=0.0, le=5.0)]]
+    command_gain: PerMuscle[Annotated[float, Field(ge=0.2, le=2.0)]] = field(default_factory=lambda: [1.0] * MUSCLES)
+    command_offset: PerMuscle[Imbalance] = field(default_factory=lambda: [0.0] * MUSCLES)
+
+    def calibration(self) -> np.ndarray:
+        """Return (2, 8): a valve takes a desired pressure times the first row, plus the second."""
+        gain = np.array(self.command_gain)
+        return np.array([gain, 0.5 * (1.0 - gain) + self.command_offset])
 
 
 @with_config(ConfigDict(extra="forbid"))

@@ -32,6 +32,7 @@ def command(
     desired: Floats,
     history: Floats,
     bodies: np.ndarray,
+    calibration: Floats,
     draws: Floats,
     drifts: Floats,
     sizes: Floats,
@@ -55,6 +56,7 @@ def command(
             history[arm, 0, index] = desired[arm, index] = min(max(desired[arm, index], 0.0), 1.0)
             change += abs(history[arm, 0, index] - history[arm, 1, index])
             due = history[arm, age, index] + (late - age) * (history[arm, age + 1, index] - history[arm, age, index])
+            due = calibration[0, index] * due + calibration[1, index]
             # A disturbance stands for another arm, whose commands cannot leave the range either.
             due = min(max(due + sizes[arm, DISTURBANCE + index] * drifts[arm, DISTURBANCE + index], 0.0), 1.0)
             muscles[arm, index].command = due

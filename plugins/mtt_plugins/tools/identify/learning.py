@@ -88,14 +88,15 @@ def coverage(pieces: Sequence[ArmLog], simulator: Simulator, context: mtt.Contex
 class _Learner:
     def __init__(self, pieces: Sequence[ArmLog], base: Simulator, context: mtt.Context) -> None:
         self._log, self._lengths = stacked(pieces), np.array([len(piece) for piece in pieces])
-        tables = base.build(context, BATCH).parameters.tables
+        twin = base.build(context, BATCH)
+        tables, (gain, offset) = twin.parameters.tables, twin.calibration
         self._parameters = tables["joint"], tables["muscle"], tables["body"]
         self._geometry = arm_geometry(context.scene)
         joints, _, bodies = self._parameters
         age, share = divmod(bodies["delay_s"][0, 0] / STEP_S, 1.0)
         rows = np.arange(1, self._lengths.max()) - int(age)
         newer, older = (self._log.desired[np.maximum(rows - more, 0)] for more in (0, 1))
-        self._commands = newer + share * (older - newer)
+        self._commands = np.clip(gain * (newer + share * (older - newer)) + offset, 0.0, 1.0)
         strength = (joints["agonist_gain"][0] + joints["antagonist_gain"][0]) / 2
         self.bounds = np.concatenate([strength, [MOST_GRIP] * JOINTS, [MOST_INFLOW] * MUSCLES], dtype=np.float32)
         self.scales = np.repeat(np.array([[0], [1], [-1e9], [1e9]], np.float32), network.INPUTS, axis=1)
