@@ -2,7 +2,10 @@
 defaults:
   - ppo
 
+hidden: [64, 64]
+noise_steps: 1
 batch_steps: 32768
+minibatches: 8
 epochs: 2
 learning_rate: 4.0e-3
 final_log_std: -0.9

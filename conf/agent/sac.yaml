@@ -3,6 +3,9 @@
 steps: 100_000
 observation: [ball_position, ball_velocity, joint_angles, joint_speeds, pressures, desired_pressures, racket_to_ball, racket_normal]
 
+costs:
+  action_change: 0.0  # it learns on the arm itself, so nothing has to carry over
+
 agent:
   name: sac
   default_arms: 1  # what robot.num_arms defaults to, where the robot has it: one arm learns most from each stroke

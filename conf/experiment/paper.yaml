@@ -13,6 +13,9 @@ task:
   caution: 0.0
   fault_cost: 0.0
 
+costs:
+  action_change: 0.0
+
 robot:
   num_arms: 1
 

@@ -2,7 +2,6 @@
 defaults:
   - sim
 
-num_arms: ${oc.select:agent.default_arms,256}
 start_deg: [10, -50, -45, 0]
 randomise:
   spread: 0.05

@@ -16,6 +16,9 @@ task:
   caution: 0.0  # these postures are unlike the twin's logs
   fault_cost: 0.0
 
+costs:
+  action_change: 0.0
+
 observation:
   [ball_position, ball_velocity, joint_angles, joint_speeds, pressures, desired_pressures, racket_normal, arrival]
 

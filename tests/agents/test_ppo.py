@@ -8,7 +8,8 @@ import torch
 
 import mtt
 from mtt_plugins.agents import resources
-from mtt_plugins.agents.ppo.update import Learner, Samples, cut_into_sequences, estimate_advantages
+from mtt_plugins.agents.ppo.batches import cut_into_sequences, estimate_advantages
+from mtt_plugins.agents.ppo.update import Learner, Samples
 
 SMALL = ["agent.batch_steps=512", "agent.minibatches=4", "observation=[target]"]
 

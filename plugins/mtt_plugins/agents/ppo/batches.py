@@ -11,20 +11,20 @@ from mtt import Flags, Floats, Indices
 Batch: TypeAlias = dict[str, Any]  # the arrays of T `mtt.Transition`s of N arms by name, each (T, N, ...)
 
 
-def merge_repeats(batch: Batch, repeat: int, discount: float) -> Batch:
-    """Merge each `repeat` steps into one decision. It stops at an episode's end, since the action does."""
-    if repeat == 1:
+def merge_into_decisions(batch: Batch, span: int, discount: float) -> Batch:
+    """Merge each `span` steps that share their exploring noise into one decision, which an episode's end cuts short."""
+    if span == 1:
         return batch
     count, arms = batch["reward"].shape
-    first = np.arange(0, count, repeat)
+    first = np.arange(0, count, span)
     last, reward = np.repeat(first[:, None], arms, axis=1), batch["reward"][first]
     ended, each = batch["terminated"] | batch["truncated"], np.arange(arms)
-    for age in range(1, repeat):
+    for age in range(1, span):
         going = ~ended[last, each] & (last + 1 < count)
         last += going
         reward += discount**age * going * batch["reward"][last, each]
     of_the_end = [name for name in batch if name.startswith(("next_", "terminated", "truncated"))]
-    merged = {name: values[last, each] if name in of_the_end else values[::repeat] for name, values in batch.items()}
+    merged = {name: values[last, each] if name in of_the_end else values[::span] for name, values in batch.items()}
     return merged | {"reward": reward}
 
 
@@ -67,13 +67,13 @@ def cut_into_sequences(ended: Flags, length: int) -> Indices:
 
 
 class Sequences:
-    """What a policy saw before its decisions, in Q runs of steps. A recurrent one needs the repeated steps too."""
+    """What a policy saw before its decisions, in Q runs of steps. A recurrent one needs the steps between too."""
 
-    def __init__(self, batch: Batch, repeat: int, length: int, device: torch.device) -> None:
+    def __init__(self, batch: Batch, span: int, length: int, device: torch.device) -> None:
         steps, arms = batch["reward"].shape
         places = cut_into_sequences(batch["terminated"] | batch["truncated"], length)
         time, arm = np.divmod(places, arms)
-        decisions = np.where((places >= 0) & (time % repeat == 0), time // repeat * arms + arm, -1)
+        decisions = np.where((places >= 0) & (time % span == 0), time // span * arms + arm, -1)
         useful = (decisions >= 0).any(axis=0)
         self.count = int(useful.sum())
         self._places = torch.as_tensor(places[:, useful].clip(min=0), device=device)

@@ -9,7 +9,7 @@ from torch import Tensor, nn
 
 from mtt import Floats
 from mtt_plugins.agents.optimisers import Optimiser, hidden_matrices
-from mtt_plugins.agents.ppo.batches import Batch, Sequences, estimate_advantages, merge_repeats
+from mtt_plugins.agents.ppo.batches import Batch, Sequences, estimate_advantages, merge_into_decisions
 from mtt_plugins.agents.ppo.model import Critic, Policy
 from mtt_plugins.agents.ppo.settings import PpoSettings
 
@@ -44,11 +44,11 @@ class Learner(nn.Module):
     ) -> dict[str, float]:
         """Learn from `batch`, and return the metrics. `played_by` is None if the present policy played it."""
         config, policy, steps = self.config, self.policy, batch["reward"].size
-        repeat = config.noise_steps_for(batch["reward"].shape[1])
-        decisions = merge_repeats(batch, repeat, config.discount)
-        seen = (batch, repeat, config.sequence_steps) if policy.recurrent else (decisions, 1, 1)
+        span = config.noise_steps_for(batch["reward"].shape[1])
+        decisions = merge_into_decisions(batch, span, config.discount)
+        seen = (batch, span, config.sequence_steps) if policy.recurrent else (decisions, 1, 1)
         sequences = Sequences(*seen, self.device)
-        observations, samples = self._prepare(decisions, repeat, sequences, played_by)
+        observations, samples = self._prepare(decisions, span, sequences, played_by)
         rate, figures = config.learning_rate * (1.0 - progress), []
         # A short last batch gets fewer minibatches, not smaller and noisier ones.
         minibatches = min(max(steps * config.minibatches // config.batch_steps, 1), config.minibatches, sequences.count)
@@ -104,7 +104,7 @@ class Learner(nn.Module):
 
     @torch.no_grad()
     def _prepare(
-        self, batch: Batch, repeat: int, sequences: Sequences, played_by: Policy | None
+        self, batch: Batch, span: int, sequences: Sequences, played_by: Policy | None
     ) -> tuple[Tensor, Samples]:
         """Update the normalisers. Return the sequences' normalised observations, and the decisions as samples."""
         config, policy, shape = self.config, self.policy, batch["reward"].shape
@@ -121,7 +121,7 @@ class Learner(nn.Module):
         next_values = np.roll(table, -1, axis=0)
         next_values[cut] = self.critic(self._critic_inputs(steps, "next_", cut.ravel())).numpy(force=True)
         rewards, ends = batch["reward"] * config.reward_scale, (batch["terminated"], batch["truncated"])
-        fading = config.discount**repeat, config.gae_lambda**repeat
+        fading = config.discount**span, config.gae_lambda**span
         advantages = self._tensor(estimate_advantages(rewards, table, next_values, *ends, *fading).ravel())
         actions = self._tensor(steps["action"])
 
