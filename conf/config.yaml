@@ -41,6 +41,7 @@ task:  # every task has these keys
 costs:  # by name, the weight of each plugin that steers the learner; none is part of a score, and 0 turns one off
   uncertainty: ${task.caution}
   fault: ${task.fault_cost}
+  saturation: 0.0
   action_change: 0.1  # times the summed squared change of the desired pressures
 
 eval:

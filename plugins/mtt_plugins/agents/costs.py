@@ -7,6 +7,8 @@ import numpy as np
 import mtt
 from mtt import Floats
 
+MARGIN = 0.25  # of the range of pressures
+
 
 @dataclass(frozen=True)
 class Uncertainty:
@@ -42,3 +44,14 @@ class ActionChange:
 
     def __call__(self, step: mtt.Step) -> Floats:
         return self.weight * np.square(step.arm.desired - step.desired_before).sum(axis=1)
+
+
+@dataclass(frozen=True)
+class Saturation:
+    """Up to `weight` for each desired pressure near an end of its range, where it can correct in one direction only."""
+
+    weight: float
+
+    def __call__(self, step: mtt.Step) -> Floats:
+        depth = np.maximum(np.abs(step.arm.desired - 0.5) - (0.5 - MARGIN), 0.0) / MARGIN
+        return self.weight * np.vecdot(depth, depth)
