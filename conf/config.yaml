@@ -41,8 +41,8 @@ task:  # every task has these keys
 costs:  # by name, the weight of each plugin that steers the learner; none is part of a score, and 0 turns one off
   uncertainty: ${task.caution}
   fault: ${task.fault_cost}
-  saturation: 0.0
   action_change: 0.1  # times the summed squared change of the desired pressures
+  saturation: 0.0005  # for each desired pressure at an end of its range; less within a quarter of the range from there
 
 eval:
   episodes: null  # null: 500 (100 in real time), rounded up so that all throws are used equally often

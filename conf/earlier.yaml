@@ -19,5 +19,6 @@ task:
   fault_cost: 0.0
 costs:
   action_change: 0.0
+  saturation: 0.0
 mode:
   last_training_share: null

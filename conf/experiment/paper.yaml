@@ -15,6 +15,7 @@ task:
 
 costs:
   action_change: 0.0
+  saturation: 0.0
 
 robot:
   num_arms: 1

@@ -18,6 +18,7 @@ task:
 
 costs:
   action_change: 0.0
+  saturation: 0.0
 
 observation:
   [ball_position, ball_velocity, joint_angles, joint_speeds, pressures, desired_pressures, racket_normal, arrival]

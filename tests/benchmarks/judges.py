@@ -1,9 +1,10 @@
-"""Two models of the paper's arm that share no weights and no structure with the twin, as robots to judge policies on.
+"""Three models of the paper's arm that share no weights and no structure with the twin, as robots to judge policies on.
 
-Both are plain networks, with no physics. `gru` is a gated recurrent network that is told the start and then only the
-commands. `state` steps angles, speeds and pressures with a feed-forward network and hidden values of its own. Neither
-has noise beyond its start posture. They are fitted to four fifths of the lab's strokes at first use, which takes some
-minutes each, and kept in the user's cache.
+All are plain networks, with no physics. `gru` is a gated recurrent network that is told the start and then only the
+commands. `state` steps angles, speeds and pressures with a feed-forward network and hidden values of its own. `window`
+has no hidden values: it sees its last motion and 0.18 s of commands. Nothing has been tuned on `window`; keep it so.
+None has noise beyond its start posture, unless it is given the real strokes' scatter. They are fitted to four fifths
+of the lab's strokes at first use, which takes some minutes each, and kept in the user's cache.
 
     python -m tests.benchmarks.judges RUN [RUN ...] [KEY=VALUE ...]
 """
@@ -83,7 +84,39 @@ class StateNetwork(torch.nn.Module):
         )
 
 
-KINDS = {"gru": Gru, "state": StateNetwork}
+class WindowNetwork(torch.nn.Module):
+    updates, batch = 1800, 96
+    lags = (0, 1, 2, 3, 5, 8, 12, 18)  # steps
+
+    def __init__(self):
+        super().__init__()
+        self.of_commands, self.of_motion = torch.nn.Linear(8 * len(self.lags), 96), torch.nn.Linear(4 + 4 + 4, 96)
+        self.middle, self.last = torch.nn.Linear(96, 64), torch.nn.Linear(64, 4 + 8)
+        self.last.weight.data *= 0.1
+
+    def begin(self, angles):
+        """Return the state of arms at rest: angles, the last two steps that they made, and the window of commands."""
+        return torch.cat([centred(angles), torch.zeros(len(angles), 4 + 4 + 8 * self.lags[-1])], 1)
+
+    def forward(self, state, commands):
+        span, silu = self.lags[-1], torch.nn.functional.silu
+        angles, step, before, window = state.split([4, 4, 4, 8 * span], 1)
+        past = torch.cat([window.unflatten(1, (span, 8)).transpose(0, 1), (commands - 0.5) / PRESSURE_SCALE])
+        drives = self.of_commands(torch.cat([past[span - lag : len(past) - lag] for lag in self.lags], 2))
+        path, units = [], []
+        for drive in drives:
+            units.append(silu(self.middle(silu(drive + self.of_motion(torch.cat([angles, step, before], 1))))))
+            before, step = step, torch.lerp(step, self.last(units[-1])[:, :4], 0.3).clamp(-12, 12)
+            angles = torch.add(angles, step, alpha=STEP_SCALE / ANGLE_SCALE)
+            path.append(angles)
+        return (
+            ANGLE_SCALE * (torch.stack(path) - centred(torch.zeros(4))),
+            commands + PRESSURE_SCALE * self.last(torch.stack(units))[..., 4:],
+            torch.cat([angles, step, before, past[-span:].transpose(0, 1).flatten(1)], 1),
+        )
+
+
+KINDS = {"gru": Gru, "state": StateNetwork, "window": WindowNetwork}
 
 
 def fit(kind):
