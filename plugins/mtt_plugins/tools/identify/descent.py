@@ -13,6 +13,7 @@ from scipy.optimize import lsq_linear
 import mtt
 from mtt import JOINTS, MUSCLES, Floats
 from mtt_plugins.recordings.arm_log import ArmLog
+from mtt_plugins.robots.twin.corrections import Corrections
 from mtt_plugins.tools.identify.parameters import Parameters
 from mtt_plugins.tools.identify.prediction import Replay, Settings, Simulator
 
@@ -30,13 +31,15 @@ def descend(
     context: mtt.Context,
     pull: float,
     iterations: int,
+    corrections: Corrections | None = None,
 ) -> Settings:
-    """Return the settings that follow these pieces best, going on from `start`."""
+    """Return the settings that follow these pieces best, going on from `start`. `corrections` stay as they are."""
     replay = Replay(pieces, context)
+    members = None if corrections is None else np.arange(len(pieces)) % corrections.members
     logged = np.concatenate(replay.logged[:3], axis=2)[replay.valid]
 
     def errors_at(vector: Floats) -> Floats:
-        ours = replay.predict(Simulator(parameters.settings(vector)), pull)
+        ours = replay.predict(Simulator(parameters.settings(vector), corrections), pull, members)
         return ((np.concatenate(ours[:3], axis=2)[replay.valid] - logged) / TOLERANCES).ravel()
 
     def cost_of(errors: Floats, vector: Floats) -> float:

@@ -13,6 +13,7 @@ import mtt
 from mtt import JOINTS, MUSCLES, Floats
 from mtt_plugins.recordings.arm_log import ArmLog
 from mtt_plugins.robots.sim.settings import JointSettings
+from mtt_plugins.robots.twin.corrections import Corrections
 from mtt_plugins.tools.identify.descent import descend
 from mtt_plugins.tools.identify.learning import learn, left_out_by, usual_updates
 from mtt_plugins.tools.identify.noise import with_noise
@@ -21,10 +22,10 @@ from mtt_plugins.tools.identify.prediction import Replay, Settings, Simulator, c
 
 if TYPE_CHECKING:
     from mtt_plugins.robots.learned.ensemble import Ensemble
-    from mtt_plugins.robots.twin.corrections import Corrections
 
 COARSE_PULL, FINE_PULL, LAST_PULL = 0.2, 0.04, 0.01  # look 5, 25 and 100 steps ahead
 FEWEST_TO_VALIDATE, MOST_TO_VALIDATE = 10, 1000  # pieces
+FEWEST_TO_RELEARN = 60  # pieces; with fewer, networks forget more than they learn
 STOP_DEPTH_DEG = 8.0  # how far a swinging joint is taken to press into its stop
 RESTING_SPEED = 0.3  # rad/s
 WITHOUT_PHYSICS, MOST_UPDATES = 3, 4000  # networks that have no physics to build on get this many times the updates
@@ -101,6 +102,20 @@ class Fitter:
         return Simulator(
             self._descend(chosen, earlier.settings, FINE_PULL, logs, residual) | _start_of(logs, "sim_residual")
         )
+
+    def adapt(self, logs: Sequence[ArmLog], earlier: Simulator) -> Simulator:
+        """Go on from a fit to other logs of an arm that has changed since. Its networks stay, until there is enough."""
+        pieces = cut(logs)
+        if not isinstance(networks := earlier.corrections, Corrections | None):
+            return self.extend(logs, earlier)
+        settings = earlier.settings | {"corrections": None}
+        parameters = Parameters(settings, False, only_drifting=True)
+        # Each piece meets several members of the ensemble, so that the fit mends no single one's flaws.
+        some = [piece for piece in evenly(pieces, self._options.max_pieces // 3 + 1) for _ in range(3)]
+        for pull in (COARSE_PULL, FINE_PULL):
+            settings = descend(some, settings, parameters, self._context, pull, self._options.iterations, networks)
+        adapted = Simulator(settings | _start_of(logs, "twin"), networks)
+        return self.extend(logs, adapted) if len(pieces) >= FEWEST_TO_RELEARN else adapted
 
     def extend(self, logs: Sequence[ArmLog], earlier: Simulator) -> Simulator:
         """Go on from a fit to most of these logs. The physics stays, and so does the noise that that fit measured."""

@@ -52,17 +52,23 @@ _TWIN = {key: bounds for key, bounds in _PHYSICAL.items() if key[1] not in _TWIN
     ("muscles", "sharing"): (0.02, 0.0, 0.25),
     ("muscles", "squeeze"): (0.2, 0.0, 2.0),
 }
+# What wear, warmth, a new tendon or another control computer changes. A few strokes can show no more than this.
+_DRIFTS = ("agonist_gain", "antagonist_gain", "bias", "stiffness", "damping", "friction", "frequency", "delay_s")
+_DRIFTING = {key: (size / 4, *bounds) for key, (size, *bounds) in _TWIN.items() if key[1] in _DRIFTS} | {
+    ("arm", "delay_s"): _PHYSICAL["arm", "delay_s"],
+    ("muscles", "command_gain"): (0.1, 0.3, 1.8),
+    ("muscles", "command_offset"): (0.03, -0.3, 0.3),
+}
 _TERM = (0.5, -LARGEST_TERM, LARGEST_TERM)
 
 
 class Parameters:
     """Maps settings to a vector and back. The vector is zero at `prior`, and counts in usual sizes of a change."""
 
-    def __init__(self, prior: Settings, residual: bool) -> None:
+    def __init__(self, prior: Settings, residual: bool, only_drifting: bool = False) -> None:
         self._prior = prior
-        table: dict[tuple[str, ...], tuple[float, float, float]] = dict(
-            (_TWIN if prior["name"] == "twin" else _PHYSICAL).items()
-        )
+        chosen = _DRIFTING if only_drifting else _TWIN if prior["name"] == "twin" else _PHYSICAL
+        table: dict[tuple[str, ...], tuple[float, ...]] = dict(chosen.items())
         if residual:
             table |= {("residual", group, name): _TERM for group, terms in prior["residual"].items() for name in terms}
         self._keys = list(table)

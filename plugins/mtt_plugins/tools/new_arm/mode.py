@@ -1,7 +1,7 @@
 """`mode=new_arm`: learn on an unknown arm in few robot minutes, through a simulator that is fitted to it."""
 
-import json
 from dataclasses import dataclass, replace
+from pathlib import Path
 from typing import Annotated, Any
 
 from pydantic import Field
@@ -12,6 +12,7 @@ from mtt_plugins.tools.identify.fitting import FitSettings, Fitter
 from mtt_plugins.tools.identify.picture import draw_predictions
 from mtt_plugins.tools.identify.prediction import Replay, Settings, Simulator, cut
 from mtt_plugins.tools.identify.robot_config import write_robot_config
+from mtt_plugins.tools.new_arm import adapting
 from mtt_plugins.tools.new_arm.arm_use import ArmUse
 from mtt_plugins.tools.record.exploring import STROKE_STEPS
 
@@ -42,10 +43,12 @@ class NewArm:
             )
         return _Campaign(self, run).carry_out()
 
-    def minutes_by(self, round_: int) -> float:
+    def minutes_by(self, round_: int, with_old_policy: bool = False) -> float:
         """Return the robot minutes that may be spent up to the fit of this round; round 0 fits the exploring."""
+        enough = min(adapting.FIRST_TRY_MINUTES / self.robot_minutes, adapting.MOST_FOR_FIRST_TRY)
+        share = max(self.exploring_share, enough * with_old_policy)
         rounds_left = 1 - round_ / self.rounds if self.rounds else 0.0
-        return max(self.robot_minutes * self.exploring_share**rounds_left, mtt.robot_minutes(STROKE_STEPS, 1))
+        return max(self.robot_minutes * share**rounds_left, mtt.robot_minutes(STROKE_STEPS, 1))
 
     def training_share_by(self, round_: int) -> float:
         """Return the share of the simulated steps that is spent by the end of this round."""
@@ -65,6 +68,8 @@ class _Campaign:
         self._fitted_logs = 0  # how many of the arm's logs the simulator has been fitted to
         self._metrics: dict[str, Any] = {}  # of this round, so far
         self._rounds: list[dict[str, Any]] = []
+        self._old_policy: mtt.State | None = None  # only a run that adapts to a changed arm has one
+        self._kept_old_policy = False
         self._saved_at = -CHECKPOINT_INTERVAL_S
         # Everything is built before the arm moves, so that no mistake in the settings costs robot time.
         self._arm = ArmUse(run.context, lambda: self._save(now=self._arm.robot.realtime))
@@ -99,15 +104,18 @@ class _Campaign:
         summary = mtt.summarise(self._held_out, arm.steps, arm.episodes, results) | arm.loop.statistics()
         if arm.robot.realtime:
             summary["spoiled_strokes"] = sum(log.spoiled for log in arm.logs)
+        if self._old_policy is not None:
+            summary["kept_old_policy"] = self._kept_old_policy
         return summary | {"simulator_steps": self._trainer.steps, "rounds": self._rounds}
 
     def _use_arm(self, round_: int) -> None:
-        arm, until = self._arm, self._plan.minutes_by(round_)
+        arm, until = self._arm, self._plan.minutes_by(round_, self._old_policy is not None)
+        exploring = round_ == 0 and self._old_policy is None
         with arm.loop:
             self._run.begin(simulated=arm.robot.simulated)
-            doing = "trying the policy on the arm" if round_ else "exploring the arm"
+            doing = "exploring the arm" if exploring else "trying the policy on the arm"
             self._say(round_, f"{doing}, until {until:.1f} of {self._plan.robot_minutes:g} robot minutes are spent")
-            if round_ == 0:
+            if exploring:
                 arm.explore(until)
                 rates = {}
             else:
@@ -122,24 +130,24 @@ class _Campaign:
     def _fit(self, round_: int) -> None:
         logs, context = self._arm.logs, self._run.context
         fresh, metrics = cut(logs[self._fitted_logs :]), {}
-        simulator = Simulator(self._simulator)
+        simulator, adapts = Simulator(self._simulator, self._corrections), self._old_policy is not None
         if fresh:
             # Measured before the simulator sees these strokes.
             errors = Replay(fresh, context).open_loop_errors(simulator)
             metrics = {"fit/angle_error_deg": errors["angle_deg"], "fit/racket_error_m": errors["racket_m"]}
             self._say(round_, f"the simulator was {errors['angle_deg']:.1f}° off on these strokes; fitting it")
-            if self._fitted_logs:
-                if round_ == self._plan.rounds:
+            if self._fitted_logs or adapts:
+                if self._fitted_logs and round_ == self._plan.rounds:
                     warn_if_poor(errors, SPEND_MORE)
                 draw_predictions(self._run.folder, fresh, context, self._fitter.unfitted, simulator)
-                simulator = self._fitter.refit(logs, simulator)
+                simulator = (self._fitter.adapt if adapts else self._fitter.refit)(logs, simulator)
             else:
                 warn_of_faults(logs, None, paired=not simulator.is_learned)
                 simulator = self._fitter.fit(logs)
-        if round_ == self._plan.rounds:
+        if round_ == self._plan.rounds and not adapts:
             warn_if_too_little(cut(logs), SPEND_MORE)
         with mtt.uninterrupted():
-            if fresh:
+            if fresh or adapts:
                 self._adopt(simulator)
                 self._fitted_logs = len(logs)
                 self._trainer.loop = self._simulated_loop()
@@ -165,6 +173,8 @@ class _Campaign:
                     said_at, rate = self._run.wall_seconds, self._metrics.get("simulator/return_rate")
                     returned = "" if rate is None else f"; {rate:.0%} returned in the simulator"
                     self._say(round_, f"step {trainer.steps:,}{returned}")
+        if round_ == self._plan.rounds:
+            self._choose_policy()
         results = {}
         if self._held_out.evaluation.every is not None:
             with self._held_out:
@@ -177,6 +187,16 @@ class _Campaign:
             self._metrics = {}
             self._run.log(row)
             self._end_stage({})
+
+    def _choose_policy(self) -> None:
+        if self._old_policy is None or not (scores := adapting.scores_before_and_after([*self._rounds, self._metrics])):
+            return
+        before, after = scores
+        self._kept_old_policy = bool(after <= before)
+        if self._kept_old_policy:
+            self._trainer.agent.load_policy(self._old_policy)
+        choice = "That is no gain, so the old one is kept" if self._kept_old_policy else "The new one is kept"
+        mtt.log.info(f"On the arm, the old policy scored {before:.2f} and the last tries {after:.2f}. {choice}.")
 
     def _end_stage(self, metrics: dict[str, Any]) -> None:
         with mtt.uninterrupted():
@@ -220,11 +240,19 @@ class _Campaign:
             mtt.save_checkpoint(run.folder, run.context, self._trainer.agent, arm.steps, arm.episodes, new_arm=state)
             self._saved_at = run.wall_seconds
 
+    def _start_from(self, folder: Path) -> None:
+        agent, context = self._trainer.agent, self._run.context
+        saved = mtt.load_checkpoint(folder, context)
+        agent.load_policy(saved["agent"])
+        if (earlier := adapting.inherited_simulator(folder, saved, self._fitter.unfitted, context)) is not None:
+            self._simulator, self._corrections = earlier.settings, earlier.corrections
+            self._old_policy = agent.state_dict()
+
     def _restore(self) -> None:
         run, agent, path = self._run, self._trainer.agent, self._run.folder / "checkpoint.pt"
         if not (run.resuming and path.exists()):
             if run.settings.init is not None:
-                agent.load_policy(mtt.load_checkpoint(run.settings.init, run.context)["agent"])
+                self._start_from(run.settings.init)
             return
         saved = mtt.load_checkpoint(run.folder, run.context)
         if "new_arm" not in saved:
@@ -240,8 +268,7 @@ class _Campaign:
                 file.write(state["logged"].encode())
         vars(self).update(state["own"])
         if state.get("corrections") is not None:  # the folder may have moved, or hold a later fit than the checkpoint
-            settings = json.loads(json.dumps(self._simulator))  # as plain dictionaries, which YAML can write
-            self._adopt(Simulator.restored(settings, state["corrections"]))
+            self._adopt(adapting.saved_simulator(self._simulator, state["corrections"]))
         agent.load_state_dict(saved["agent"])
         self._arm.load_state_dict(state["arm"])
         self._trainer = mtt.Trainer(self._simulated_loop(), agent, run.settings.steps)
@@ -250,7 +277,7 @@ class _Campaign:
         mtt.log.info(f"Resuming after {self._arm.minutes:.1f} of {self._plan.robot_minutes:g} robot minutes.")
 
 
-_SAVED = ("_stage", "_fitted_logs", "_metrics", "_rounds", "_simulator")
+_SAVED = ("_stage", "_fitted_logs", "_metrics", "_rounds", "_simulator", "_old_policy", "_kept_old_policy")
 
 
 def _with_centred_delay(simulator: Settings) -> Settings:
