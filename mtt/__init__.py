@@ -61,21 +61,21 @@ from mtt.scene import JOINTS, MUSCLES, STEP_S, Scene
 
 log = logging.getLogger("mtt")
 
-for _task in ("return", "smash"):
-    for _version, _kind in enumerate(("first_environments:Sim", "environments:Stroke")):
+_SIM, _FIRST, _TODAY = "first_environments:Sim", "first_environments:FirstRecipe", "environments:Stroke"
+for _name, _task, _versions in (
+    ("Return", "return", (_SIM, _FIRST, _TODAY)),
+    ("Smash", "smash", (_SIM, _FIRST, _TODAY)),
+    ("Serve", "serve", (_FIRST, _TODAY)),
+    ("BothSides", "sides", (_FIRST,)),
+    ("Rally", "rally", (_FIRST, _TODAY)),
+):
+    for _version, _kind in enumerate(_versions):
         gymnasium.register(
-            f"mtt/{_task.title()}-v{_version}",
+            f"mtt/{_name}-v{_version}",
             entry_point=f"mtt.{_kind}Env",
             vector_entry_point=f"mtt.{_kind}VectorEnv",
             kwargs={"task": _task},
         )
-for _name, _task in (("Serve", "serve"), ("BothSides", "sides"), ("Rally", "rally")):
-    gymnasium.register(
-        f"mtt/{_name}-v0",
-        entry_point="mtt.environments:StrokeEnv",
-        vector_entry_point="mtt.environments:StrokeVectorEnv",
-        kwargs={"task": _task},
-    )
 
 __all__ = [
     "JOINTS",

@@ -1,4 +1,4 @@
-"""Gymnasium's view of the stroke loop: `mtt/Return-v1` and the others."""
+"""Gymnasium's view of the stroke loop: `mtt/Return-v2` and the others."""
 
 import secrets
 from collections.abc import Callable, Sequence

@@ -58,7 +58,7 @@ class FromConfig:
         config = mtt.load_config(overrides)
         agent = config["agent"] | (ADAM if config["agent"]["optimiser"] == "muon" else {})
         self._settings, self._budget, arms = agent, config["steps"], config["robot"]["num_arms"]
-        env = BatchedEnv(gymnasium.make_vec("mtt/Return-v1", arms, overrides=overrides), agent["reward_scale"])
+        env = BatchedEnv(gymnasium.make_vec("mtt/Return-v2", arms, overrides=overrides), agent["reward_scale"])
         super().__init__(
             "MlpPolicy",
             VecNormalize(env, norm_reward=False),
