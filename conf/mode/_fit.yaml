@@ -17,4 +17,5 @@ fit:
   iterations: 6  # at most, for each phase of the physical fit
   max_pieces: 96  # of about a second each, for the physical fit; the networks learn from all
   members: 8  # networks in the ensemble
-  updates: null  # of each network; null: 35 times the square root of the number of pieces, from 100 to 4000; thrice that for learned
+  # Of each network. null: 35 times the square root of the number of pieces, or 105 times for learned; at most 4000.
+  updates: null

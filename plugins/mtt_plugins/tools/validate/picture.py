@@ -9,6 +9,7 @@ from matplotlib.figure import Figure
 
 import mtt
 from mtt import STEP_S
+from mtt_plugins.recordings.arm_log import ArmLog
 from mtt_plugins.tools.identify.picture import MOST_JOINTS
 from mtt_plugins.tools.validate.predicting import Prediction
 
@@ -31,7 +32,7 @@ def draw(folder: Path, robot: str, predictions: Sequence[Prediction], errors: di
             logged, ours = (np.degrees(angles[:rows, joint]) for angles in (each.log.angles, each.angles))
             axes.plot(STEP_S * np.arange(len(ours)), logged, color="#222222", linewidth=2.2, label="logged")
             axes.plot(STEP_S * np.arange(len(ours)), ours, color="#1f8fd6", label="simulated")
-    titles = [f"RMS error of {len(ranked):,} strokes", *(f"{title}\n{each.log.name[-32:]}" for title, each in shown)]
+    titles = [f"RMS error of {len(ranked):,} strokes", *(f"{title}\n{_origin(each.log)}" for title, each in shown)]
     for top, bottom, title in zip(grid[0], grid[-1], titles, strict=True):
         top.set_title(title, fontsize=10, parse_math=False)
         bottom.set_xlabel("time, s")
@@ -43,3 +44,8 @@ def draw(folder: Path, robot: str, predictions: Sequence[Prediction], errors: di
     )
     with mtt.atomic_write(folder / FILE_NAME) as file:
         figure.savefig(file, format="png", dpi=100)
+
+
+def _origin(log: ArmLog) -> str:
+    """One file may hold many strokes."""
+    return log.name[-32:] if log.file_rows is None else f"{log.name[-20:]}, from row {log.file_rows[0]}"
