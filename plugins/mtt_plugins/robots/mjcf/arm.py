@@ -8,7 +8,7 @@ from typing import Any
 import mujoco
 import numpy as np
 from mujoco.rollout import Rollout
-from pydantic import NonNegativeFloat
+from pydantic import NonNegativeFloat, PositiveFloat
 
 import mtt
 from mtt import STEP_S, ArmState, Floats, Indices
@@ -40,6 +40,7 @@ class MjcfArm(mtt.Robot):
         path: mtt.UserPath | None,
         site: str,
         num_arms: ArmCount,
+        default_gain: PositiveFloat,  # for `action.gain` to read
         start_spread_deg: NonNegativeFloat,
         randomise: Randomisation,
     ) -> None:

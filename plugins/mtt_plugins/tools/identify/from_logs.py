@@ -38,5 +38,5 @@ def _for_training(fitted: Settings, robot: Settings) -> Settings:
         return fitted
     # The randomisation of robot=mjcf is of masses and actuators, which the fit does not have.
     randomise = {key: robot["randomise"][key] for key in fitted["randomise"]} if robot["name"] == "twin" else {}
-    kept = {key: robot[key] for key in ("num_arms", "default_gain") if key in robot}
+    kept = {key: robot[key] for key in ("num_arms", "default_gain")}
     return fitted | kept | {"randomise": fitted["randomise"] | randomise}
