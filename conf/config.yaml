@@ -43,6 +43,7 @@ costs:  # by name, the weight of each plugin that steers the learner; none is pa
   fault: ${task.fault_cost}
   action_change: 0.1  # times the summed squared change of the desired pressures
   saturation: 0.0005  # for each desired pressure at an end of its range; less within a quarter of the range from there
+  excess_speed: 0.0  # m/s; on a fitted arm, a faster ball loses its score in proportion
 
 eval:
   episodes: null  # null: 500 (100 in real time), rounded up so that all throws are used equally often

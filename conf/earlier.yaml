@@ -20,5 +20,6 @@ task:
 costs:
   action_change: 0.0
   saturation: 0.0
+  excess_speed: 0.0
 mode:
   last_training_share: null

@@ -16,10 +16,9 @@ FIRST_VALUES: dict[tuple[str, str], dict[str, Any]] = {
     **{("task", task): {"task.caution": 0.02} for task in ("return", "place", "smash", "rally")},
     **{("robot", name): {f"robot.randomise.{key}": _TWIN[key] for key in _TWIN} for name in ("twin", "fitted")},
     ("task", "serve"): {"task.caution": 0.0, "action.gain": 1.0},
-    ("reward", "smash"): {"reward.full_speed_mps": "null"},
     ("experiment", "paper"): {"task.caution": 0.0},
 }
-LATER_COSTS = {"costs.action_change": 0.0, "costs.saturation": 0.0}
+LATER_COSTS = {"costs.action_change": 0.0, "costs.saturation": 0.0, "costs.excess_speed": 0.0}
 
 
 class FirstRecipeEnv(StrokeEnv):

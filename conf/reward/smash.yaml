@@ -3,4 +3,3 @@ defaults:
   - return
 
 name: smash
-full_speed_mps: null  # a faster ball earns no more; null: no limit, as in the paper

@@ -1,12 +1,15 @@
+from types import SimpleNamespace
+
 import numpy as np
 import pytest
 
 import mtt
+from mtt_plugins.agents.costs import ExcessSpeed, Saturation
 from mtt_plugins.agents.sac.his import Replayer
 from mtt_plugins.agents.sac.stroke_collector import StrokeCollector
 
 SMALL = ["robot.num_arms=4", "ball_source.launcher.count=10", "ball_source.augment.amount=0"]
-NO_COSTS = ["task.caution=0", "task.fault_cost=0"]
+NO_COSTS = ["task.caution=0", "task.fault_cost=0", "costs.action_change=0", "costs.saturation=0"]
 
 
 def first_step(*overrides, purpose="train", plugins=()):
@@ -23,6 +26,20 @@ def test_action_change_costs_the_squared_change_of_the_desired_pressures_in_trai
     assert np.abs(change).min() > 0.01
     np.testing.assert_allclose(step.reward, -0.1 * (change**2).sum(axis=1), rtol=1e-5)
     assert not first_step("++costs.action_change=0.1", purpose="holdout").reward.any()
+
+
+def test_saturation_costs_nothing_in_the_middle_half_of_the_range_and_its_weight_at_either_end():
+    arm = SimpleNamespace(desired=np.array([[0.25, 0.5, 0.75], [0.0, 0.5, 1.0], [0.125, 0.5, 0.5]]))
+    assert Saturation(2.0)(SimpleNamespace(arm=arm)).tolist() == [0.0, 4.0, 0.5]
+
+
+def test_a_smash_beyond_the_speed_earns_as_one_at_that_speed_and_only_on_a_fitted_arm():
+    hit, speeds = np.array([True, True, True, False]), np.array([10.0, 16.0, 16.0, np.nan])
+    outcome = SimpleNamespace(arms=np.arange(1, 5), hit=hit, ball_speed=speeds)
+    step = SimpleNamespace(outcome=outcome, scores=np.array([0.0, 5.0, 8.0, -0.2, -0.5]), uncertainty=np.zeros(5))
+    assert (step.scores - ExcessSpeed(12.0)(step)).tolist() == [0.0, 5.0, 6.0, -0.2, -0.5]
+    step.uncertainty = None
+    assert ExcessSpeed(12.0)(step) is None
 
 
 class OwnCosts:

@@ -8,7 +8,7 @@ import torch
 
 import mtt
 from mtt_plugins.agents import resources
-from mtt_plugins.agents.ppo.batches import cut_into_sequences, estimate_advantages
+from mtt_plugins.agents.ppo.batches import cut_into_sequences, estimate_advantages, merge_into_decisions
 from mtt_plugins.agents.ppo.update import Learner, Samples
 
 SMALL = ["agent.batch_steps=512", "agent.minibatches=4", "observation=[target]"]
@@ -72,6 +72,25 @@ def test_a_time_out_bootstraps_an_ending_does_not_and_neither_leaks():
     advantages = estimate_advantages(rewards, values, next_values, terminated, truncated, 0.75, 0.5)
     # Errors: 0 + 3 - 2 in the first row; 1 - 2 and 0 + 3 - 2 in the second; 5 + 3 - 2 in the last.
     np.testing.assert_allclose(advantages, [[1 - 0.375, 1 + 0.375], [-1, 1], [6, 6]])
+
+
+def test_a_decision_sums_its_steps_and_ends_with_its_episode():
+    steps, ended = np.arange(8.0).reshape(4, 2), np.array([[0, 1], [0, 0], [0, 0], [1, 0]], bool)
+    batch = {"reward": steps + 1, "terminated": ended, "truncated": np.zeros((4, 2), bool)}
+    merged = merge_into_decisions(batch | {"action": steps, "next_observation": steps}, 2, 0.5)
+    assert merged["reward"].tolist() == [[1 + 0.5 * 3, 2], [5 + 0.5 * 7, 6 + 0.5 * 8]]
+    assert merged["action"].tolist() == [[0, 1], [4, 5]] and merged["next_observation"].tolist() == [[2, 1], [6, 7]]
+    assert merged["terminated"].tolist() == [[False, True], [True, False]]
+
+
+@pytest.mark.parametrize(("arms", "distinct"), [(2, 2), (1, 8)])
+def test_exploring_noise_is_held_for_four_steps_unless_the_arm_is_alone(arms, distinct):
+    agent, seen, going, actions = build(*SMALL), np.ones((arms, 2), np.float32), np.zeros(arms, bool), set()
+    for _ in range(8):
+        action = agent.act(seen, True)
+        agent.record(mtt.Transition(seen, action, np.zeros(arms), seen, going, going))
+        actions.add(float(action[0, 0]))
+    assert len(actions) == distinct
 
 
 def test_experiment_paper_holds_the_papers_table():

@@ -106,3 +106,30 @@ def test_next_step_mode_takes_gymnasiums_vector_wrappers():
     observations = np.array([envs.step(np.zeros((4, 8)))[0] for _ in range(400)])
     assert abs(observations[200:, :, 1].std() - 1) < 0.2
     assert len(envs.length_queue) >= 8 and min(envs.length_queue) > 40 and max(envs.return_queue) < 0
+
+
+@pytest.mark.parametrize(
+    ("name", "rewards", "observed"),
+    [
+        ("Smash-v0", -0.10598, 3.9066),
+        ("Return-v1", -1.64741, 7.0518),
+        ("Smash-v1", -0.63277, 7.0518),
+        ("Serve-v0", -1.38073, 20.2205),
+        ("Rally-v0", 0.01532, 219.072),
+    ],
+)
+def test_a_released_environment_plays_as_it_did_at_b647981(name, rewards, observed):
+    envs = gymnasium.make_vec(f"mtt/{name}", 4, overrides=["ball_source.launcher.count=20"])
+    envs.reset(seed=1)
+    steps = [envs.step(actions) for actions in np.random.default_rng(0).normal(size=(130, 4, 8))]
+    assert sum(step[1].sum() for step in steps) == pytest.approx(rewards, abs=1e-3)
+    assert steps[-1][0].sum() == pytest.approx(observed, rel=2e-3)
+
+
+def test_the_newest_environment_has_todays_recipe_and_a_released_one_takes_what_is_typed():
+    def costs(name, *overrides):
+        return gymnasium.make(name, overrides=overrides).unwrapped._strokes.loop.context.config["costs"]
+
+    assert costs("mtt/Return-v2") == mtt.load_config()["costs"]
+    typed = costs("mtt/Return-v1", "costs.action_change=0.3", "task.caution=0.5")
+    assert (typed["action_change"], typed["uncertainty"], typed["saturation"]) == (0.3, 0.5, 0.0)

@@ -199,3 +199,15 @@ def test_damaged_or_pickled_corrections_are_refused(change, message, tmp_path):
     np.savez(tmp_path / "fitted.npz", **dict(np.load(SHIPPED["pamy1_2019"])) | change)
     with pytest.raises(mtt.DataError, match=message):
         load_corrections(str(tmp_path / "fitted.npz"))
+
+
+def test_scatter_has_its_size_is_smooth_and_is_for_training_only(config):
+    still = {"noise": {"amount": 0.0}, "corrections": None, "start_spread_deg": 0.0}
+    paths = {
+        (purpose, size): hold(build(config, 2000, purpose, randomise={"scatter_deg": size}, **still)[0], 0.5, 200)
+        for purpose, size in (("train", 0.0), ("train", 2.0), ("eval", 2.0))
+    }
+    scatter = paths["train", 2.0] - paths["train", 0.0]
+    assert scatter[-1].std() == pytest.approx(2.0, rel=0.1)
+    assert np.diff(scatter, axis=0).std() < 0.1 * scatter[-1].std()
+    np.testing.assert_allclose(paths["eval", 2.0], paths["train", 0.0], atol=1e-6)

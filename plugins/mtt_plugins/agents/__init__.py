@@ -1,7 +1,7 @@
 """Learners, their networks, and the costs that steer them."""
 
 import mtt
-from mtt_plugins.agents.costs import ActionChange, Fault, Saturation, Uncertainty
+from mtt_plugins.agents.costs import ActionChange, ExcessSpeed, Fault, Saturation, Uncertainty
 
 
 @mtt.hookimpl
@@ -24,4 +24,10 @@ def mtt_networks() -> mtt.Factories:
 
 @mtt.hookimpl
 def mtt_costs() -> mtt.Factories:
-    return {"uncertainty": Uncertainty, "fault": Fault, "action_change": ActionChange, "saturation": Saturation}
+    return {
+        "uncertainty": Uncertainty,
+        "fault": Fault,
+        "action_change": ActionChange,
+        "saturation": Saturation,
+        "excess_speed": ExcessSpeed,
+    }

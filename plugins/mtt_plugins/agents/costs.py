@@ -55,3 +55,19 @@ class Saturation:
     def __call__(self, step: mtt.Step) -> Floats:
         depth = np.maximum(np.abs(step.arm.desired - 0.5) - (0.5 - MARGIN), 0.0) / MARGIN
         return self.weight * np.vecdot(depth, depth)
+
+
+@dataclass(frozen=True)
+class ExcessSpeed:
+    """On a fitted arm, a ball faster than `weight` m/s loses its score in proportion, so that no wilder swing pays."""
+
+    weight: float
+
+    def __call__(self, step: mtt.Step) -> Floats | None:
+        outcome = step.outcome
+        if outcome is None or step.uncertainty is None:
+            return None
+        fast = outcome.hit & (outcome.ball_speed > self.weight)
+        arms, cost = outcome.arms[fast], np.zeros(len(step.scores))
+        cost[arms] = np.maximum(step.scores[arms], 0.0) * (1.0 - self.weight / outcome.ball_speed[fast])
+        return cost

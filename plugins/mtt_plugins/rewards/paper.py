@@ -36,11 +36,8 @@ class ReturnReward:
         return 1.0 - np.hypot(error[:, 0], error[:, 1]) ** self.exponent / start_to_target
 
 
-@dataclass(frozen=True)
 class SmashReward(ReturnReward):
     """The return reward times the ball's top speed in m/s; the floor applies to the product."""
 
-    full_speed_mps: PositiveFloat | None = None  # a faster ball earns no more
-
     def _of_hit(self, outcome: Outcome, goal: Goal) -> Floats:
-        return super()._of_hit(outcome, goal) * np.minimum(outcome.ball_speed, self.full_speed_mps or np.inf)
+        return super()._of_hit(outcome, goal) * outcome.ball_speed
