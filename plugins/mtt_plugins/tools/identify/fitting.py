@@ -2,7 +2,7 @@
 
 import copy
 from collections.abc import Sequence
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, fields, replace
 from importlib import resources
 from typing import TYPE_CHECKING, Annotated, Literal
 
@@ -25,7 +25,6 @@ if TYPE_CHECKING:
 
 COARSE_PULL, FINE_PULL, LAST_PULL = 0.2, 0.04, 0.01  # look 5, 25 and 100 steps ahead
 FEWEST_TO_VALIDATE, MOST_TO_VALIDATE = 10, 1000  # pieces
-FEWEST_TO_RELEARN = 60  # pieces; with fewer, networks forget more than they learn
 STOP_DEPTH_DEG = 8.0  # how far a swinging joint is taken to press into its stop
 RESTING_SPEED = 0.3  # rad/s
 WITHOUT_PHYSICS, MOST_UPDATES = 3, 4000  # networks that have no physics to build on get this many times the updates
@@ -104,9 +103,9 @@ class Fitter:
         )
 
     def adapt(self, logs: Sequence[ArmLog], earlier: Simulator) -> Simulator:
-        """Go on from a fit to other logs of an arm that has changed since. Its networks stay, until there is enough."""
-        pieces = cut(logs)
-        if not isinstance(networks := earlier.corrections, Corrections | None):
+        """Go on from a fit to other logs of an arm that has changed since: first its physics, then its networks."""
+        pieces, networks = cut(logs), earlier.corrections
+        if not isinstance(networks, Corrections):
             return self.extend(logs, earlier)
         settings = earlier.settings | {"corrections": None}
         parameters = Parameters(settings, False, only_drifting=True)
@@ -115,7 +114,7 @@ class Fitter:
         for pull in (COARSE_PULL, FINE_PULL):
             settings = descend(some, settings, parameters, self._context, pull, self._options.iterations, networks)
         adapted = Simulator(settings | _start_of(logs, "twin"), networks)
-        return self.extend(logs, adapted) if len(pieces) >= FEWEST_TO_RELEARN else adapted
+        return replace(adapted, corrections=self._learn(pieces, adapted, self._updates(logs)))
 
     def extend(self, logs: Sequence[ArmLog], earlier: Simulator) -> Simulator:
         """Go on from a fit to most of these logs. The physics stays, and so does the noise that that fit measured."""

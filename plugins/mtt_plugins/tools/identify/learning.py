@@ -101,8 +101,10 @@ class _Learner:
         self.bounds = np.concatenate([strength, [MOST_GRIP] * JOINTS, [MOST_INFLOW] * MUSCLES], dtype=np.float32)
         self.scales = np.repeat(np.array([[0], [1], [-1e9], [1e9]], np.float32), network.INPUTS, axis=1)
         self.scales = self._measure_inputs()
-        if isinstance(base.corrections, Corrections):  # its weights expect these
-            self.scales[[network.MEAN, network.GAIN]] = base.corrections.scales[[network.MEAN, network.GAIN]]
+        if isinstance(base.corrections, Corrections):  # its weights expect its scales, and know its range
+            mean, gain, least, most = base.corrections.scales
+            wider = np.minimum(least, self.scales[network.LEAST]), np.maximum(most, self.scales[network.MOST])
+            self.scales = np.array([mean, gain, *wider])
 
     def train(
         self,
