@@ -41,6 +41,7 @@ task:  # every task has these keys
 costs:  # by name, the weight of each plugin that steers the learner; none is part of a score, and 0 turns one off
   uncertainty: ${task.caution}
   fault: ${task.fault_cost}
+  fault_share: 0.0  # on a fitted arm, this share of the score of a hit that is no return
   action_change: 0.1  # times the summed squared change of the desired pressures
   saturation: 0.0005  # for each desired pressure at an end of its range; less within a quarter of the range from there
   excess_speed: 0.0  # m/s; on a fitted arm, a faster ball loses its score in proportion

@@ -10,6 +10,7 @@ agent:
   overlap: false
   mean_limit: null
   noise_steps: 1
+  fine_tuning_rate: null
 robot:
   randomise: {scatter_deg: 0.0}
 rebound:
@@ -20,6 +21,7 @@ task:
 costs:
   action_change: 0.0
   saturation: 0.0
+  fault_share: 0.0
   excess_speed: 0.0
 mode:
   last_training_share: null

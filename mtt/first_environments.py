@@ -18,7 +18,7 @@ FIRST_VALUES: dict[tuple[str, str], dict[str, Any]] = {
     ("task", "serve"): {"task.caution": 0.0, "action.gain": 1.0},
     ("experiment", "paper"): {"task.caution": 0.0},
 }
-LATER_COSTS = {"costs.action_change": 0.0, "costs.saturation": 0.0, "costs.excess_speed": 0.0}
+LATER_COSTS = {f"costs.{name}": 0.0 for name in ("action_change", "saturation", "excess_speed", "fault_share")}
 
 
 class FirstRecipeEnv(StrokeEnv):

@@ -13,6 +13,7 @@ minibatches: 4
 epochs: 1
 optimiser: muon  # for the hidden layers' weights, with Adam for the rest; or adam, which wants a quarter of the rate
 learning_rate: 1.0e-2  # falls linearly to zero at the end of the run
+fine_tuning_rate: 2.5e-3  # with init=, the learning rate is at most this, or the first updates would undo the policy; null: no limit
 log_std_rate_factor: 3.0  # the action noise learns this many times faster
 initial_log_std: 0.0
 final_log_std: -1.6  # the noise stays under a ceiling that falls linearly from initial_log_std to this; null: no ceiling

@@ -3,9 +3,7 @@ defaults:
   - ppo
 
 batch_steps: 32768
-minibatches: 16
-epochs: 2
-learning_rate: 4.0e-3
+minibatches: 8
+learning_rate: 7.0e-3
 final_log_std: -1.8
 discount: 0.994  # looks ahead to about the arm's next stroke
-gae_lambda: 0.95

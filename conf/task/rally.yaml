@@ -2,13 +2,13 @@
 # Two arms keep the ball in play. The task scores each stroke; see docs/guides/game.md.
 defaults:
   - override /scene: overhead
-  - override /robot: sim_overhead
+  - override /robot: twin_overhead
   - override /rebound: spin
   - override /agent: ppo_rally
 
 task:
   name: rally
-  default_steps: 20_000_000
+  default_steps: 64_000_000
   target: [0.0, 0.8]  # m, where a return should land
   window_m: [0.0, -1.5, 0.38]  # where each arm likes the ball, as the arm at -y has it
   opening: feed  # a throw of ball_source; or serve: the policy learns to serve a toss as well
@@ -19,7 +19,12 @@ task:
   partner_spread: 0.0  # each point scales the far arm's parameters by up to this share
   max_steps: 40_000
   reward_scale: 2.0
+  caution: 0.0  # this mount's postures are unlike the twin's logs
   fault_cost: 0.0  # the task pays for each stroke itself
+
+costs:  # an arm moves all the time here, so a return's weights would outweigh its pay
+  action_change: 0.01
+  saturation: 0.0
 
 observation:
   [ball_position, ball_velocity, joint_angles, joint_speeds, pressures, desired_pressures, racket_normal, arrival]

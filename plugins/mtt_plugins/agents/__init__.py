@@ -1,7 +1,7 @@
 """Learners, their networks, and the costs that steer them."""
 
 import mtt
-from mtt_plugins.agents.costs import ActionChange, ExcessSpeed, Fault, Saturation, Uncertainty
+from mtt_plugins.agents.costs import ActionChange, ExcessSpeed, Fault, FaultShare, Saturation, Uncertainty
 
 
 @mtt.hookimpl
@@ -27,6 +27,7 @@ def mtt_costs() -> mtt.Factories:
     return {
         "uncertainty": Uncertainty,
         "fault": Fault,
+        "fault_share": FaultShare,
         "action_change": ActionChange,
         "saturation": Saturation,
         "excess_speed": ExcessSpeed,

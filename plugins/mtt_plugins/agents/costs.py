@@ -32,8 +32,18 @@ class Fault:
             return None
         faults = outcome.arms[outcome.hit & ~outcome.returned & ~np.isnan(outcome.landing[:, 0])]
         cost = np.zeros(len(step.scores))
-        cost[faults] = np.clip(step.scores[faults], 0.0, self.weight)  # any more, and missing the ball would pay
+        cost[faults] = self._of(step.scores[faults])
         return cost
+
+    def _of(self, scores: Floats) -> Floats:
+        return np.clip(scores, 0.0, self.weight)  # any more, and missing the ball would pay
+
+
+class FaultShare(Fault):
+    """As `Fault`, but `weight` is a share of the score. That suits scores which grow many times over in training."""
+
+    def _of(self, scores: Floats) -> Floats:
+        return self.weight * np.maximum(scores, 0.0)
 
 
 @dataclass(frozen=True)

@@ -5,6 +5,7 @@ This file acts, records, and decides when and where an update runs. The update i
 
 import copy
 from concurrent.futures import Future, ThreadPoolExecutor
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -34,7 +35,10 @@ class Ppo(mtt.Agent):
     wants_critic_observation = True
 
     def __init__(self, context: mtt.Context, **settings: Any) -> None:
-        self.settings = config = mtt.configure(PpoSettings, settings, "agent")
+        config = mtt.configure(PpoSettings, settings, "agent")
+        if context.config.get("init") is not None and config.fine_tuning_rate is not None:
+            config = replace(config, learning_rate=min(config.learning_rate, config.fine_tuning_rate))
+        self.settings = config
         self._rng, self._threads, device = context.rng, int(context.config["threads"]), resources.torch_device(context)
         parts = mtt.critic_parts(context)
         self._critic_observation, own_size = list(parts), sum(part.size for part in parts.values())

@@ -45,6 +45,7 @@ class PpoSettings:
     sequence_steps: Annotated[int, Field(ge=1, le=1024)] = 16
     history: Annotated[int, Field(ge=1, le=256)] = 1
     noise_steps: Annotated[int, Field(ge=1, le=100)] = 1
+    fine_tuning_rate: PositiveFloat | None = None
 
     def noise_steps_for(self, arms: int) -> int:
         """A single arm may be a real one, whose every step is worth a decision."""
