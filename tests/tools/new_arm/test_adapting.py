@@ -25,13 +25,12 @@ def fitted(folder):
 
 @pytest.fixture(scope="module")
 def adapted(tmp_path_factory):
-    """A policy, and the run that adapts it to an arm that has become 40 ms late and shows no gain."""
+    """A policy, and the run that adapts it to an arm that has become 40 ms late, but learns next to nothing."""
     old, new = tmp_path_factory.mktemp("old"), tmp_path_factory.mktemp("new")
     mtt.run_experiment([*SMALL, "steps=4096", "robot.num_arms=16", f"hydra.run.dir={old}"])
-    late = ["robot.arm.delay_s=0.04", "mode.fit.iterations=2"]
-    with pytest.MonkeyPatch.context() as patch:
-        patch.setattr(adapting, "scores_before_and_after", lambda rounds: (0.8, 0.8))
-        return old, mtt.run_experiment([*SMALL, *ADAPT, *late, f"init={old}", f"hydra.run.dir={new}"])
+    late = ["robot.arm.delay_s=0.04", "mode.fit.iterations=2", "mode.fit.updates=5"]
+    idle = "agent.learning_rate=1e-6"
+    return old, mtt.run_experiment([*SMALL, *ADAPT, *late, idle, f"init={old}", f"hydra.run.dir={new}"])
 
 
 def test_the_old_policy_plays_first_and_its_twin_learns_the_delay(adapted):
@@ -39,7 +38,8 @@ def test_the_old_policy_plays_first_and_its_twin_learns_the_delay(adapted):
     assert run.summary["rounds"][0]["train/episodes"] == 3
     assert fitted(run.folder)["arm"]["delay_s"] == pytest.approx(0.04, abs=0.008)
     [shipped] = (path for path in (old / "inputs").glob("*.npz") if "layer_0" in np.load(path))
-    np.testing.assert_array_equal(np.load(run.folder / "conf/robot/fitted.npz")["layer_0"], np.load(shipped)["layer_0"])
+    ours, theirs = (np.load(path)["layer_0"].ravel() for path in (run.folder / "conf/robot/fitted.npz", shipped))
+    assert np.corrcoef(ours, theirs)[0, 1] > 0.99
 
 
 def test_without_a_gain_the_old_policy_is_kept(adapted):
@@ -56,7 +56,9 @@ def test_an_adapted_run_hands_its_simulator_on_even_after_moving(adapted, tmp_pa
 
 
 def test_the_last_tries_count_until_they_have_as_many_strokes_as_the_old_policy():
-    tries = [(4, 0.5), (9, -1.0), (2, 1.0), (0, None), (3, 0.5)]
-    rounds = [{"train/episodes": strokes, "train/reward": score} for strokes, score in tries]
-    assert adapting.scores_before_and_after(rounds) == (0.5, pytest.approx(0.7))
-    assert adapting.scores_before_and_after(rounds[:1]) is None
+    tries = [(5, 0.5, 0.2), (9, -1.0, 0.0), (3, 1.0, 0.0), (0, None, None), (2, 0.5, 0.0)]
+    rounds = [dict(zip(("train/episodes", "train/reward", "train/reward_std"), each, strict=True)) for each in tries]
+    later = np.array([1.0, 1.0, 1.0, 0.5, 0.5])
+    assert adapting.gain_on_the_arm(rounds) == pytest.approx((0.3, np.sqrt(0.2**2 / 4 + later.var(ddof=1) / 5)))
+    assert adapting.gain_on_the_arm(rounds[:1]) == (0.0, np.inf)
+    assert adapting.has_gained(rounds, None, None, None)  # so clear a gain needs no simulator

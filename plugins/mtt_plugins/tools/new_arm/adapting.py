@@ -1,9 +1,12 @@
 """An arm that has changed: what `new_arm` takes over from the run that `init=` names, and when it keeps its policy."""
 
 import json
+import math
 from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
+
+import numpy as np
 
 import mtt
 from mtt_plugins.robots.twin.corrections import kept, load_corrections
@@ -11,6 +14,8 @@ from mtt_plugins.tools.identify.prediction import Simulator
 
 FIRST_TRY_MINUTES = 0.5  # seven strokes of the old policy, which is enough to show what has changed
 MOST_FOR_FIRST_TRY = 1 / 3  # of the budget
+CLEAR_ERRORS = 1.5  # a gain of this many standard errors counts as shown
+SIMULATED_STROKES = 1000
 _OF_TRAINING = ("num_arms", "default_gain", "randomise")
 
 
@@ -48,11 +53,34 @@ def inherited_simulator(
     return Simulator(settings, networks)
 
 
-def scores_before_and_after(rounds: Sequence[Mapping[str, Any]]) -> tuple[float, float] | None:
-    """Return the mean score of the old policy's strokes, and that of the last tries with at least as many strokes."""
-    old, *later = ((row.get("train/episodes", 0), row.get("train/reward")) for row in rounds)
-    count, total = 0, 0.0
-    for strokes, score in reversed(later):
-        if strokes and count < old[0]:
-            count, total = count + strokes, total + strokes * score
-    return (old[1], total / count) if count else None
+def gain_on_the_arm(rounds: Sequence[Mapping[str, Any]]) -> tuple[float, float]:
+    """Return how much more the last tries scored than the old policy's, and the standard error of that.
+
+    Tries count from the last one back, until they have as many strokes as the old policy played.
+    """
+    old, *later = ([row.get(f"train/{key}") or 0 for key in ("episodes", "reward", "reward_std")] for row in rounds)
+    last: list[list[float]] = []
+    while later and sum(each[0] for each in last) < old[0]:
+        last.append(later.pop())
+    strokes, means, spreads = np.reshape(last, (-1, 3)).T
+    if min(old[0], strokes.sum()) < 2:
+        return 0.0, math.inf
+    mean = np.average(means, weights=strokes)
+    variance = np.average(spreads**2 + (means - mean) ** 2, weights=strokes)
+    return float(mean - old[1]), math.sqrt(old[2] ** 2 / (old[0] - 1) + variance / (strokes.sum() - 1))
+
+
+def has_gained(rounds: Sequence[Mapping[str, Any]], loop: mtt.StrokeLoop, agent: mtt.Agent, old: mtt.State) -> bool:
+    """Say whether `agent` beats its `old` state. A few strokes show only a large difference, so where they show none,
+    both policies play many in `loop`, whose simulator was fitted to those strokes."""
+    gain, error = gain_on_the_arm(rounds)
+    if abs(gain) > CLEAR_ERRORS * error:
+        mtt.log.info(f"On the arm, the last tries scored {gain:+.2f} against the old policy.")
+        return gain > 0.0
+    earlier = loop.context.build("agent")
+    earlier.load_policy(old)
+    with loop:
+        new, before = (mtt.Evaluation(loop, SIMULATED_STROKES).play(each) for each in (agent, earlier))
+    gain, error = new["reward"] - before["reward"], math.hypot(new["reward_std"], before["reward_std"])
+    mtt.log.info(f"The strokes show no clear difference; in the simulator fitted to them, the gain is {gain:+.3f}.")
+    return gain > CLEAR_ERRORS * error / math.sqrt(SIMULATED_STROKES)

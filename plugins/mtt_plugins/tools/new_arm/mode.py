@@ -173,8 +173,8 @@ class _Campaign:
                     said_at, rate = self._run.wall_seconds, self._metrics.get("simulator/return_rate")
                     returned = "" if rate is None else f"; {rate:.0%} returned in the simulator"
                     self._say(round_, f"step {trainer.steps:,}{returned}")
-        if round_ == self._plan.rounds:
-            self._choose_policy()
+        if round_ == self._plan.rounds and self._old_policy is not None:
+            self._choose_policy(self._old_policy)
         results = {}
         if self._held_out.evaluation.every is not None:
             with self._held_out:
@@ -188,15 +188,14 @@ class _Campaign:
             self._run.log(row)
             self._end_stage({})
 
-    def _choose_policy(self) -> None:
-        if self._old_policy is None or not (scores := adapting.scores_before_and_after([*self._rounds, self._metrics])):
-            return
-        before, after = scores
-        self._kept_old_policy = bool(after <= before)
+    def _choose_policy(self, old: mtt.State) -> None:
+        agent, rounds = self._trainer.agent, [*self._rounds, self._metrics]
+        self._kept_old_policy = not adapting.has_gained(rounds, self._simulated_loop(), agent, old)
         if self._kept_old_policy:
-            self._trainer.agent.load_policy(self._old_policy)
-        choice = "That is no gain, so the old one is kept" if self._kept_old_policy else "The new one is kept"
-        mtt.log.info(f"On the arm, the old policy scored {before:.2f} and the last tries {after:.2f}. {choice}.")
+            agent.load_policy(old)
+        mtt.log.info(
+            "That is no gain, so the old policy is kept." if self._kept_old_policy else "The new policy is kept."
+        )
 
     def _end_stage(self, metrics: dict[str, Any]) -> None:
         with mtt.uninterrupted():
