@@ -35,7 +35,7 @@ def adapted(tmp_path_factory):
 
 def test_the_old_policy_plays_first_and_its_twin_learns_the_delay(adapted):
     old, run = adapted
-    assert run.summary["rounds"][0]["train/episodes"] == 3
+    assert run.summary["rounds"][0]["train/episodes"] == 2
     assert fitted(run.folder)["arm"]["delay_s"] == pytest.approx(0.04, abs=0.008)
     [shipped] = (path for path in (old / "inputs").glob("*.npz") if "layer_0" in np.load(path))
     ours, theirs = (np.load(path)["layer_0"].ravel() for path in (run.folder / "conf/robot/fitted.npz", shipped))
@@ -61,4 +61,4 @@ def test_the_last_tries_count_until_they_have_as_many_strokes_as_the_old_policy(
     later = np.array([1.0, 1.0, 1.0, 0.5, 0.5])
     assert adapting.gain_on_the_arm(rounds) == pytest.approx((0.3, np.sqrt(0.2**2 / 4 + later.var(ddof=1) / 5)))
     assert adapting.gain_on_the_arm(rounds[:1]) == (0.0, np.inf)
-    assert adapting.has_gained(rounds, None, None, None)  # so clear a gain needs no simulator
+    assert not adapting.has_gained(rounds[:2], None, None, None)  # a clear loss is final
