@@ -16,6 +16,8 @@ task:
 costs:
   action_change: 0.0
   saturation: 0.0
+  fault_share: 0.0
+  excess_speed: 0.0
 
 robot:
   num_arms: 1

@@ -38,7 +38,7 @@ def test_the_old_policy_plays_first_and_its_twin_learns_the_delay(adapted):
     assert run.summary["rounds"][0]["train/episodes"] == 2
     assert fitted(run.folder)["arm"]["delay_s"] == pytest.approx(0.04, abs=0.008)
     [shipped] = (path for path in (old / "inputs").glob("*.npz") if "layer_0" in np.load(path))
-    ours, theirs = (np.load(path)["layer_0"].ravel() for path in (run.folder / "conf/robot/fitted.npz", shipped))
+    ours, theirs = (np.load(path)["layer_0"][0].ravel() for path in (run.folder / "conf/robot/fitted.npz", shipped))
     assert np.corrcoef(ours, theirs)[0, 1] > 0.99
 
 
@@ -52,7 +52,7 @@ def test_an_adapted_run_hands_its_simulator_on_even_after_moving(adapted, tmp_pa
     context = mtt.Context(mtt.load_config([f"run={moved}"]))
     unfitted = adapting.Simulator(mtt.load_config()["robot"])
     earlier = adapting.inherited_simulator(moved, mtt.load_checkpoint(moved, context), unfitted, context)
-    assert earlier.settings["joints"] == fitted(moved)["joints"] and earlier.corrections.members == 10
+    assert earlier.settings["joints"] == fitted(moved)["joints"] and earlier.corrections.members == 4
 
 
 def test_the_last_tries_count_until_they_have_as_many_strokes_as_the_old_policy():

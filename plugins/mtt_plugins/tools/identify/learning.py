@@ -61,9 +61,8 @@ def learn(pieces: Sequence[ArmLog], base: Simulator, context: mtt.Context, membe
         rng, allowed = np.random.default_rng(seeds[member]), np.flatnonzero(owners != member)
         if not isinstance(base.corrections, Corrections):
             return learner.train(_new_weights(rng), allowed, updates, rng, stop)
-        return learner.train(
-            [layer[member].copy() for layer in base.corrections.weights], allowed, updates, rng, stop, True
-        )
+        earlier = [layer[member % len(layer)].copy() for layer in base.corrections.weights]
+        return learner.train(earlier, allowed, updates, rng, stop, True)
 
     with threadpool_limits(1), ThreadPoolExecutor(min(members, context.config["threads"])) as pool:
         try:

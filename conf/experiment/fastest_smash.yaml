@@ -1,0 +1,13 @@
+# @package _global_
+# The hardest smash that the twin allows. It swings faster than the real arm was ever logged to, and does not carry over.
+defaults:
+  - override /task: smash
+
+task:
+  caution: 0.02
+
+costs:
+  fault_share: 0.0
+  action_change: 0.0
+  saturation: 0.0
+  excess_speed: 0.0
