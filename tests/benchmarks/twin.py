@@ -1,54 +1,82 @@
-"""The twin's learning results: on itself, and on two judges that it shares nothing with. All are simulated.
+"""The twin's learning results: on itself, and on three judges that it shares nothing with. All are simulated.
 
-    python -m tests.benchmarks.twin carry_over smash recipe new_arm curve --out runs/twin
+    python -m tests.benchmarks.twin carry_over smash --seeds 11 12 13 14 15
+    python -m tests.benchmarks.twin recipe robustness changed_arm new_arm curve
 
 Policies train on `ball_gun_pos_3` from the folder that MTT_LAB_DATA names, and play the throws set aside. Finished runs
 in --out are used again. Further KEY=VALUE arguments go to every run.
 """
 
 import argparse
+import csv
+import itertools
 import json
 import os
 from pathlib import Path
 
 import numpy as np
 import torch
+from scipy.stats import pearsonr, spearmanr
 
 import mtt
 from tests.benchmarks import judges
 
 THROWS = Path(os.environ.get("MTT_LAB_DATA", "MTT_LAB_DATA-is-not-set")) / "throws" / "ball_gun_pos_3"
-WITHOUT = {
-    "Without the ensemble: physics alone, and so no caution": ["robot.corrections=null"],
-    "Without caution": ["task.caution=0"],
-    "Without the lower gain": ["action.gain=1"],
-    "Without randomisation": [f"robot.randomise.{key}=0" for key in ("spread", "delay_s", "disturbance")],
-    "Without the cost of a fault": ["task.fault_cost=0"],
-    "`robot=sim`": ["robot=sim"],
+VARIANTS = {
+    "no_action_cost": ["costs.action_change=0"],
+    "no_saturation_cost": ["costs.saturation=0"],
+    "no_scatter": ["robot.randomise.scatter_deg=0"],
+    "no_delay": ["robot.randomise.delay_s=0"],
+    "no_caution": ["task.caution=0"],
+    "no_ensemble": ["robot.corrections=null"],
+    "history": ["agent.history=4"],
+    "critic": ["critic_observation=[true_ball,arm_parameters]"],
+    "gru": ["agent.memory=gru"],
 }
+CONDITIONS = {"plain": {}, "scatter": {"scatter": True}, "late": {"delay_s": 0.02}}
+CHANGED = {"late_40": {"delay_s": 0.04}, "worn": {"delay_s": 0.02, "strength": 0.85, "imbalance": 0.03}}
+QUIET = ["wandb.mode=disabled", "report.enabled=false"]
 REAL_STEPS, REAL_GAIN = 330_000, 0.25  # of the real run
 
 
 class Bench:
-    def __init__(self, out, seeds, overrides):
-        self._out, self.seeds, self._overrides = out, seeds, overrides
+    def __init__(self, out, seeds, only, overrides):
+        self._out, self.seeds, self.only, self._overrides = out.resolve(), seeds, only, overrides
 
     def train(self, name, seed, *overrides):
         folder = self._out / f"{name}_{seed}"
-        common = [f"ball_source.path={THROWS}", "wandb.mode=disabled", "report.enabled=false", *self._overrides]
+        common = [f"ball_source.path={THROWS}", *QUIET, *self._overrides]
         if not (folder / "config.yaml").exists():
             mtt.run_experiment([*overrides, *common, f"seed={seed}", f"hydra.run.dir={folder}"], [judges])
         elif not (folder / "summary.json").exists():
             mtt.run_experiment([f"resume={folder}"], [judges])
         return folder, json.loads((folder / "summary.json").read_text())
 
-    def row(self, title, name, *overrides):
-        """Print a table's row: the figures on the arm that was trained on, and on each judge."""
+    def rows(self, name, *overrides, conditions=("plain",)):
+        """Print the figures on the arm that was trained on, and on each judge under each condition."""
         runs = [self.train(name, seed, *overrides) for seed in self.seeds]
-        columns = [[summary["eval"] for _, summary in runs]]
-        columns += [[judges.judge(folder, kind) for folder, _ in runs] for kind in judges.KINDS]
-        print(f"RESULT | {title} | {' | '.join(map(cell, columns))} |", flush=True)
+        print(f"RESULT {name} | twin | {cell([summary['eval'] for _, summary in runs])}", flush=True)
+        for condition in conditions:
+            cells = [cell([judged(folder, kind, condition) for folder, _ in runs]) for kind in judges.KINDS]
+            print(f"RESULT {name} | {condition} | {' | '.join(cells)}", flush=True)
         return runs
+
+    def on_judge(self, name, kind, changes, minutes, old=None):
+        """Print what `experiment=new_arm` reaches on a judge, from nothing or from the runs called `old`."""
+        arm = ["robot=judge", *(f"++robot.{key}={value}" for key, value in (changes | {"kind": kind}).items())]
+        results = []
+        for seed in self.seeds:
+            start = [] if old is None else [f"init={self.train(old, seed)[0]}"]
+            plan = ["experiment=new_arm", f"mode.robot_minutes={minutes}", "++robot.num_arms=128", *start]
+            results.append(self.train(f"{name}_{kind}", seed, *arm, *plan)[1]["eval"])
+        print(f"RESULT {name} | {kind} | {cell(results)}", flush=True)
+
+
+def judged(folder, kind, condition):
+    path = folder / f"judged_{kind}_{condition}.json"
+    if not path.exists():
+        mtt.write_json(path, judges.judge(folder, kind, **CONDITIONS[condition]))
+    return json.loads(path.read_text())
 
 
 def cell(results):
@@ -59,36 +87,50 @@ def cell(results):
 
 
 def carry_over(bench):
-    print("RESULT", [summary["beyond_data"] for _, summary in bench.row("`task=return`", "return")])
+    print("RESULT", [summary["beyond_data"] for _, summary in bench.rows("return", conditions=CONDITIONS)])
 
 
 def smash(bench):
-    print("RESULT", [summary["beyond_data"] for _, summary in bench.row("`task=smash`", "smash", "task=smash")])
+    print("RESULT", [summary["beyond_data"] for _, summary in bench.rows("smash", "task=smash")])
 
 
 def recipe(bench):
-    for index, (title, overrides) in enumerate(WITHOUT.items()):
-        bench.row(title, f"without_{index}", *overrides)
+    for name in bench.only or VARIANTS:
+        bench.rows(name, *VARIANTS[name], conditions=CONDITIONS)
+
+
+def changed_arm(bench):
+    for name, kind in zip(CHANGED, ("window", "state"), strict=True):
+        bench.on_judge(name, kind, CHANGED[name], 1.5, "return")
 
 
 def new_arm(bench):
-    for kind in judges.KINDS:
-        arm = [
-            "robot=judge",
-            f"++robot.kind={kind}",
-            "++robot.num_arms=128",
-            "experiment=new_arm",
-            "mode.robot_minutes=15",
-        ]
-        runs = [bench.train(f"new_arm_{kind}", seed, *arm)[1] for seed in bench.seeds]
-        print(f"RESULT | {kind} | {cell([summary['eval'] for summary in runs])} |", flush=True)
+    for kind, condition in itertools.product(bench.only or judges.KINDS, ("late", "plain")):
+        bench.on_judge(f"new_arm_{condition}", kind, CONDITIONS[condition], 5)
+
+
+def robustness(bench):
+    """How well do `mode=robustness` and the plain evaluation on the twin rank policies as the judges do?"""
+    table = []
+    for name, seed in itertools.product(bench.only or ["return", *VARIANTS], bench.seeds):
+        folder, summary = bench.train(name, seed, *VARIANTS.get(name, ()))
+        if not (folder / "robustness" / "summary.json").exists():
+            mtt.run_experiment(["mode=robustness", f"run={folder}", *QUIET, f"hydra.run.dir={folder}/robustness"])
+        with (folder / "robustness" / "robustness.csv").open() as file:
+            changed = np.mean([float(row["return_rate"]) for row in csv.DictReader(file)])
+        rates = [judged(folder, kind, condition)["return_rate"] for kind in judges.KINDS for condition in CONDITIONS]
+        table.append([changed, summary["eval"]["return_rate"], np.mean(rates)])
+    changed, plain, truth = np.transpose(table)
+    print(f"RESULT {len(table)} policies, which return {truth.min():.0%} to {truth.max():.0%} on the judges")
+    for name, figures in (("mean over the changes", changed), ("plain evaluation", plain)):
+        print(f"RESULT {name} | {spearmanr(figures, truth)[0]:.2f} | {pearsonr(figures, truth)[0]:.2f}")
 
 
 def curve(bench):
     """The share of training strokes that hit, by tenths of as many steps as the real run took."""
     for gain in (REAL_GAIN, 1.0):
         overrides = ["experiment=paper", "robot=twin", f"action.gain={gain}", f"steps={REAL_STEPS}"]
-        overrides += [f"robot.randomise.{key}=0" for key in ("spread", "delay_s", "disturbance")]
+        overrides += [f"robot.randomise.{key}=0" for key in ("delay_s", "scatter_deg")]
         curves = []
         for seed in bench.seeds:
             lines = (bench.train(f"paper_{gain}", seed, *overrides)[0] / "metrics.jsonl").read_text().splitlines()
@@ -97,7 +139,7 @@ def curve(bench):
         print(f"RESULT | {gain} | {' | '.join(f'{rate:.0%}' for rate in np.mean(curves, axis=0))} |", flush=True)
 
 
-PARTS = {part.__name__: part for part in (carry_over, smash, recipe, new_arm, curve)}
+PARTS = {part.__name__: part for part in (carry_over, smash, recipe, robustness, changed_arm, new_arm, curve)}
 
 
 def main():
@@ -105,9 +147,10 @@ def main():
     parser.add_argument("parts", nargs="+", help=f"of {', '.join(PARTS)}")
     parser.add_argument("--out", type=Path, default=Path("runs/twin"))
     parser.add_argument("--seeds", nargs="+", type=int, default=[11, 12, 13])
+    parser.add_argument("--only", nargs="+", help="these variants of the recipe, or these judges for new_arm")
     arguments = parser.parse_args()
     torch.set_num_threads(1)
-    bench = Bench(arguments.out, arguments.seeds, [part for part in arguments.parts if "=" in part])
+    bench = Bench(arguments.out, arguments.seeds, arguments.only, [part for part in arguments.parts if "=" in part])
     for part in arguments.parts:
         if "=" not in part:
             PARTS[part](bench)
