@@ -9,7 +9,7 @@ from mtt.config.saved import GROUPS, SOURCES, is_typed
 from mtt.environments import StrokeEnv, StrokeVectorEnv
 
 FIRST_OBSERVATION = ["ball_position", "ball_velocity", "joint_angles", "joint_speeds", "pressures", "desired_pressures"]
-FIRST_ROBOTS = {"serve": "twin_game", "rally": "sim_overhead"}  # by task
+FIRST_ROBOTS = {"smash": "twin", "serve": "twin_game", "rally": "sim_overhead"}  # by task
 _TWIN = {"spread": 0.06, "delay_s": 0.005, "disturbance": 0.06, "scatter_deg": 0.0}
 # By group and choice, the values that have changed since. A later entry overrules an earlier one.
 FIRST_VALUES: dict[tuple[str, str], dict[str, Any]] = {

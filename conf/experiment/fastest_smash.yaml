@@ -1,6 +1,7 @@
 # @package _global_
 # The hardest smash that the twin allows. It swings faster than the real arm was ever logged to, and does not carry over.
 defaults:
+  - override /robot: twin
   - override /task: smash
 
 task:

@@ -2,6 +2,7 @@
 # Return the ball to the target as fast as possible.
 defaults:
   - return
+  - override /robot: twin_smash
   - override /reward: smash
 
 task:
@@ -15,4 +16,4 @@ costs:
   fault_share: 0.5
   action_change: 0.3
   saturation: 0.003
-  excess_speed: 13.0
+  excess_speed: 12.7

@@ -8,7 +8,6 @@ in --out are used again. Further KEY=VALUE arguments go to every run.
 """
 
 import argparse
-import csv
 import itertools
 import json
 import os
@@ -116,8 +115,7 @@ def robustness(bench):
         folder, summary = bench.train(name, seed, *VARIANTS.get(name, ()))
         if not (folder / "robustness" / "summary.json").exists():
             mtt.run_experiment(["mode=robustness", f"run={folder}", *QUIET, f"hydra.run.dir={folder}/robustness"])
-        with (folder / "robustness" / "robustness.csv").open() as file:
-            changed = np.mean([float(row["return_rate"]) for row in csv.DictReader(file)])
+        changed = mtt.load_run(folder / "robustness").summary["robustness"]["mean_rate"]
         rates = [judged(folder, kind, condition)["return_rate"] for kind in judges.KINDS for condition in CONDITIONS]
         table.append([changed, summary["eval"]["return_rate"], np.mean(rates)])
     changed, plain, truth = np.transpose(table)
