@@ -12,7 +12,7 @@ agent:
   noise_steps: 1
   fine_tuning_rate: null
 robot:
-  randomise: {scatter_deg: 0.0}
+  randomise: {scatter_deg: 0.0, wariness: 0.0}
 rebound:
   twist_kept: 1.0
 task:

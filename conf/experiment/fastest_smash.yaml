@@ -7,6 +7,9 @@ defaults:
 task:
   caution: 0.02
 
+robot:
+  randomise: {wariness: 0.0}
+
 costs:
   fault_share: 0.0
   action_change: 0.0

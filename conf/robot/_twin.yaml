@@ -39,3 +39,4 @@ randomise:
   delay_s: 0.01
   disturbance: 0.0  # standard deviation of an error on each command, which drifts within 0.3 s
   scatter_deg: [0.7, 0.6, 1.5, 1.7]  # standard deviation of a smooth path that is added to the angles; one value, or one for each joint
+  wariness: 12.0  # squared deviations by which every state counts as further from the logs, so that task.caution draws to their thick

@@ -3,4 +3,4 @@
 defaults:
   - twin
 
-randomise: {spread: 0.0, delay_s: 0.0, disturbance: 0.0, scatter_deg: 0.0}
+randomise: {spread: 0.0, delay_s: 0.0, disturbance: 0.0, scatter_deg: 0.0, wariness: 0.0}

@@ -4,3 +4,4 @@ defaults:
 
 randomise:
   spread: 0.12
+  wariness: 0.0  # it has to swing at the edge of the logs
