@@ -9,13 +9,12 @@ from mtt.config.saved import GROUPS, SOURCES, is_typed
 from mtt.environments import StrokeEnv, StrokeVectorEnv
 
 FIRST_OBSERVATION = ["ball_position", "ball_velocity", "joint_angles", "joint_speeds", "pressures", "desired_pressures"]
-FIRST_ROBOTS = {"smash": "twin", "serve": "twin_game", "rally": "sim_overhead"}  # by task
+FIRST_ROBOTS = {"smash": "twin", "rally": "sim_overhead"}  # by task
 _TWIN = {"spread": 0.06, "delay_s": 0.005, "disturbance": 0.06, "scatter_deg": 0.0, "wariness": 0.0}
 # By group and choice, the values that have changed since. A later entry overrules an earlier one.
 FIRST_VALUES: dict[tuple[str, str], dict[str, Any]] = {
-    **{("task", task): {"task.caution": 0.02} for task in ("return", "place", "smash", "rally")},
+    **{("task", task): {"task.caution": 0.02} for task in ("smash", "rally")},
     **{("robot", name): {f"robot.randomise.{key}": _TWIN[key] for key in _TWIN} for name in ("twin", "fitted")},
-    ("task", "serve"): {"task.caution": 0.0, "action.gain": 1.0},
     ("experiment", "paper"): {"task.caution": 0.0},
 }
 LATER_COSTS = {f"costs.{name}": 0.0 for name in ("action_change", "saturation", "excess_speed", "fault_share")}

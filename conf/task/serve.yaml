@@ -22,6 +22,10 @@ task:
   caution: 0.0
   fault_cost: 0.0
 
+costs:  # with these, the arm no longer aims across the table; experiment=steady_serve has them
+  action_change: 0.0
+  saturation: 0.0
+
 action:
   gain: 1.0
 

@@ -1,0 +1,26 @@
+# @package _global_
+# A serve that carries over to other models of the arm. It aims the ball's length, but not its side.
+defaults:
+  - override /robot: twin
+  - override /task: serve
+
+steps: 12_000_000
+
+task:
+  caution: 0.006
+
+costs:
+  action_change: 0.04
+
+action:
+  gain: 0.5
+
+robot:
+  randomise: {wariness: 0.0}
+
+agent:
+  hidden: [128, 128]
+  noise_steps: 2
+  epochs: 1
+  learning_rate: 5.0e-3
+  log_std_rate_factor: 1.0
