@@ -16,7 +16,7 @@ action:
   gain: 0.5
 
 robot:
-  randomise: {wariness: 0.0}
+  randomise: {spread: 0.0, wariness: 0.0}
 
 agent:
   hidden: [128, 128]

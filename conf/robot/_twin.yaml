@@ -35,7 +35,7 @@ noise:  # what makes one stroke differ from the next, in evaluation too; standar
   torque: [0.0, 0.0, 0.0, 0.0]  # N m; drifts within 0.5 s
 
 randomise:
-  spread: 0.0
+  spread: 0.12
   delay_s: 0.01
   disturbance: 0.0  # standard deviation of an error on each command, which drifts within 0.3 s
   scatter_deg: [0.7, 0.6, 1.5, 1.7]  # standard deviation of a smooth path that is added to the angles; one value, or one for each joint

@@ -1,6 +1,6 @@
 """The twin's learning results: on itself, and on three judges that it shares nothing with. All are simulated.
 
-    python -m tests.benchmarks.twin carry_over smash --seeds 11 12 13 14 15
+    python -m tests.benchmarks.twin carry_over smash --seeds 21 22 23 24 25
     python -m tests.benchmarks.twin recipe robustness changed_arm new_arm curve
 
 Policies train on `ball_gun_pos_3` from the folder that MTT_LAB_DATA names, and play the throws set aside. Finished runs
@@ -25,6 +25,8 @@ VARIANTS = {
     "no_action_cost": ["costs.action_change=0"],
     "no_saturation_cost": ["costs.saturation=0"],
     "no_scatter": ["robot.randomise.scatter_deg=0"],
+    "no_spread": ["robot.randomise.spread=0"],
+    "no_wariness": ["robot.randomise.wariness=0"],
     "no_delay": ["robot.randomise.delay_s=0"],
     "no_caution": ["task.caution=0"],
     "no_ensemble": ["robot.corrections=null"],
@@ -128,7 +130,7 @@ def curve(bench):
     """The share of training strokes that hit, by tenths of as many steps as the real run took."""
     for gain in (REAL_GAIN, 1.0):
         overrides = ["experiment=paper", "robot=twin", f"action.gain={gain}", f"steps={REAL_STEPS}"]
-        overrides += [f"robot.randomise.{key}=0" for key in ("delay_s", "scatter_deg")]
+        overrides += [f"robot.randomise.{key}=0" for key in ("spread", "delay_s", "scatter_deg")]
         curves = []
         for seed in bench.seeds:
             lines = (bench.train(f"paper_{gain}", seed, *overrides)[0] / "metrics.jsonl").read_text().splitlines()
