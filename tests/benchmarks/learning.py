@@ -76,7 +76,7 @@ def one_task(name):
 
 
 def precise(out, seed):
-    run = train(out / "precise", seed, "experiment=precise", throws(*LAUNCHERS.values()))
+    run = train(out / "precise", seed, "experiment=precise", "robot=sim", throws(*LAUNCHERS.values()))
     yield "precise, all three", evaluate(run)
     for name, launcher in LAUNCHERS.items():
         yield f"precise, {name}", launchers_share(run, launcher)

@@ -204,7 +204,9 @@ def test_damaged_or_pickled_corrections_are_refused(change, message, tmp_path):
 def test_scatter_has_its_size_is_smooth_and_is_for_training_only(config):
     still = {"noise": {"amount": 0.0}, "corrections": None, "start_spread_deg": 0.0}
     paths = {
-        (purpose, size): hold(build(config, 2000, purpose, randomise={"scatter_deg": size}, **still)[0], 0.5, 200)
+        (purpose, size): hold(
+            build(config, 2000, purpose, randomise={"scatter_deg": size, "spread": 0.0}, **still)[0], 0.5, 200
+        )
         for purpose, size in (("train", 0.0), ("train", 2.0), ("eval", 2.0))
     }
     scatter = paths["train", 2.0] - paths["train", 0.0]
