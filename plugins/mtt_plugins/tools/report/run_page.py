@@ -115,10 +115,10 @@ def _beyond_the_data(record: Record) -> tuple[str, bool]:
         if not (outside or too_fast):
             return "", False
         sentences = {
-            f"In {rate:.0%} of the evaluation's steps, the arm moved in ways that it never did there.": outside,
-            f"A joint turned {angle:.0f}° further than it did there.": angle >= 0.5,
-            f"A joint reached {ratio:.1f} times its top speed there.": ratio > 1.05,
-            f"The racket reached {racket:.1f} m/s, against {logged:.1f} m/s there.": too_fast,
+            f"In {rate:.0%} of the evaluation's steps, the arm moved in ways that they do not cover.": outside,
+            f"A joint turned {angle:.0f}° further than in any of them.": angle >= 0.5,
+            f"A joint reached {ratio:.1f} times its top recorded speed.": ratio > 1.05,
+            f"The racket reached {racket:.1f} m/s, against {logged:.1f} m/s at most in the recordings.": too_fast,
         }
     far = rate > FAR_BEYOND_RATE or too_fast
     findings = " ".join(sentence for sentence, holds in sentences.items() if holds)
