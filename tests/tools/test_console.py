@@ -39,6 +39,14 @@ def test_a_tasks_own_figures_and_tables_are_printed_as_text(capsys):
     ]
 
 
+def test_the_terminal_says_how_many_throws_were_trained_on(caplog):
+    caplog.set_level("INFO", "mtt")
+    run = SimpleNamespace(config={"task": {"name": "return"}}, context=SimpleNamespace(cache={}), folder="here")
+    throws = {"throws": "recorded", "throw_count": 77, "trained_on": 62}
+    console.mtt_run_finished(run, {"eval": {"episodes": 8, "hit_rate": 1.0}, "wall_seconds": 1} | throws)
+    assert "77 recorded throws, of which 62 were trained on" in caplog.text
+
+
 def test_the_pace_leaves_out_a_first_update_that_compiled(monkeypatch, caplog):
     clock = iter([0.0, 60.0, 70.0])
     monkeypatch.setattr(console, "time", SimpleNamespace(monotonic=lambda: next(clock)))

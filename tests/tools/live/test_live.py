@@ -78,6 +78,8 @@ def test_a_simulated_training_is_recorded_as_it_was_played_and_learns_as_without
         for step in part.to_record_batch()["steps"].to_pylist()
     ]
     assert len(set(shown)) == len(shown) and max(shown) >= metrics[-1]["steps"]
+    # Beyond the scenery and the layout, the manual's 0.2 GB an hour.
+    assert path.stat().st_size < 250_000 + 0.2e9 / 3600 * mtt.STEP_S * len(shown)
     rewards = recorded(path, "/reward/train/reward", "Scalars:scalars")
     assert rewards.tolist() == pytest.approx([line["train/reward"] for line in metrics])
     unwatched = mtt.run_experiment([*SMALL, "live=false", f"hydra.run.dir={tmp_path / 'plain'}"])

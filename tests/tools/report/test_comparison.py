@@ -9,6 +9,7 @@ import pytest
 import yaml
 
 import mtt
+from mtt_plugins.tools.report import comparison
 from mtt_plugins.tools.report.comparison import write_comparison
 from mtt_plugins.tools.report.sweep import interval, read_sweep
 from mtt_plugins.tools.report.tables import write_latex
@@ -144,10 +145,23 @@ def test_a_repeated_seed_counts_once_and_a_missing_result_not_at_all(sweep_of):
     assert vars(group.estimate("return_rate")) == {"count": 0, "mean": None, "low": None, "high": None}
 
 
+def test_a_rates_axis_stays_between_0_and_100(sweep_of, tmp_path, monkeypatch):
+    limits, picture = {}, comparison.picture
+
+    def noting_limits(axes, *rest):
+        limits[axes.get_xlabel()] = axes.get_xlim()
+        return picture(axes, *rest)
+
+    monkeypatch.setattr(comparison, "picture", noting_limits)
+    write_comparison(tmp_path, sweep_of({"seed": 0, "eval/hit_rate": 0.0}, {"seed": 1, "eval/hit_rate": 0.9}))
+    assert limits[HIT_RATE.axis_label] == (0.0, 100.0)
+
+
 def test_the_table_has_every_group_of_a_large_sweep(sweep_of, tmp_path):
     sweep = sweep_of(*({"agent.initial_log_std": -index / 2, "eval/reward": -index} for index in range(12)))
     page = write_comparison(tmp_path, sweep)
     assert "the 10 settings with the highest reward" in page.read_text()
+    assert page.read_text().count('<span class="best">best reward</span>') == 1
     with (tmp_path / "comparison.csv").open(newline="") as file:
         rows = list(csv.DictReader(file))
     found = [(float(row["agent.initial_log_std"]), float(row["reward_mean"]), row["reward_low"]) for row in rows]
