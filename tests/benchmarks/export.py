@@ -46,6 +46,7 @@ class ThroughTheFile:
     def __init__(self, controller):
         self._session = session_of(controller)
         self._sizes = {given.name: given.shape[1] for given in self._session.get_inputs()}
+        self.steps = 0
 
     @mtt.hookimpl
     def mtt_step_watcher(self, loop):
@@ -58,6 +59,7 @@ class ThroughTheFile:
             given |= {"ball": np.pad(loop.ball, [(0, 0), (0, 9 - loop.ball.shape[1])]), "target": loop.targets}
             given["racket"] = np.hstack([arm.racket_path[:, -1], arm.racket_normals[:, -1]])
             desired, state[:] = self._session.run(None, {name: np.float32(given[name]) for name in self._sizes})
+            self.steps += 1
             return step(desired.astype(float))
 
         loop.robot.step = step_by_the_file
@@ -71,7 +73,9 @@ def evaluations(run, folder, overrides=(), plugins=()):
         return mtt.run_experiment(lines, [*plugins, *more])
 
     through = ThroughTheFile(command("export", "export", []).folder / "controller.onnx")
-    return command("own", "eval", overrides), command("through", "eval", overrides, through)
+    results = command("own", "eval", overrides), command("through", "eval", overrides, through)
+    assert through.steps > 0, "the file gave no command, so mtt's policy has played both evaluations"
+    return results
 
 
 def main():
