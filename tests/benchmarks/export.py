@@ -4,6 +4,7 @@ It plays each run's evaluation twice: as mtt does, and through controller.onnx f
 go to both, so experiment=virtual_lab plays the lab's arm. PYTHON=PATH names the interpreter for the example loop.
 """
 
+import json
 import os
 import subprocess
 import sys
@@ -46,20 +47,23 @@ class ThroughTheFile:
     def __init__(self, controller):
         self._session = session_of(controller)
         self._sizes = {given.name: given.shape[1] for given in self._session.get_inputs()}
-        self.steps = 0
+        self._start = np.array(json.loads(self._session.get_modelmeta().custom_metadata_map["start_pressures"]))
+        self.differences = []  # for each step, the largest from the command that mtt would have sent
 
     @mtt.hookimpl
     def mtt_step_watcher(self, loop):
         step, state = loop.robot.step, np.zeros((loop.num_arms, self._sizes["state"]), np.float32)
 
-        def step_by_the_file(_):
+        def step_by_the_file(own):
             arm = loop.arm
             state[loop.began] = 0.0
+            # A real arm begins with the pressures that hold its posture, as docs/guides/deployment.md says.
+            state[loop.began, : len(self._start)] = arm.desired[loop.began] - self._start
             given = {"angles": arm.angles, "speeds": arm.speeds, "pressures": arm.pressures, "state": state}
             given |= {"ball": np.pad(loop.ball, [(0, 0), (0, 9 - loop.ball.shape[1])]), "target": loop.targets}
             given["racket"] = np.hstack([arm.racket_path[:, -1], arm.racket_normals[:, -1]])
             desired, state[:] = self._session.run(None, {name: np.float32(given[name]) for name in self._sizes})
-            self.steps += 1
+            self.differences.append(np.abs(desired - own).max())
             return step(desired.astype(float))
 
         loop.robot.step = step_by_the_file
@@ -74,7 +78,8 @@ def evaluations(run, folder, overrides=(), plugins=()):
 
     through = ThroughTheFile(command("export", "export", []).folder / "controller.onnx")
     results = command("own", "eval", overrides), command("through", "eval", overrides, through)
-    assert through.steps > 0, "the file gave no command, so mtt's policy has played both evaluations"
+    # This also fails if the file gave no command, so that mtt's policy has played both evaluations.
+    print(f"Largest difference of a command from mtt's own: {max(through.differences):.1e}")
     return results
 
 
