@@ -27,6 +27,8 @@ def test_conformance(kind, name, tmp_path):
     if kind == "robot" and name in ("pamy2", "o80"):  # only built
         (tmp_path / "limits.json").write_text(json.dumps(LIMITS.as_json()))
         overrides = [f"robot.limits={tmp_path / 'limits.json'}"]
+    if (kind, name) == ("robot", "learned"):
+        pytest.skip("only a fit gives this robot its settings; test_any_shape.py checks it")
     conformance.check(kind, name, overrides, stand_in=live)
 
 

@@ -9,6 +9,7 @@ import torch
 import yaml
 
 import mtt
+from mtt import conformance
 from mtt_plugins.robots.learned.dynamics import STAGES, advance_lags
 from mtt_plugins.robots.learned.ensemble import Ensemble
 from mtt_plugins.tools.identify.any_shape import _lagged
@@ -91,6 +92,13 @@ def test_the_fitted_robot_scatters_resumes_and_knows_how_far_its_data_reach(fit)
 
     arm.place(start.angles + 1.0, start.speeds, start.pressures, start.desired)
     assert arm.doubt().min() > 0.9
+
+
+def test_the_fitted_robot_keeps_the_contract_of_a_robot(fit):
+    pytest.importorskip("mujoco")
+    settings = {key: value for key, value in (fitted_settings(fit) | {"site": "racket"}).items() if key != "name"}
+    flow = {key: yaml.safe_dump([value], default_flow_style=True, width=9999)[1:-2] for key, value in settings.items()}
+    conformance.check("robot", "learned", [f"++robot.{key}={value}" for key, value in flow.items()])
 
 
 def test_the_robot_steps_the_lags_that_the_fit_filters():
