@@ -1,5 +1,5 @@
 # @package _global_
-# No training aid: throws as recorded, drawn evenly, and nothing randomised.
+# No training aid: throws as recorded, drawn evenly, and no parameter or delay randomised. Costs and scatter stay.
 ball_source:
   augment:
     amount: 0.0

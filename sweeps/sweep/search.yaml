@@ -18,8 +18,8 @@ hydra:
     sampler:
       seed: 0  # so that resume= meets the same trials again
     params:
-      agent.learning_rate: tag(log, interval(3e-4, 1e-2))
+      agent.learning_rate: tag(log, interval(1e-3, 3e-2))
       agent.gae_lambda: interval(0.9, 0.99)
       agent.clip: interval(0.1, 0.4)
       agent.initial_log_std: interval(-1.0, 0.5)
-      agent.epochs: range(2, 8, step=2)
+      agent.epochs: range(1, 4)

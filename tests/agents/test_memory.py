@@ -73,6 +73,8 @@ def build(*overrides):
 def test_only_a_policy_whose_memory_reaches_the_cue_succeeds(setting, remembers):
     # Batches end within episodes, so the state must also carry from one batch to the next.
     sizes = ["agent.batch_steps=1024", "agent.minibatches=2", "agent.hidden=[16]", "agent.memory_size=8"]
+    # A history shows the cue in the sixth step alone, on which no decision of four steps ever begins.
+    sizes += ["agent.noise_steps=1"] * setting.startswith("history")
     agent, task = build("observation=[target]", "agent.learning_rate=0.02", *sizes, f"agent.{setting}"), Cue()
     for update in range(25):
         while not agent.ready():

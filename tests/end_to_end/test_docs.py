@@ -27,6 +27,7 @@ EVERYWHERE = {"steps": 256, "eval.episodes": 4, "wandb.mode": "disabled", "repor
 WHERE_KNOWN = {
     "ball_source.launcher.count": 20,
     "mode.count": 3,
+    "mode.episodes": 4,
     "mode.robot_minutes": 0.4,
     "mode.rounds": 1,
     "mode.fit.iterations": 1,
