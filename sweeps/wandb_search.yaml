@@ -10,7 +10,7 @@ metric:
   goal: maximize
 parameters:
   steps: {value: 2000000}
-  agent.learning_rate: {distribution: log_uniform_values, min: 3.0e-4, max: 1.0e-2}
+  agent.learning_rate: {distribution: log_uniform_values, min: 1.0e-3, max: 3.0e-2}
   agent.gae_lambda: {min: 0.9, max: 0.99}
   agent.clip: {min: 0.1, max: 0.4}
-  agent.epochs: {values: [2, 4, 6, 8]}
+  agent.epochs: {values: [1, 2, 3]}
