@@ -1,5 +1,5 @@
 # @package _global_
-# A serve that carries over to other models of the arm. It aims the ball's length, but not its side.
+# A serve that mostly stays legal on other models of the arm. It aims the ball's length, but not its side.
 defaults:
   - override /robot: twin
   - override /task: serve

@@ -8,7 +8,7 @@ defaults:
 
 task:
   name: rally
-  default_steps: 64_000_000
+  default_steps: 60_000_000
   target: [0.0, 0.8]  # m, where a return should land
   window_m: [0.0, -1.5, 0.38]  # where each arm likes the ball, as the arm at -y has it
   opening: feed  # a throw of ball_source; or serve: the policy learns to serve a toss as well

@@ -9,7 +9,7 @@ def figures(folder, *overrides):
 
 
 def test_the_default_recipe_learns_to_return_on_the_twin(tmp_path):
-    assert figures(tmp_path, "steps=800_000")["return_rate"] > 0.4  # about 0.7; untrained, 0
+    assert figures(tmp_path, "steps=1_600_000")["return_rate"] > 0.5  # about 0.9; untrained, 0
 
 
 def test_the_serve_is_learned(tmp_path):

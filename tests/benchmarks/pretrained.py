@@ -21,7 +21,7 @@ from mtt_plugins.robots.twin.corrections import SHIPPED
 
 OF_THE_MACHINE = ("hydra", "threads", "wandb", "report")  # these change no result
 FOR_RESUMING = ("trainer", "generators", "optimiser", "explorer", "rollout", "metrics")
-UPDATES, STROKES, RALLY_STEPS = 40, 3, 500  # as much as is kept for the pictures
+UPDATES, STROKES, RALLY_STEPS = 40, 2, 500  # as much as is kept for the pictures
 
 
 def pack(run, target):

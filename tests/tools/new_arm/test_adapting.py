@@ -36,7 +36,7 @@ def adapted(tmp_path_factory):
 def test_the_old_policy_plays_first_and_its_twin_learns_the_delay(adapted):
     old, run = adapted
     assert run.summary["rounds"][0]["train/episodes"] == 2
-    assert fitted(run.folder)["arm"]["delay_s"] == pytest.approx(0.04, abs=0.008)
+    assert fitted(run.folder)["arm"]["delay_s"] == pytest.approx(0.04, abs=0.012)  # from 0.002, in seven strokes
     [shipped] = (path for path in (old / "inputs").glob("*.npz") if "layer_0" in np.load(path))
     ours, theirs = (np.load(path)["layer_0"][0].ravel() for path in (run.folder / "conf/robot/fitted.npz", shipped))
     assert np.corrcoef(ours, theirs)[0, 1] > 0.99

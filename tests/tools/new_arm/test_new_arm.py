@@ -15,6 +15,8 @@ import yaml
 
 import mtt
 from mtt_plugins.recordings.arm_log import read_arm_logs
+from mtt_plugins.tools.identify.fitting import FitSettings, Fitter
+from mtt_plugins.tools.identify.prediction import Replay, Simulator
 from tests.conftest import QUIET
 
 SMALL = [
@@ -114,7 +116,10 @@ def test_the_simulator_is_fitted_to_what_the_arm_did_and_not_to_its_config(seale
     _, result = sealed
     assert fitted(result.folder)["joints"]["agonist_gain"][2] > 2.0
     np.testing.assert_allclose(fitted(result.folder)["start_deg"], [8, -28, -10, 0], atol=1.5)
-    assert rounds(result.folder)[-1]["fit/angle_error_deg"] < 0.5 * rounds(result.folder)[0]["fit/angle_error_deg"]
+    context, before = mtt.Context(result.config), result.config["mode"]["simulator"]
+    replay, unfitted = Replay(read_arm_logs(result.folder), context), Fitter(context, before, FitSettings(False, 1, 1))
+    after = Simulator(mtt.load_checkpoint(result.folder, context)["new_arm"]["own"]["_simulator"])
+    assert replay.open_loop_errors(after)["angle_deg"] < 0.5 * replay.open_loop_errors(unfitted.unfitted)["angle_deg"]
     assert (result.folder / "arm_fit.png").exists() and (result.folder / "figures" / "learning_curve.png").exists()
 
 

@@ -17,7 +17,7 @@ from mtt_plugins.tools.robustness.changes import Change, ChangedBalls, ChangedRo
 from mtt_plugins.tools.robustness.verdict import Row
 
 TABLE = "robustness.csv"
-ARMS = 128
+ARMS = 256
 MOST_STEPS = 400  # of an episode; the figures are of its first stroke, and a rally would go on for minutes
 
 Delays = list[Annotated[float, Field(gt=0.0, le=1.0)]]
