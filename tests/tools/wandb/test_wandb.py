@@ -227,7 +227,7 @@ def test_an_agent_runs_the_sweep_file_and_resume_continues_the_sweeps_own_run(on
         )
 
     config = mtt.read_config("run")
-    assert (config["agent"]["learning_rate"], config["agent"]["hidden"]) == (3e-4, [16, 8])
+    assert (config["agent"]["learning_rate"], config["agent"]["hidden"]) == (1e-3, [16, 8])
     assert (config["rebound"]["restitution"], config["task"]["name"]) == (0.7, "smash")
     mtt.run_experiment(["resume=run", "steps=6144"])
     assert list(online.runs) == [("search", "trial1")]
