@@ -13,7 +13,7 @@ FIRST_ROBOTS = {"smash": "twin", "rally": "sim_overhead"}  # by task
 _TWIN = {"spread": 0.06, "delay_s": 0.005, "disturbance": 0.06, "scatter_deg": 0.0, "wariness": 0.0}
 # By group and choice, the values that have changed since. A later entry overrules an earlier one.
 FIRST_VALUES: dict[tuple[str, str], dict[str, Any]] = {
-    **{("task", task): {"task.caution": 0.02} for task in ("smash", "rally")},
+    **{("task", task): {"task.caution": 0.02} for task in ("place", "smash", "rally")},
     **{("robot", name): {f"robot.randomise.{key}": _TWIN[key] for key in _TWIN} for name in ("twin", "fitted")},
     ("experiment", "paper"): {"task.caution": 0.0},
 }

@@ -9,6 +9,11 @@ task:
   name: place
   target: null
   default_steps: 10_000_000
+  caution: 0.005
+
+costs:  # this reward is nearly flat far from the target, so with a return's costs a run may never learn to swing
+  action_change: 0.02
+  saturation: 0.0002
 
 observation:
   [ball_position, ball_velocity, joint_angles, joint_speeds, pressures, desired_pressures, racket_normal, intercept, target]
