@@ -23,17 +23,17 @@ task:
   default_steps: 10000000
   max_steps: 400
   reward_scale: 3.0
-  caution: 0.02
+  caution: 0.005
   fault_cost: 0.3
   name: place
   target: null
   margin: 0.15
 costs:
-  uncertainty: 0.02
+  uncertainty: 0.005
   fault: 0.3
   fault_share: 0.0
-  action_change: 0.1
-  saturation: 0.0005
+  action_change: 0.02
+  saturation: 0.0002
   excess_speed: 0.0
 eval:
   episodes: null
@@ -445,7 +445,7 @@ run_record:
   - task=place
   - seed=11
   ids:
-  - 32dfd2c0cbf1
+  - a3a963dba195
   inputs:
   - for: the throws that the policy was trained on
     file: inputs/3dcde3ad63f9a626.npy
