@@ -17,7 +17,7 @@ from mtt_plugins.robots.learned.dynamics import STAGES, Dynamics, advance_lags
 from mtt_plugins.robots.learned.ensemble import KEY, Ensemble
 from mtt_plugins.robots.sim.settings import ArmCount, Randomisation
 from mtt_plugins.robots.twin import uncertainty
-from mtt_plugins.robots.twin.corrections import kept
+from mtt_plugins.robots.twin.corrections import MEMBER_CODES, kept
 from mtt_plugins.robots.twin.reach import Reach
 
 if TYPE_CHECKING:
@@ -25,7 +25,6 @@ if TYPE_CHECKING:
 
 SAMPLES = 3  # of the racket's path in a step
 DRIFT_S = (0.02, 0.3, 0.1)  # time constants of the commands' flutter, their disturbance, and the accelerations' noise
-MEMBER_CODES = np.eye(8)  # a critic's input keeps its size when a refit changes the ensemble's; further members share
 WITHOUT_RACKET = ("identify", "validate")  # the modes that need no geometry
 
 

@@ -13,12 +13,10 @@ from mtt_plugins.robots.sim.base import MuscleArms
 from mtt_plugins.robots.sim.sampling import SampledParameters
 from mtt_plugins.robots.sim.settings import ArmCount, ArmSettings, Imbalance, PerJoint
 from mtt_plugins.robots.twin import physics, stepping, uncertainty
-from mtt_plugins.robots.twin.corrections import SHIPPED, Corrections, load_corrections
+from mtt_plugins.robots.twin.corrections import MEMBER_CODES, SHIPPED, Corrections, load_corrections
 from mtt_plugins.robots.twin.reach import Reach
 from mtt_plugins.robots.twin.scatter import Scatter
 from mtt_plugins.robots.twin.settings import Muscles, Noise, TwinJoints, TwinRandomisation, records
-
-MEMBER_CODES = np.eye(8)  # a critic's input keeps its size when a refit changes the ensemble's; further members share
 
 
 class TwinArm(MuscleArms):

@@ -17,6 +17,7 @@ from mtt import JOINTS, MUSCLES, Floats
 from mtt_plugins.robots.twin import network, uncertainty
 
 FORMAT = 1
+MEMBER_CODES = np.eye(8)  # a critic's input keeps its size when a refit changes the ensemble's; further members share
 SHIPPED = {"pamy1_2019": Path(__file__).with_name("pamy1_2019.npz")}
 MAX_BYTES = 64 * 2**20  # unpacked
 KEY = "robot.corrections"

@@ -59,6 +59,11 @@ class Simulator:
     def is_learned(self) -> bool:
         return self.settings.get("name") == "learned"
 
+    @property
+    def file_key(self) -> str:
+        """The setting that names the file of its networks."""
+        return "networks" if self.is_learned else "corrections"
+
     def build(self, context: mtt.Context, num_arms: int) -> Any:
         """Return arms with exactly these settings: nothing is randomised, and the run's random streams are not used."""
         values = {key: value for key, value in self.settings.items() if key != "name"} | {"num_arms": num_arms}

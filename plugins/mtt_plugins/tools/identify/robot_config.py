@@ -13,15 +13,14 @@ def write_robot_config(folder: Path, simulator: Simulator, credit: str = "") -> 
     """Return the config's path, and the simulator's settings, which now name the file of any corrections."""
     path, settings = folder / "conf" / "robot" / "fitted.yaml", simulator.settings
     path.parent.mkdir(parents=True, exist_ok=True)
-    file_key = "networks" if simulator.is_learned else "corrections"
     if simulator.corrections is not None:
         simulator.corrections.save(path.with_suffix(".npz"), credit)
-        settings = settings | {file_key: str(path.with_suffix(".npz").absolute())}
+        settings = settings | {simulator.file_key: str(path.with_suffix(".npz").absolute())}
     # How many arms to simulate, and how to train on them, is for the run that uses the file to say.
     left_out = {"num_arms", "randomise", "default_gain"} | (set() if has_residual(simulator) else {"residual"})
     written = {key: value for key, value in settings.items() if key not in left_out}
     if simulator.corrections is not None:
-        written[file_key] = "${mtt_file:robot/fitted.npz}"  # so that the folder can move
+        written[simulator.file_key] = "${mtt_file:robot/fitted.npz}"  # so that the folder can move
     # On top of the built-in file, so that a setting which a later release adds takes its default.
     base = settings["name"] if settings["name"] == "sim_residual" else f"_{settings['name']}"
     text = yaml.safe_dump(

@@ -37,7 +37,7 @@ def inherited_simulator(
     name = earlier.settings["name"]
     if name != unfitted.settings["name"] or not (earlier.is_twin or earlier.is_learned):
         return None
-    networks, file_key = earlier.corrections, "corrections" if earlier.is_twin else "networks"
+    networks, file_key = earlier.corrections, earlier.file_key
     if networks is None and (file := earlier.settings[file_key]) is not None:
         own = mtt.Context(config, registry=context.registry)  # which has that run's copy of the file
         if earlier.is_twin:
