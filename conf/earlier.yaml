@@ -10,13 +10,18 @@ agent:
   overlap: false
   mean_limit: null
   noise_steps: 1
+  critic_hidden: null
+  stagger_steps: 0
+  critic_rate_factor: 1.0
+  weight_decay: 0.0
   fine_tuning_rate: null
 robot:
-  randomise: {scatter_deg: 0.0, wariness: 0.0}
+  randomise: {scatter_deg: 0.0}
 rebound:
   twist_kept: 1.0
 task:
   caution: 0.0
+  wariness: 0.0
   fault_cost: 0.0
 costs:
   action_change: 0.0

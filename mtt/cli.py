@@ -1,5 +1,6 @@
 """The command line: `python -m mtt` and `mtt`."""
 
+import atexit
 import gc
 import importlib.metadata
 import os
@@ -35,6 +36,7 @@ def main() -> None:
     # Hydra then hands errors on instead of printing them. It also means that a real bug keeps its traceback.
     os.environ["HYDRA_FULL_ERROR"] = "1"
     gc.set_threshold(50_000)  # at Python's default, importing large libraries spends a second collecting nothing
+    atexit.register(gc.freeze)  # and leaving would spend half a second
     try:
         with stop_on_signals():
             register_configs()

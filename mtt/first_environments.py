@@ -5,19 +5,20 @@ from typing import Any
 
 from mtt.config.composition import compose, offering
 from mtt.config.overrides import Overrides, key_of, understood
-from mtt.config.saved import GROUPS, SOURCES, is_typed
+from mtt.config.saved import GROUPS, SOURCES, earlier_values, is_typed
 from mtt.environments import StrokeEnv, StrokeVectorEnv
 
 FIRST_OBSERVATION = ["ball_position", "ball_velocity", "joint_angles", "joint_speeds", "pressures", "desired_pressures"]
-FIRST_ROBOTS = {"smash": "twin", "rally": "sim_overhead"}  # by task
-_TWIN = {"spread": 0.06, "delay_s": 0.005, "disturbance": 0.06, "scatter_deg": 0.0, "wariness": 0.0}
+# By group and choice, the choices that it made in other groups.
+FIRST_CHOICES = {("task", "rally"): "robot=sim_overhead", ("experiment", "precise"): "reward=precise"}
+_TWIN = {"spread": 0.06, "delay_s": 0.005, "disturbance": 0.06, "scatter_deg": 0.0}
 # By group and choice, the values that have changed since. A later entry overrules an earlier one.
 FIRST_VALUES: dict[tuple[str, str], dict[str, Any]] = {
     **{("task", task): {"task.caution": 0.02} for task in ("place", "smash", "rally")},
     **{("robot", name): {f"robot.randomise.{key}": _TWIN[key] for key in _TWIN} for name in ("twin", "fitted")},
     ("experiment", "paper"): {"task.caution": 0.0},
+    ("experiment", "precise"): {"ball_source.augment.skip_s": 0.3},
 }
-LATER_COSTS = {f"costs.{name}": 0.0 for name in ("action_change", "saturation", "excess_speed", "fault_share")}
 
 
 class FirstRecipeEnv(StrokeEnv):
@@ -52,11 +53,11 @@ def _first_recipe(task: str, overrides: Overrides, plugins: Sequence[object]) ->
         with offering(plugins):
             return compose([*[f"task={task}"] * all(key_of(line) != "task" for line in lines), *lines])
 
+    for (group, choice), first in FIRST_CHOICES.items():
+        if composed().hydra.runtime.choices.get(group) == choice:
+            lines = _with_choice(first, lines, plugins, unless_bundled=group != "experiment")
     today = composed()
-    if (robot := FIRST_ROBOTS.get(today.hydra.runtime.choices.task)) is not None:
-        lines = _with_choice("robot", robot, lines, plugins)
-        today = composed()
-    values: dict[str, Any] = dict(LATER_COSTS)
+    values = {key: value for key, value in earlier_values().items() if key.startswith(("costs.", "task.wariness"))}
     for (group, choice), of_choice in FIRST_VALUES.items():
         if today.hydra.runtime.choices.get(group) == choice and (group != "robot" or today.robot.name == "twin"):
             values |= of_choice
@@ -66,8 +67,8 @@ def _first_recipe(task: str, overrides: Overrides, plugins: Sequence[object]) ->
 
 def _as_at_first(overrides: Overrides, plugins: Sequence[object]) -> list[str]:
     """Add the first observation too, unless the overrides choose one: by name, with a saved run, or through a group."""
-    lines = _with_choice("robot", "sim", understood(overrides), plugins)
-    lines = _with_choice("ball", "constant", lines, plugins)
+    lines = _with_choice("robot=sim", understood(overrides), plugins)
+    lines = _with_choice("ball=constant", lines, plugins)
     chosen = any(key_of(line) in ("observation", "run", "resume") for line in lines)
     if not chosen and (groups := [line for line in lines if key_of(line) in ("experiment", "task", "agent")]):
         with offering(plugins):
@@ -76,10 +77,11 @@ def _as_at_first(overrides: Overrides, plugins: Sequence[object]) -> list[str]:
     return lines if chosen else [*lines, f"observation=[{','.join(FIRST_OBSERVATION)}]"]
 
 
-def _with_choice(group: str, choice: str, lines: list[str], plugins: Sequence[object]) -> list[str]:
+def _with_choice(choice: str, lines: list[str], plugins: Sequence[object], unless_bundled: bool = True) -> list[str]:
     """Add a group's choice, unless the overrides make one: by name, with a saved run, or through an experiment."""
+    group = key_of(choice)
     chosen = any(key_of(line) in (group, "run", "resume") for line in lines)
-    if not chosen and (bundles := [line for line in lines if key_of(line) == "experiment"]):
+    if not chosen and unless_bundled and (bundles := [line for line in lines if key_of(line) == "experiment"]):
         with offering(plugins):
             chosen = compose(bundles).hydra.runtime.choices[group] != compose([]).hydra.runtime.choices[group]
-    return lines if chosen else [f"{group}={choice}", *lines]
+    return lines if chosen else [choice, *lines]

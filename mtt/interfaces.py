@@ -331,10 +331,11 @@ class MlpPolicy:
     def __call__(self, observation: Floats) -> Floats:
         """Map (N, D) observations to (N, muscles) actions."""
         values = (observation - self.mean) / self.std
-        np.minimum(np.maximum(values, -self.clip, out=values), self.clip, out=values)
+        values.clip(-self.clip, self.clip, out=values)
         for index, (weight, bias) in enumerate(self.layers):
             if index > 0:
-                values = np.tanh(values) if self.activation == "tanh" else np.maximum(values, 0.0, out=values)
+                # With both bounds, numpy clips three times as fast as it takes a maximum.
+                values = np.tanh(values) if self.activation == "tanh" else values.clip(0.0, np.inf, out=values)
             values = values @ weight
             values += bias
         return values if self.output_limit is None else self.output_limit * np.tanh(values)
@@ -345,6 +346,7 @@ class Agent(Stateful, ABC):
 
     wants_arm_states: bool = False
     wants_critic_observation: bool = False
+    stagger_steps: int = 0  # training cuts the arms' first episodes short, at times that are spread over so many steps
     # (N, S): all that `act` remembers of the episodes under way. Replace the array; never write into it. A checkpoint
     # saves it for you, and whoever plays other arms, such as an evaluation, puts their own here meanwhile.
     episode_state: Floats | None = None

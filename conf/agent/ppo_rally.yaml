@@ -2,6 +2,11 @@
 defaults:
   - ppo
 
+hidden: [128, 128]
+critic_hidden: null
+stagger_steps: 0
+critic_rate_factor: 1.0
+weight_decay: 0.0
 noise_steps: 2
 batch_steps: 32768
 minibatches: 8

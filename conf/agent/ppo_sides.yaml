@@ -2,7 +2,10 @@
 defaults:
   - ppo
 
-hidden: [64, 64]
+critic_hidden: null
+stagger_steps: 0
+critic_rate_factor: 1.0
+weight_decay: 0.0
 noise_steps: 1
 batch_steps: 32768
 minibatches: 8

@@ -8,7 +8,7 @@ task:
   caution: 0.02
 
 robot:
-  randomise: {spread: 0.06, wariness: 0.0}
+  randomise: {spread: 0.06}
 
 costs:
   fault_share: 0.0

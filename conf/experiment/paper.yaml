@@ -28,12 +28,14 @@ ball_source:
 
 agent:
   hidden: [512]
+  critic_hidden: null
   activation: tanh
   batch_steps: 4096
   minibatches: 8
   epochs: 32
   optimiser: adam
   learning_rate: 1.0e-3
+  critic_rate_factor: 1.0
   log_std_rate_factor: 1.0
   initial_log_std: 0.0
   final_log_std: null

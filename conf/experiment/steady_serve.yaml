@@ -16,7 +16,8 @@ action:
   gain: 0.5
 
 robot:
-  randomise: {spread: 0.0, wariness: 0.0}
+  num_arms: 256
+  randomise: {spread: 0.0}
 
 agent:
   hidden: [128, 128]

@@ -3,6 +3,7 @@ defaults:
   - sim
 
 name: twin
+num_arms: ${oc.select:agent.default_arms,512}
 default_gain: 0.3  # action.gain for a policy that is trained on this arm
 # A real arm may start with the pressures that hold its posture: this much added to each agonist, taken from its antagonist.
 start_imbalance: [0.0, 0.0, 0.0, 0.0]
@@ -39,4 +40,4 @@ randomise:
   delay_s: 0.01
   disturbance: 0.0  # standard deviation of an error on each command, which drifts within 0.3 s
   scatter_deg: [0.7, 0.6, 1.5, 1.7]  # standard deviation of a smooth path that is added to the angles; one value, or one for each joint
-  wariness: 12.0  # squared deviations by which every state counts as further from the logs, so that task.caution draws to their thick
+  wariness: ${task.wariness}

@@ -3,4 +3,5 @@
 defaults:
   - twin
 
-randomise: {spread: 0.0, delay_s: 0.0, disturbance: 0.0, scatter_deg: 0.0, wariness: 0.0}
+num_arms: ${oc.select:agent.default_arms,256}
+randomise: {spread: 0.0, delay_s: 0.0, disturbance: 0.0, scatter_deg: 0.0}

@@ -21,6 +21,7 @@ task:
   # With these two, or the twin's low gain, the arm learns to keep clear of the toss before it learns to serve.
   caution: 0.0
   fault_cost: 0.0
+  wariness: 0.0
 
 costs:  # with these, the arm no longer aims across the table; experiment=steady_serve has them
   action_change: 0.0

@@ -87,6 +87,11 @@ def is_typed(key: str, typed: Iterable[str]) -> bool:
     return any(f"{key}.".startswith(f"{other}.") or other.startswith(f"{key}.") for other in typed)
 
 
+def earlier_values() -> dict[str, Any]:
+    """Return, by dotted key, what held before each key existed."""
+    return flattened(_yaml("earlier.yaml"))
+
+
 def mount_of(config: Mapping[str, Any]) -> Any:
     return config["scene"].get("mount_deg") or [0, 0, 0]
 
@@ -100,7 +105,8 @@ def posture_of(config: Mapping[str, Any]) -> Any:
 
 def _hand_over(saved: dict[str, Any], config: dict[str, Any], typed: set[str]) -> None:
     keys, robot, posture = typed - set(GROUPS), config["robot"], posture_of(saved)
-    kept = {key: value for key, value in flattened(saved).items() if key in OF_THE_POLICY}
+    meant = earlier_values() | flattened(saved)
+    kept = {key: value for key, value in meant.items() if key in OF_THE_POLICY}
     kept |= {f"ball_source.{key}": value for key, value in saved["ball_source"].items() if "ball_source" in typed}
     kept |= {"robot.start_deg": posture}
     # On another mount, the same angles are another posture.

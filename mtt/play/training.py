@@ -4,6 +4,8 @@ import math
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 
+import numpy as np
+
 from mtt.interfaces import Agent, State, Stateful, Transition
 from mtt.play.loop import StrokeLoop, Strokes
 from mtt.play.scores import flat, rates
@@ -75,6 +77,7 @@ class Trainer(Stateful):
         with self._changing():
             while True:
                 transition, strokes = play_step(self.loop, self.agent)
+                self._stagger(transition)
                 self.agent.record(transition)
                 self.steps += self.loop.num_arms
                 if strokes is not None:
@@ -90,6 +93,14 @@ class Trainer(Stateful):
         vars(self).update({name: state["counters"][name] for name in _COUNTERS})
         self.loop.load_state_dict(state["loop"])
         self.agent.episode_state = state.get("episode_state")
+
+    def _stagger(self, transition: Transition) -> None:
+        """Cut each arm's first episode short at a time of its own, so that the arms do not play in step."""
+        arms, span = self.loop.num_arms, self.agent.stagger_steps
+        if 1 < span <= arms and self.steps < arms * span:
+            cut = (np.arange(arms) * span // arms == self.steps // arms) & ~transition.terminated
+            transition.truncated |= cut
+            self.loop.abandon(np.flatnonzero(cut))
 
     def _advance_in_real_time(self) -> dict[str, float | None] | None:
         if self.steps < self.budget:

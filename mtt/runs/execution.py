@@ -25,6 +25,7 @@ from mtt.runs.stopping import stop_on_signals, uninterrupted
 
 log = logging.getLogger("mtt")
 
+MOST_REUSED_BYTES = 30 * 2**20
 _RUN_FILES = ("config.yaml", "checkpoint.pt", "metrics.jsonl", "episodes.csv", "summary.json")
 
 
@@ -32,6 +33,7 @@ def execute(
     config: dict[str, Any], folder: Path, registry: Registry | None = None, sweep: Path | None = None
 ) -> dict[str, Any] | None:
     """Run the configured mode and return its summary, which is None for a mode that writes nothing."""
+    bytes(MOST_REUSED_BYTES)  # once glibc has freed such a block, it reuses smaller ones instead of mapping them anew
     run = Run(config, folder, registry or installed(), sweep)
     # Libraries' threads spin while idle, and their number changes sums. Plugins spread their own work over `threads`.
     with _claimed(run), _messages_to_console(), stop_on_signals(), threadpool_limits(1):

@@ -16,8 +16,8 @@ def test_muon_follows_torchs_on_hidden_weights_and_leaves_the_rest_to_adam():
     torch.manual_seed(0)
     ours, inputs = mlp([12, 16, 16, 16, 3], "tanh", 1.0), torch.randn(5, 200, 12)
     theirs, start = copy.deepcopy(ours), copy.deepcopy(ours)
-    optimiser, hidden = Optimiser(ours, muon=hidden_matrices(ours)), [theirs[index].weight for index in (0, 2, 4)]
-    muon = torch.optim.Muon(hidden, 1e-3, weight_decay=0.0, momentum=0.9, adjust_lr_fn="match_rms_adamw")
+    optimiser, hidden = Optimiser(ours, muon=hidden_matrices(ours), weight_decay=0.9), [theirs[index].weight for index in (0, 2, 4)]
+    muon = torch.optim.Muon(hidden, 1e-3, weight_decay=0.9, momentum=0.9, adjust_lr_fn="match_rms_adamw")
     adam = torch.optim.Adam([weights for weights in theirs.parameters() if weights not in set(hidden)], 1e-3)
     for batch in inputs:
         optimiser.step((ours(batch) - batch[:, :3]).square().mean(), 1e-3)
@@ -74,8 +74,6 @@ def test_a_released_checkpoint_keeps_its_optimisers_moments(released, run, key, 
     context = mtt.Context(mtt.load_config({"resume": released / run}))
     old, agent = mtt.load_checkpoint(released / run, context)["agent"], context.build("agent")
     agent.load_state_dict(old)
-    optimiser = agent._policy_optimiser if off_policy else agent._learner.optimiser
-    optimiser._optimisers  # noqa: B018 (hands the moments to torch)
     now, prefix = agent.state_dict()[key], "" if off_policy else "policy.network.layers."
     (inputs, hidden, *_), (first, second) = old["policy"]["sizes"], old[key]["moments"][0]
     weight = now["adam"]["0.weight"]["exp_avg"] if off_policy else now["muon"][f"{prefix}0.weight"]["momentum"]

@@ -1,13 +1,18 @@
 import copy
+import os
 import pickle
-import threading
+import signal
+import subprocess
+import sys
+import time
+from pathlib import Path
 
 import numpy as np
 import pytest
 import torch
 
 import mtt
-from mtt_plugins.agents import resources
+from mtt_plugins.agents import background, resources
 from mtt_plugins.agents.ppo.batches import cut_into_sequences, estimate_advantages, merge_into_decisions
 from mtt_plugins.agents.ppo.update import Learner, Samples
 
@@ -22,7 +27,7 @@ def build(*overrides):
 
 def loss_of(log_ratios, advantages, weights, *overrides, mean=0.0):
     """Return the figures of a minibatch whose actions are one deviation off, and the derivative by their means."""
-    learner, count = build(*SMALL, *overrides)._learner, len(advantages)
+    learner, count = build(*SMALL, *overrides)._updates.learner(), len(advantages)
     means, actions, inputs = (
         torch.full((count, 8), mean, requires_grad=True),
         torch.full((count, 8), mean + 1),
@@ -176,21 +181,77 @@ def test_overlapping_updates_give_one_result_on_any_number_of_threads_and_across
         assert_same_state(other, one)
 
 
-def test_a_training_step_goes_on_beside_an_update_and_its_failure_is_not_lost(monkeypatch):
-    agent, played = build(*SMALL, "agent.overlap=true", "threads=2"), threading.Event()
+def test_a_training_step_goes_on_beside_an_update_and_its_failure_is_not_lost(monkeypatch, tmp_path):
+    agent, played = build(*SMALL, "agent.overlap=true", "threads=2"), tmp_path / "played"
     play_bandit(agent, range(1))
+    agent.state_dict()  # ends the fork, so that the next has the failing update
 
     def failing(*_):
-        raise mtt.MttError("played meanwhile" if played.wait(30) else "nothing was played meanwhile")
+        raise mtt.MttError("played meanwhile" if soon(played.exists) else "nothing was played meanwhile")
 
     monkeypatch.setattr(Learner, "update", failing)
     play_bandit(agent, range(1))
     agent.act(np.ones((3, 2)), True)
     agent.act(np.ones((3, 2)), False)  # a partner's
-    played.set()
+    played.touch()
     for use in (agent.state_dict, agent.mlp_policy):
         with pytest.raises(mtt.MttError, match=r"^played meanwhile"):
             use()
+
+
+def soon(happened):
+    return any(happened() or time.sleep(0.05) for _ in range(1200))
+
+
+def test_a_learners_process_that_is_killed_is_named(monkeypatch):
+    monkeypatch.setattr(Learner, "update", lambda *_: os.kill(os.getpid(), signal.SIGKILL))
+    with pytest.raises(mtt.MttError, match="ended from outside"):
+        play_bandit(build(*SMALL, "threads=2"), range(1))
+
+
+def test_where_no_fork_can_be_had_the_result_is_the_same(monkeypatch):
+    expected = play_bandit(build(*SMALL, "threads=2"), range(3))
+    monkeypatch.setattr(background.os, "fork", lambda: (_ for _ in ()).throw(OSError("no memory")))
+    assert play_bandit(build(*SMALL, "threads=2"), range(3)) == expected
+
+
+BUSY_FORK = """
+import os, sys
+from mtt_plugins.agents.background import Fork
+
+def serve():
+    print(os.getpid(), os.path.exists(f"/proc/self/fd/{kept.fileno()}"), flush=True)
+    while True:
+        pass
+
+kept = open(sys.executable, "rb")
+fork = Fork.of(serve)
+fork.send()
+fork.receive()
+"""
+
+
+def test_a_fork_holds_none_of_the_runs_files_and_does_not_outlive_it():
+    with subprocess.Popen([sys.executable, "-c", BUSY_FORK], stdout=subprocess.PIPE, text=True) as run:
+        child, holds_the_file = run.stdout.readline().split()
+        run.kill()
+
+    def ended():
+        try:
+            return Path(f"/proc/{child}/stat").read_text().split()[2] == "Z"
+        except OSError:
+            return True
+
+    assert holds_the_file == "False" and soon(ended)
+
+
+def test_the_first_episodes_are_cut_at_even_times_and_count_as_no_strokes():
+    overrides = ["robot.num_arms=40", "agent.stagger_steps=20", "ball_source.launcher.count=5", "threads=1"]
+    loop = mtt.StrokeLoop(mtt.Context(mtt.load_config(overrides)))
+    agent, cuts = loop.context.build("agent"), []
+    agent.record = lambda step: cuts.append(step.truncated.copy())
+    assert mtt.Trainer(loop, agent, 40 * 30).advance()["episodes"] == 0
+    assert np.sum(cuts, axis=0).tolist() == [1] * 40 and np.sum(cuts, axis=1).tolist() == [2] * 20 + [0] * 10
 
 
 @pytest.mark.parametrize("duplicate", [copy.deepcopy, lambda agent: pickle.loads(pickle.dumps(agent))])
@@ -212,5 +273,5 @@ def test_a_single_arm_always_plays_the_newest_policy():
 
 def test_the_smash_trains_longer_unless_the_agent_has_a_budget_of_its_own():
     budgets = [mtt.load_config(overrides)["steps"] for overrides in ([], ["task=smash"], ["task=smash", "agent=sac"])]
-    assert budgets == [4_000_000, 6_000_000, 100_000]
+    assert budgets == [3_000_000, 6_000_000, 100_000]
     assert mtt.Context(mtt.load_config(["task=smash"])).build("task") is not None

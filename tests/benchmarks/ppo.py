@@ -40,7 +40,7 @@ SHARED = {"hidden": [64, 64], "activation": "tanh", "batch_steps": 4096, "miniba
 SHARED |= {"learning_rate": 1e-3, "discount": 0.99, "gae_lambda": 0.95, "clip": 0.2, "max_grad_norm": 0.5}
 SHARED |= {"initial_log_std": -0.5, "value_weight": 1.0, "reward_scale": 0.05}
 AS_THEIRS = {"optimiser": "adam", "overlap": False, "final_log_std": None, "log_std_rate_factor": 1.0}
-AS_THEIRS |= {"noise_steps": 1}
+AS_THEIRS |= {"noise_steps": 1, "critic_hidden": None, "critic_rate_factor": 1.0}
 
 
 def options(arguments):

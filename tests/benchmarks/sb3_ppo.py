@@ -1,8 +1,7 @@
 """The PPO of Stable-Baselines3 and of SBX, set up from an mtt config, so that all solve one problem with equal work.
 
-They get mtt's environment, networks, batches, epochs and falling ceiling on the noise. Neither offers Muon, so where
-mtt uses it they get Adam with the rates that were tuned for it. SBX has no clip on the value, and no separate rate
-for the noise.
+They get mtt's environment, networks, batches, epochs, staggered start and falling ceiling on the noise, and Adam.
+SBX has no clip on the value, and no separate rate for the noise.
 """
 
 import gymnasium
@@ -12,8 +11,7 @@ import torch
 from stable_baselines3.common.vec_env import VecEnv, VecNormalize
 
 import mtt
-
-ADAM = {"learning_rate": 2e-3, "log_std_rate_factor": 5.0}
+from tests.benchmarks.staggering import Staggered
 
 
 class BatchedEnv(VecEnv):
@@ -56,13 +54,13 @@ class FromConfig:
 
     def __init__(self, overrides, activations):
         config = mtt.load_config(overrides)
-        agent = config["agent"] | (ADAM if config["agent"]["optimiser"] == "muon" else {})
+        agent = config["agent"]
         self._settings, self._budget, arms = agent, config["steps"], config["robot"]["num_arms"]
-        env = BatchedEnv(gymnasium.make_vec("mtt/Return-v2", arms, overrides=overrides), agent["reward_scale"])
+        env = Staggered(gymnasium.make_vec("mtt/Return-v2", arms, overrides=overrides), agent["stagger_steps"])
         super().__init__(
             "MlpPolicy",
-            VecNormalize(env, norm_reward=False),
-            learning_rate=lambda _: agent["learning_rate"] * (1.0 - self._progress()),
+            VecNormalize(BatchedEnv(env, agent["reward_scale"]), norm_reward=False),
+            learning_rate=lambda _: agent["learning_rate"] * max(1.0 - self._progress(), 0.0),
             n_steps=agent["batch_steps"] // arms,
             batch_size=agent["batch_steps"] // agent["minibatches"],
             n_epochs=agent["epochs"],
@@ -104,7 +102,7 @@ class Sb3Ppo(FromConfig, stable_baselines3.PPO):
     def __init__(self, overrides):
         super().__init__(overrides, {"relu": torch.nn.ReLU, "tanh": torch.nn.Tanh})
         weights = [parameter for parameter in self.policy.parameters() if parameter is not self.policy.log_std]
-        self.policy.optimizer = torch.optim.Adam([{"params": weights}, {"params": [self.policy.log_std]}], eps=1e-5)
+        self.policy.optimizer = torch.optim.Adam([{"params": weights}, {"params": [self.policy.log_std]}], eps=1e-5, fused=True)
 
     def _limit_log_std(self, ceiling):
         self.policy.log_std.data.clamp_(max=ceiling)

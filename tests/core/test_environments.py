@@ -133,3 +133,10 @@ def test_the_newest_environment_has_todays_recipe_and_a_released_one_takes_what_
     assert costs("mtt/Return-v2") == mtt.load_config()["costs"]
     typed = costs("mtt/Return-v1", "costs.action_change=0.3", "task.caution=0.5")
     assert (typed["action_change"], typed["uncertainty"], typed["saturation"]) == (0.3, 0.5, 0.0)
+
+
+@pytest.mark.parametrize(("typed", "bonus"), [([], 0.0), (["reward=on_table"], 2.0)])
+def test_a_released_environment_gives_experiment_precise_the_reward_that_it_had(typed, bonus):
+    env = gymnasium.make("mtt/Return-v1", overrides=["experiment=precise", *typed, "ball_source.launcher.count=5"])
+    config = env.unwrapped._strokes.loop.context.config
+    assert (config["reward"]["return_bonus"], config["ball_source"]["augment"]["skip_s"]) == (bonus, 0.3)

@@ -1,13 +1,16 @@
-"""Gradient steps: torch's Adam, optionally with Muon for the hidden layers."""
+"""Gradient steps: torch's Adam, optionally with Muon for the hidden layers.
 
-import functools
+They use torch.optim's functions. Its classes import torch's compiler, which takes over a second and 70 MB.
+"""
+
 import math
 from collections import defaultdict
-from collections.abc import Collection, Iterable, Mapping
+from collections.abc import Collection, Mapping, Sequence
 from typing import Any
 
 import torch
 from torch import Tensor, nn
+from torch.optim.adam import adam
 
 import mtt
 from mtt_plugins.agents.states import copied
@@ -15,30 +18,20 @@ from mtt_plugins.agents.states import copied
 MOMENTUM = 0.9
 NEWTON_SCHULZ, NEWTON_SCHULZ_STEPS = (3.4445, -4.7750, 2.0315), 5
 ADAM_RMS = 0.2  # of Adam's usual step; Muon's is scaled to it, so that one rate serves both (arXiv 2502.16982)
+ADAM: dict[str, Any] = {"beta1": 0.9, "beta2": 0.999, "weight_decay": 0.0, "amsgrad": False, "maximize": False, "fused": True}
 
 
-class Muon(torch.optim.Optimizer):
-    """Nesterov momentum, with each matrix's step orthogonalised (Jordan et al., 2024).
+def muon(
+    matrices: Sequence[Tensor], gradients: Sequence[Tensor], momenta: Sequence[Tensor], rate: float, decay: float
+) -> None:
+    """Step matrices of one shape by their orthogonalised Nesterov momentum (Jordan et al., 2024).
 
     torch has its own only from 2.9 on, and that works in bfloat16, which is slow on most CPUs.
     """
-
-    def __init__(self, matrices: Iterable[Any], lr: float = 1e-3) -> None:
-        super().__init__(matrices, {"lr": lr})
-
-    @torch.no_grad()
-    def step(self, closure: Any = None) -> Any:
-        for group in self.param_groups:
-            alike = defaultdict(list)  # matrices of one shape go through the iteration together
-            for matrix in group["params"]:
-                if matrix.grad is not None:
-                    state = self.state[matrix] = self.state[matrix] or {"momentum": torch.zeros_like(matrix)}
-                    momentum = state["momentum"].lerp_(matrix.grad, 1 - MOMENTUM)
-                    alike[matrix.shape].append((matrix, matrix.grad.lerp(momentum, MOMENTUM)))
-            for shape, pairs in alike.items():
-                matrices, directions = zip(*pairs, strict=True)
-                for matrix, direction in zip(matrices, orthogonalised(torch.stack(directions)), strict=True):
-                    matrix.sub_(direction, alpha=group["lr"] * ADAM_RMS * math.sqrt(max(shape)))
+    pairs = zip(gradients, momenta, strict=True)
+    directions = torch.stack([each.lerp(momentum.lerp_(each, 1 - MOMENTUM), MOMENTUM) for each, momentum in pairs])
+    for matrix, direction in zip(matrices, orthogonalised(directions), strict=True):
+        matrix.mul_(1.0 - rate * decay).sub_(direction, alpha=rate * ADAM_RMS * math.sqrt(max(matrix.shape)))
 
 
 def orthogonalised(matrices: Tensor) -> Tensor:
@@ -65,6 +58,7 @@ class Optimiser:
     Args:
         muon: The parameters that Muon takes. Adam has the rest.
         rate_factors: By a parameter's name, how many times faster it learns.
+        weight_decay: Of Muon's parameters: each step shrinks them by this share of its rate.
     """
 
     def __init__(
@@ -73,27 +67,12 @@ class Optimiser:
         epsilon: float = 1e-8,
         muon: Collection[Tensor] = (),
         rate_factors: Mapping[str, float] | None = None,
+        weight_decay: float = 0.0,
     ) -> None:
-        self._parameters, self._epsilon = dict(module.named_parameters()), epsilon
-        self._for_muon, self._rate_factors = set(muon), rate_factors or {}
-        self._saved: mtt.State = {}
-
-    @functools.cached_property
-    def _optimisers(self) -> dict[str, torch.optim.Optimizer]:
-        """Made at the first step, since that imports torch's compiler: a second that mere acting should not pay."""
-        groups: dict[str, dict[float, list[Tensor]]] = defaultdict(lambda: defaultdict(list))
-        for name, weights in self._parameters.items():
-            groups["muon" if weights in self._for_muon else "adam"][self._rate_factors.get(name, 1.0)].append(weights)
-        optimisers: dict[str, torch.optim.Optimizer] = {}
-        for kind, by_factor in groups.items():
-            listed = [{"params": params, "rate_factor": factor} for factor, params in by_factor.items()]
-            optimiser = Muon(listed) if kind == "muon" else torch.optim.Adam(listed, eps=self._epsilon, fused=True)
-            optimisers[kind] = optimiser
-            for name, moments in self._saved.get(kind, {}).items():
-                weights = self._parameters[name]
-                if (weights in self._for_muon) == (kind == "muon"):  # agent.optimiser may have changed
-                    optimiser.state[weights] = {key: value.to(weights.device) for key, value in moments.items()}
-        return optimisers
+        self._parameters, self._epsilon, self._weight_decay = dict(module.named_parameters()), epsilon, weight_decay
+        self._rate_factors, for_muon = rate_factors or {}, set(muon)
+        self._kinds = {name: "muon" if weights in for_muon else "adam" for name, weights in self._parameters.items()}
+        self._moments: dict[str, dict[str, Tensor]] = {}
 
     def step(self, loss: Tensor, rate: float, max_norm: float | None = None) -> None:
         """Move the parameters against the gradient of `loss`, after limiting its norm."""
@@ -107,20 +86,35 @@ class Optimiser:
                 "The learner's gradient is not finite, so the update was not made. "
                 "Lower agent.learning_rate or agent.reward_scale."
             )
-        for optimiser in self._optimisers.values():
-            for group in optimiser.param_groups:
-                group["lr"] = rate * group["rate_factor"]
-            optimiser.step()
+        groups = defaultdict(list)  # of those that one call can step
+        for name, weights in self._parameters.items():
+            if weights.grad is not None:
+                shape = weights.shape if self._kinds[name] == "muon" else None
+                groups[shape, self._rate_factors.get(name, 1.0)].append((weights, weights.grad, *self._moments_of(name)))
+        with torch.no_grad():
+            for (shape, factor), group in groups.items():
+                tensors, gradients, means, *more = map(list, zip(*group, strict=True))
+                if shape is None:
+                    adam(tensors, gradients, means, more[0], [], more[1], lr=rate * factor, eps=self._epsilon, **ADAM)
+                else:
+                    muon(tensors, gradients, means, rate * factor, self._weight_decay)
 
     def state_dict(self) -> mtt.State:
-        if "_optimisers" not in vars(self):
-            return copied(self._saved)
-        named = self._parameters.items()
-        return {
-            kind: {name: copied(each.state[weights]) for name, weights in named if weights in each.state}
-            for kind, each in self._optimisers.items()
-        }
+        state: mtt.State = {}
+        for name, moments in self._moments.items():
+            state.setdefault(self._kinds[name], {})[name] = copied(moments)
+        return state
 
     def load_state_dict(self, state: mtt.State) -> None:
-        self._saved = copied(state)
-        vars(self).pop("_optimisers", None)
+        self._moments = {
+            name: {key: value.to(self._parameters[name].device, copy=True) for key, value in state[kind][name].items()}
+            for name, kind in self._kinds.items()
+            if name in state.get(kind, ())  # agent.optimiser may have changed
+        }
+
+    def _moments_of(self, name: str) -> list[Tensor]:
+        weights, moments = self._parameters[name], self._moments.setdefault(name, {})
+        keys = ("momentum",) if self._kinds[name] == "muon" else ("exp_avg", "exp_avg_sq", "step")
+        if not moments:
+            moments |= {key: weights.new_zeros(() if key == "step" else weights.shape) for key in keys}
+        return [moments[key] for key in keys]

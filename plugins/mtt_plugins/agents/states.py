@@ -3,6 +3,7 @@
 import itertools
 from typing import Any
 
+import numpy as np
 import torch
 from torch import Tensor, nn
 
@@ -16,6 +17,15 @@ def copied(state: Any) -> Any:
     if isinstance(state, dict):
         return {name: copied(value) for name, value in state.items()}
     return state.detach().to("cpu", copy=True) if isinstance(state, Tensor) else state
+
+
+def as_arrays(state: mtt.State) -> mtt.State:
+    """Return a module's state with copies of its tensors as arrays, which pickle many times faster."""
+    return {name: each.numpy(force=True).copy() if isinstance(each, Tensor) else each for name, each in state.items()}
+
+
+def as_tensors(state: mtt.State) -> mtt.State:
+    return {name: torch.from_numpy(each) if isinstance(each, np.ndarray) else each for name, each in state.items()}
 
 
 def load(module: nn.Module, state: mtt.State) -> None:

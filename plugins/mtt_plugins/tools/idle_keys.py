@@ -32,8 +32,8 @@ _USES = {
 }
 _FOR_TRAINING = (
     "steps init device costs critic_observation eval.every task.default_steps task.reward_scale task.caution "
-    "task.fault_cost task.training_steps robot.randomise robot.default_steps rebound.randomise ball_source.holdout "
-    "ball_source.augment ball_source.curriculum ball_source.randomise"
+    "task.wariness task.fault_cost task.training_steps robot.randomise robot.default_steps rebound.randomise "
+    "ball_source.holdout ball_source.augment ball_source.curriculum ball_source.randomise"
 )
 _OF_THE_POLICY = ("name", "hidden", "activation", "action_limit", "memory", "memory_size", "history", "network", "std")
 _WITHOUT_FORECAST = {
@@ -141,7 +141,12 @@ def _rules(config: dict[str, Any]) -> Iterator[tuple[str, str]]:
     if balls.get("augment", {}).get("amount") == 0:
         yield " ".join(f"ball_source.augment.{key}" for key in balls["augment"] if key != "amount"), "its amount is 0"
     if robot in ("sim", "sim_residual", "mujoco", "mjcf") and mode == "train":
-        yield "task.caution task.fault_cost costs.uncertainty costs.fault", f"robot={robot} is not fitted to logs"
+        fitted = "task.caution task.wariness task.fault_cost costs.uncertainty costs.fault"
+        yield fitted, f"robot={robot} is not fitted to logs"
+    if not config["costs"].get("uncertainty"):
+        yield "task.wariness robot.randomise.wariness", "task.caution is 0"
+    if mode == "new_arm":
+        yield "task.wariness", "training is on mode.simulator; see mode.simulator.randomise.wariness"
 
 
 def _fits_networks_alone(config: dict[str, Any]) -> bool:

@@ -1,28 +1,25 @@
 """`agent=ppo`: proximal policy optimisation with a Gaussian policy, after PPO2 of OpenAI's baselines.
 
-This file acts, records, and decides when and where an update runs. The update itself is in `update.py`.
+This file acts, records, and decides when an update runs. The update itself is in `update.py`.
 """
 
-import copy
-from concurrent.futures import Future, ThreadPoolExecutor
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
-import torch
 
 import mtt
 from mtt import Flags, Floats
 from mtt_plugins.agents import resources, states
-from mtt_plugins.agents.ppo.batches import Batch
+from mtt_plugins.agents.ppo.batches import Batch, stacked
 from mtt_plugins.agents.ppo.model import Critic, Policy, Snapshot
+from mtt_plugins.agents.ppo.overlap import SIZES, Updates
 from mtt_plugins.agents.ppo.settings import PpoSettings
 from mtt_plugins.agents.ppo.update import Learner
 
 _RECORDED = ("observation", "action", "reward", "next_observation", "terminated", "truncated")
 _OF_MEMORY = ("episode_state", "next_episode_state")
 _OF_CRITIC = ("critic_observation", "next_critic_observation")
-_SIZES = "agent.hidden, agent.history or agent.batch_steps"
 
 
 class Ppo(mtt.Agent):
@@ -39,27 +36,28 @@ class Ppo(mtt.Agent):
         if context.config.get("init") is not None and config.fine_tuning_rate is not None:
             config = replace(config, learning_rate=min(config.learning_rate, config.fine_tuning_rate))
         self.settings = config
-        self._rng, self._threads, device = context.rng, int(context.config["threads"]), resources.torch_device(context)
+        self._rng, device, self.stagger_steps = context.rng, resources.torch_device(context), config.stagger_steps
         parts = mtt.critic_parts(context)
         self._critic_observation, own_size = list(parts), sum(part.size for part in parts.values())
         config.check(context.observation_size, context.num_muscles, context.purpose == "train")
-        with resources.seeded(context), resources.naming_a_lack_of_memory(_SIZES):
+        with resources.seeded(context), resources.naming_a_lack_of_memory(SIZES):
             policy = Policy(context, config)
             critic = Critic(config, context.observation_size + policy.state_size, own_size)
-            self._learner = Learner(config, policy, critic, device)
-            self._newest = self._explorer = Snapshot(policy)
+            may_fork = int(context.config["threads"]) > 1 and device.type == "cpu"
+            self._updates = Updates(Learner(config, policy, critic, device), may_fork)
+            self._explorer = Snapshot(policy)
+        self._lags = False  # whether the explorer is one update old
+        self._newest: Snapshot | None = None  # made when it is asked for
         self._state_size = policy.state_size
         self._recorded = _RECORDED + _OF_MEMORY * bool(policy.state_size) + _OF_CRITIC * bool(own_size)
         self._rollout: list[mtt.Transition] = []
         self._noise: Floats = np.zeros(0)  # (N, muscles); a batch ends where new noise is due, so none is saved
         self._within_step = False  # between an exploring `act` and its `record`
-        self._running: Future[tuple[Snapshot, dict[str, float]]] | None = None
-        self._metrics: dict[str, float] = {}  # of the last update that was waited for
 
     @property
     def newest(self) -> Snapshot:
         """The policy after every update so far."""
-        self._wait()
+        self._newest = self._newest or Snapshot(self._updates.policy())
         return self._newest
 
     def begin(self, began: Flags) -> None:
@@ -69,7 +67,7 @@ class Ppo(mtt.Agent):
     def act(self, observation: Floats, explore: bool) -> Floats:
         # A partner in self-play asks for mean actions within a training step, and should not wait either.
         self._within_step |= explore
-        snapshot = self._explorer if self._within_step else self.newest
+        snapshot = self._explorer if self._within_step or not self._lags else self.newest
         mean, state = snapshot(observation, self._state_of(len(observation)))
         if self._state_size:
             self.episode_state = state
@@ -94,28 +92,18 @@ class Ppo(mtt.Agent):
         if not self._rollout:
             return {}
         batch, self._rollout = self._batch(), []
-        played_by = None if self._explorer is self.newest else self._explorer.policy
-        rng = np.random.default_rng(self._rng.integers(2**63))  # exploring goes on drawing from the agent's own
-
-        def update() -> tuple[Snapshot, dict[str, float]]:
-            with resources.naming_a_lack_of_memory(_SIZES):
-                metrics = self._learner.update(batch, played_by, progress, rng)
-                return Snapshot(self._learner.policy), metrics
-
-        # A single arm may be a real one, which must not share the computer with an update. The first update sets the
-        # scale of the observations, and gives the first metrics.
-        if not (self.settings.overlap and batch["reward"].shape[1] > 1 and self._metrics):
-            self._newest, self._metrics = update()
-            self._explorer = self._newest
-            return dict(self._metrics)
-        self._explorer, metrics = self._newest, dict(self._metrics)
-        if self._threads == 1:
-            self._newest, self._metrics = update()
-        else:
-            helper = ThreadPoolExecutor(1, "ppo-update", initializer=torch.set_num_threads, initargs=(1,))
-            self._running = helper.submit(update)
-            helper.shutdown(wait=False)  # its thread ends with this update
-        return metrics
+        updates, played_by = self._updates, self._explorer.weights if self._lags else None
+        # A single arm may be a real one, which must not share the computer with an update.
+        beside = self.settings.overlap and len(batch["reward"][0]) > 1
+        self._explorer.take(updates.policy().state_dict())
+        metrics, self._newest = dict(updates.metrics), None
+        updates.start(batch, played_by, progress, int(self._rng.integers(2**63)), beside)
+        # The first update is waited for: it sets the scale of the observations, and gives the first metrics.
+        self._lags = beside and bool(metrics)
+        if self._lags:
+            return metrics
+        self._explorer.take(updates.policy().state_dict())
+        return dict(updates.metrics)
 
     def mlp_policy(self) -> mtt.MlpPolicy | None:
         return self.newest.plain
@@ -124,18 +112,18 @@ class Ppo(mtt.Agent):
         return self.newest.policy
 
     def state_dict(self) -> mtt.State:
-        newest = self.newest
+        learner = self._updates.learner()
         return {
             "format": states.FORMAT,
             "architecture": self.settings.architecture(),
-            "policy": states.copied(newest.policy.state_dict()),
-            "critic": states.copied(self._learner.critic.state_dict()),
+            "policy": states.copied(self.newest.policy.state_dict()),
+            "critic": states.copied(learner.critic.state_dict()),
             "critic_observation": self._critic_observation,
-            "optimiser": self._learner.optimiser.state_dict(),
-            "explorer": None if self._explorer is newest else states.copied(self._explorer.policy.state_dict()),
-            "metrics": dict(self._metrics),
+            "optimiser": learner.optimiser.state_dict(),
+            "explorer": states.copied(self._explorer.policy.state_dict()) if self._lags else None,
+            "metrics": dict(self._updates.metrics),
             # Not empty only on a real arm, whose strokes since the last update are too dear to lose.
-            "rollout": self._batch() if self._rollout else {},
+            "rollout": stacked(self._batch()) if self._rollout else {},
         }
 
     def load_state_dict(self, state: mtt.State) -> None:
@@ -146,34 +134,22 @@ class Ppo(mtt.Agent):
                 f"The run was trained with 'critic_observation=[{','.join(state['critic_observation'])}]'. "
                 "Resume with that, or start a new run from its policy with init=."
             )
-        self._learner.optimiser.load_state_dict(state["optimiser"])
+        self._updates.learner().optimiser.load_state_dict(state["optimiser"])
         names, steps = state["rollout"].keys(), zip(*state["rollout"].values(), strict=True)
         self._rollout = [mtt.Transition(**dict(zip(names, step, strict=True))) for step in steps]
-        self._metrics = dict(state["metrics"])
-        if state["explorer"]:
-            older = copy.deepcopy(self._newest.policy)
-            states.load(older, state["explorer"])
-            self._explorer = Snapshot(older)
+        self._updates.metrics, self._lags = dict(state["metrics"]), bool(state["explorer"])
+        if self._lags:
+            self._explorer.take(state["explorer"])
 
     def load_policy(self, state: mtt.State) -> None:
         """Take the critic too: under `init=`, an untrained one would undo the policy."""
-        self._wait()
-        state, learner = states.upgraded_ppo(state), self._learner
-        states.require_same(state["architecture"], self.settings.architecture())
+        state, learner = states.upgraded_ppo(state), self._updates.learner()
+        states.require_same({"critic_hidden": None} | state["architecture"], self.settings.architecture())
         states.load(learner.policy, state["policy"])
         same_parts = state["critic_observation"] == self._critic_observation
         states.load(learner.critic, state["critic"] if same_parts else learner.critic.adapted(state["critic"]))
-        self._newest = self._explorer = Snapshot(learner.policy)
-
-    def __getstate__(self) -> dict[str, Any]:
-        """A copy is made after any running update."""
-        self._wait()
-        return vars(self)
-
-    def _wait(self) -> None:
-        if self._running is not None:
-            self._newest, self._metrics = self._running.result()  # a failed update raises at every call
-            self._running = None
+        self._explorer.take(learner.policy.state_dict())
+        self._lags, self._newest = False, None
 
     def _state_of(self, arms: int) -> Floats:
         state = self.episode_state
@@ -184,4 +160,4 @@ class Ppo(mtt.Agent):
     def _batch(self) -> Batch:
         if missing := [name for name in self._recorded if getattr(self._rollout[0], name) is None]:
             raise mtt.MttError(f"The recorded transitions lack their {missing[0]}. Let mtt.Trainer play this agent.")
-        return {name: np.array([getattr(step, name) for step in self._rollout]) for name in self._recorded}
+        return {name: [getattr(step, name) for step in self._rollout] for name in self._recorded}

@@ -11,6 +11,11 @@ from mtt import Flags, Floats, Indices
 Batch: TypeAlias = dict[str, Any]  # the arrays of T `mtt.Transition`s of N arms by name, each (T, N, ...)
 
 
+def stacked(columns: Batch) -> Batch:
+    """Return a batch, given a list of each step's arrays by name."""
+    return {name: np.array(steps) for name, steps in columns.items()}
+
+
 def merge_into_decisions(batch: Batch, span: int, discount: float) -> Batch:
     """Merge each `span` steps that share their exploring noise into one decision, which an episode's end cuts short."""
     if span == 1:

@@ -9,6 +9,7 @@ from torch import Tensor, nn
 
 import mtt
 from mtt import Floats
+from mtt_plugins.agents import states
 from mtt_plugins.agents.networks import Feedforward, History, Normaliser, described, mlp
 from mtt_plugins.agents.ppo.settings import PpoSettings
 
@@ -39,10 +40,16 @@ class Snapshot:
     """A copy of a policy that learning does not change. It acts on the CPU, where that is quickest."""
 
     def __init__(self, policy: Policy) -> None:
-        self.policy = policy = copy.deepcopy(policy).cpu().requires_grad_(False).eval()
+        self.policy = copy.deepcopy(policy).cpu().requires_grad_(False).eval()
+        self.take(policy.state_dict())
+
+    def take(self, weights: mtt.State) -> None:
+        """Become a copy of the policy with these weights."""
+        policy, network = self.policy, self.policy.network
+        states.load(policy, weights)
+        self.weights = states.as_arrays(weights)
         self.std: Floats = policy.log_std.exp().numpy()
-        # On a few rows torch spends most of its time dispatching, so plain layers are run by numpy.
-        network = policy.network
+        # torch spends much of a small network's time dispatching, so plain layers are run by numpy.
         self.plain = described(policy.normaliser, network.layers) if type(network) is Feedforward else None
 
     def __call__(self, observation: Floats, state: Floats) -> tuple[Floats, Floats]:
@@ -62,7 +69,7 @@ class Critic(nn.Module):
         super().__init__()
         self.shared_size = shared_size
         self.normaliser = Normaliser(own_size) if own_size else None
-        self.layers = mlp([shared_size + own_size, *config.hidden, 1], config.activation, 1.0)
+        self.layers = mlp([shared_size + own_size, *(config.critic_hidden or config.hidden), 1], config.activation, 1.0)
 
     def forward(self, inputs: Tensor) -> Tensor:
         return self.layers(inputs).squeeze(1)

@@ -45,6 +45,10 @@ class PpoSettings:
     sequence_steps: Annotated[int, Field(ge=1, le=1024)] = 16
     history: Annotated[int, Field(ge=1, le=256)] = 1
     noise_steps: Annotated[int, Field(ge=1, le=100)] = 1
+    stagger_steps: Annotated[int, Field(ge=0, le=10_000)] = 0
+    critic_hidden: HiddenSizes | None = None
+    critic_rate_factor: PositiveFloat = 1.0
+    weight_decay: mtt.Share = 0.0
     fine_tuning_rate: PositiveFloat | None = None
 
     def noise_steps_for(self, arms: int) -> int:
@@ -53,8 +57,9 @@ class PpoSettings:
 
     def architecture(self) -> mtt.State:
         """Return the settings that saved weights depend on."""
-        layers = {"hidden": list(self.hidden), "activation": self.activation, "network": self.network}
+        layers: mtt.State = {"hidden": list(self.hidden), "activation": self.activation, "network": self.network}
         sized = {"memory_size": self.memory_size} if self.network or self.memory == "gru" else {}
+        layers["critic_hidden"] = self.critic_hidden and list(self.critic_hidden)
         return layers | {"memory": self.memory or "none", "history": self.history} | sized
 
     def check(self, observation_size: int, muscles: int, training: bool) -> None:
@@ -70,12 +75,15 @@ class PpoSettings:
             )
         memory, rows = self.memory_size * (self.memory == "gru"), self.batch_steps * training
         inputs = observation_size * self.history + memory
-        weights = 2 * count_weights(inputs, *self.hidden, muscles) + 3 * memory * inputs
-        activations = 4 * rows // self.minibatches * (sum(self.hidden) + 4 * memory)
+        critic = self.critic_hidden or self.hidden
+        weights = count_weights(inputs, *self.hidden, muscles) + 3 * memory * inputs
+        of_critic = count_weights(inputs, *critic, 1)
+        layers = "agent.critic_hidden" if self.critic_hidden and of_critic > weights else "agent.hidden"
+        activations = 2 * rows // self.minibatches * (sum(self.hidden) + sum(critic) + 8 * memory)
         require_memory(
             {
-                "agent.hidden" + " or agent.memory_size" * bool(memory): COPIES_OF_WEIGHTS * weights,
+                layers + " or agent.memory_size" * bool(memory): COPIES_OF_WEIGHTS * (weights + of_critic),
                 "agent.batch_steps" + " or agent.history" * (self.history > 1): 6 * rows * (inputs + muscles),
-                "agent.hidden, or raise agent.minibatches": activations,
+                f"{layers}, or raise agent.minibatches": activations,
             }
         )

@@ -1,6 +1,5 @@
 """One update of PPO, from a batch of recorded steps to new weights."""
 
-import copy
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -37,7 +36,9 @@ class Learner(nn.Module):
         super().__init__()
         self.config, self.policy, self.critic, self.device = config, policy.to(device), critic.to(device), device
         muon = [*hidden_matrices(policy), *hidden_matrices(critic)] if config.optimiser == "muon" else []
-        self.optimiser = Optimiser(self, 1e-5, muon, {"policy.log_std": config.log_std_rate_factor})
+        factors = {f"critic.{name}": config.critic_rate_factor for name, _ in critic.named_parameters()}
+        factors["policy.log_std"] = config.log_std_rate_factor
+        self.optimiser = Optimiser(self, 1e-5, muon, factors, config.weight_decay)
 
     def update(
         self, batch: Batch, played_by: Policy | None, progress: float, rng: np.random.Generator
@@ -136,8 +137,7 @@ class Learner(nn.Module):
         if played_by is not None:
             # The clip stays centred on the present policy, and importance weights make up for the older one that
             # played: the decoupled objective of Hilton et al., arXiv 2110.00641.
-            older = played_by if self.device.type == "cpu" else copy.deepcopy(played_by).to(self.device)
-            played = log_probs_of(older, older.normaliser(sequences.observations))
+            played = log_probs_of(played_by, played_by.normaliser(sequences.observations))
             weights = (log_probs - played).exp().clamp(max=LARGEST_WEIGHT)
         return observations, Samples(inputs, actions, log_probs, values, advantages, advantages + values, weights)
 

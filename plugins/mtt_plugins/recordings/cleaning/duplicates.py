@@ -3,12 +3,12 @@
 from collections.abc import Sequence
 
 import numpy as np
-from scipy.spatial import KDTree
 
 from mtt import Floats
 from mtt_plugins.recordings.throw import Throw
 
 SAME_M = 0.0003  # well below a tracker's noise, and above what float32 or four decimals lose
+FEW_THROWS = 300  # are quickly compared in all pairs
 
 
 def find_copies(throws: Sequence[Throw], groups: Sequence[tuple[str, str]]) -> dict[int, int]:
@@ -37,6 +37,12 @@ def _landmarks(throw: Throw) -> Floats:
 
 
 def _matches(marks: Floats) -> dict[int, int]:
+    if len(marks) <= FEW_THROWS:
+        flat = marks.reshape(len(marks), -1)
+        if (np.abs(flat[:, None] - flat).max(axis=2) <= SAME_M).sum() == len(flat):
+            return {}
+    from scipy.spatial import KDTree  # slow to import
+
     # Exact copies first: a tree cannot tell them apart, and would compare each with all the others.
     points, firsts, kinds = np.unique(marks.reshape(len(marks), -1), axis=0, return_index=True, return_inverse=True)
     tree, original = KDTree(points), firsts.copy()

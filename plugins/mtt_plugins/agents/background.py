@@ -1,0 +1,118 @@
+"""Let a learner's updates run on another core, in a forked process.
+
+A thread would not do: playing and updating are both many short calls, and they lose a third of their time handing each
+other Python's lock. A fork needs no imports or pickled classes, so a network from a notebook works as any other.
+"""
+
+import gc
+import itertools
+import os
+import pickle
+import signal
+import sys
+import threading
+import time
+import traceback
+import warnings
+import weakref
+from collections.abc import Callable
+from contextlib import suppress
+from multiprocessing.connection import Connection, Pipe
+from typing import IO, Any, NoReturn
+
+import torch
+
+import mtt
+
+PARENT_CHECK_S = 0.2
+
+
+class Fork:
+    """A copy of this process, which answers each `send` with what `serve` returns. It ends when this process does."""
+
+    def __init__(self, serve: Callable[..., Any]) -> None:
+        (self._pipe, other_end), parent = Pipe(), os.getpid()
+        # A batch goes through memory. Through the pipe, each process would wait for the other dozens of times.
+        self._orders = os.memfd_create("orders")
+        with warnings.catch_warnings(action="ignore", category=DeprecationWarning):  # it needs no other thread's locks
+            child = os.fork()
+        if child == 0:
+            _answer(other_end, self._orders, serve, parent)
+        other_end.close()
+        self.close = weakref.finalize(self, _end, child, parent, self._orders)
+
+    @classmethod
+    def of(cls, serve: Callable[..., Any]) -> "Fork | None":
+        """Return None where a fork cannot learn: off Linux, without memory, or once autograd has met a GPU."""
+        with suppress(OSError, RuntimeError, mtt.MttError):
+            if sys.platform == "linux":
+                fork = cls(serve)
+                fork.receive()
+                return fork
+        return None
+
+    def send(self, *arguments: Any) -> None:
+        with _rewound(self._orders, "wb") as file:
+            pickle.dump(arguments, file, pickle.HIGHEST_PROTOCOL)
+        with suppress(OSError):  # `receive` finds out that it has ended
+            self._pipe.send_bytes(b"")
+
+    def receive(self) -> Any:
+        """Wait for the answer, and raise the error if there was one."""
+        try:
+            answer = pickle.loads(self._pipe.recv_bytes())
+        except (EOFError, OSError):
+            raise mtt.MttError(
+                "The learner's process was ended from outside, perhaps for lack of memory. threads=1 needs none."
+            ) from None
+        if isinstance(answer, Exception):
+            raise answer
+        return answer
+
+
+def _answer(pipe: Connection, orders: int, serve: Callable[..., Any], parent: int) -> NoReturn:
+    try:
+        gc.freeze()  # the parent's objects are not this process's to clean up
+        # Nor are its files: a run's lock, or the pipe by which an arm's driver learns of its death.
+        for below, above in itertools.pairwise([2, *sorted([pipe.fileno(), orders]), os.sysconf("SC_OPEN_MAX")]):
+            os.closerange(below + 1, above)
+        for number in (signal.SIGINT, signal.SIGTERM):  # the parent still needs the weights for its checkpoint
+            signal.signal(number, signal.SIG_IGN)
+        threading.Thread(target=_end_with, args=(parent,), daemon=True).start()
+        torch.set_num_threads(1)
+        pipe.send_bytes(_outcome(lambda: torch.ones((), requires_grad=True).backward()))
+        while True:
+            pipe.recv_bytes()
+            with _rewound(orders, "rb") as file:
+                arguments = pickle.load(file)
+            pipe.send_bytes(_outcome(serve, *arguments))
+    finally:
+        os._exit(0)
+
+
+def _rewound(descriptor: int, mode: str) -> IO[bytes]:
+    os.lseek(descriptor, 0, os.SEEK_SET)
+    return os.fdopen(descriptor, mode, closefd=False)
+
+
+def _outcome(function: Callable[..., Any], *arguments: Any) -> bytes:
+    try:
+        return pickle.dumps(function(*arguments), pickle.HIGHEST_PROTOCOL)
+    except mtt.MttError as error:
+        return pickle.dumps(error)
+    except Exception:  # as text, since a traceback cannot be pickled
+        return pickle.dumps(RuntimeError(f"The update failed:\n{traceback.format_exc()}"))
+
+
+def _end_with(parent: int) -> NoReturn:
+    while os.getppid() == parent:
+        time.sleep(PARENT_CHECK_S)
+    os._exit(0)
+
+
+def _end(child: int, parent: int, orders: int) -> None:
+    if os.getpid() == parent:
+        os.close(orders)
+        with suppress(OSError):
+            os.kill(child, signal.SIGKILL)
+            os.waitpid(child, 0)
