@@ -7,7 +7,7 @@ import sys
 import numba
 import pytest
 
-from mtt_plugins import compiling
+from mtt_plugins.compiling import cache
 
 INNER = "from mtt_plugins.compiling import compiled\n\n@compiled\ndef inner(x):\n    return {} * x\n"
 OUTER = "from kernel_inner import compiled, inner\n\n@compiled\ndef outer(x):\n    return inner(x) + 1\n"
@@ -22,12 +22,12 @@ def job(tmp_path, monkeypatch):
     monkeypatch.setattr(sys, "dont_write_bytecode", True)
     monkeypatch.setenv("XDG_CACHE_HOME", str(tmp_path / "cache"))
     monkeypatch.setattr(numba.config, "CACHE_DIR", "")
-    monkeypatch.setattr(compiling, "__file__", str(tmp_path / "installed" / "compiling.py"))
+    monkeypatch.setattr(cache, "__file__", str(tmp_path / "installed" / "cache.py"))
 
     def run(value=20):
         for name in ("kernel_inner", "kernel_outer"):
             sys.modules.pop(name, None)
-        for remembering in vars(compiling).values():
+        for remembering in vars(cache).values():
             getattr(remembering, "cache_clear", lambda: None)()
         kernel = importlib.import_module("kernel_outer").outer
         return kernel(value), bool(kernel.stats.cache_hits)

@@ -132,7 +132,7 @@ def test_a_recurrent_run_that_is_killed_and_resumed_ends_with_the_same_weights(t
 def test_on_a_real_arm_each_stroke_starts_afresh_and_is_learned_from_with_its_states(tmp_path, monkeypatch):
     batches, update = [], Learner.update
     monkeypatch.setattr(
-        Learner, "update", lambda self, batch, *more: batches.append(batch) or update(self, batch, *more)
+        Learner, "update", lambda self, batch, *more: batches.append(batch.decisions) or update(self, batch, *more)
     )
     patient = ["robot.safety.silence_s=5", "robot.safety.deadline_s=5", "robot.safety.ramp_s=0.1"]
     short = ["task.max_steps=10", "steps=20", "eval.episodes=1", "ball_source.launcher.count=10", *QUIET]

@@ -81,11 +81,12 @@ def test_a_time_out_bootstraps_an_ending_does_not_and_neither_leaks():
 
 def test_a_decision_sums_its_steps_and_ends_with_its_episode():
     steps, ended = np.arange(8.0).reshape(4, 2), np.array([[0, 1], [0, 0], [0, 0], [1, 0]], bool)
-    batch = {"reward": steps + 1, "terminated": ended, "truncated": np.zeros((4, 2), bool)}
+    batch = {"reward": steps + 1, "terminated": ended & [True, False], "truncated": ended & [False, True]}
     merged = merge_into_decisions(batch | {"action": steps, "next_observation": steps}, 2, 0.5)
     assert merged["reward"].tolist() == [[1 + 0.5 * 3, 2], [5 + 0.5 * 7, 6 + 0.5 * 8]]
     assert merged["action"].tolist() == [[0, 1], [4, 5]] and merged["next_observation"].tolist() == [[2, 1], [6, 7]]
-    assert merged["terminated"].tolist() == [[False, True], [True, False]]
+    assert merged["terminated"].tolist() == [[False, False], [True, False]]
+    assert merged["truncated"].tolist() == [[False, True], [False, False]]
 
 
 @pytest.mark.parametrize(("arms", "distinct"), [(2, 2), (1, 8)])

@@ -6,7 +6,7 @@ from unittest import mock
 import pytest
 
 import mtt
-from mtt_plugins import compiling
+from mtt_plugins.compiling.cache import on_missing_kernel
 from mtt_plugins.tools import compile_ahead
 from tests.conftest import QUICK
 
@@ -14,7 +14,7 @@ from tests.conftest import QUICK
 REHEARSE_THEN_TRAIN = """
 import json, sys
 import mtt
-from mtt_plugins.compiling import KernelCache
+from mtt_plugins.compiling.cache import KernelCache
 from mtt_plugins.tools.compile_ahead import rehearse
 
 needed, load = [], KernelCache.load_overload
@@ -46,9 +46,9 @@ def test_one_helper_starts_if_kernels_are_missing_and_ends_with_the_run(missing,
     run = mock.Mock(config=config, context=mtt.Context(config))
     with mock.patch.object(subprocess, "Popen") as start, compile_ahead.compiling_ahead(run):
         for _ in range(missing):
-            compiling.on_missing_kernel[-1]()
+            on_missing_kernel[-1]()
     assert start.call_count == start.return_value.kill.call_count == helpers
-    assert not compiling.on_missing_kernel
+    assert not on_missing_kernel
 
 
 def test_a_real_arm_is_never_connected():

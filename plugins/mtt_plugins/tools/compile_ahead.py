@@ -14,7 +14,7 @@ from typing import Any
 import numpy as np
 
 import mtt
-from mtt_plugins import compiling
+from mtt_plugins.compiling.cache import on_missing_kernel
 
 
 @contextmanager
@@ -30,11 +30,11 @@ def compiling_ahead(run: mtt.Run) -> Iterator[None]:
             with suppress(OSError):
                 helpers.append(subprocess.Popen([sys.executable, "-P", "-m", __name__, order], **quiet))  # type: ignore[call-overload]
 
-    compiling.on_missing_kernel.append(start)
+    on_missing_kernel.append(start)
     try:
         yield
     finally:
-        compiling.on_missing_kernel.remove(start)
+        on_missing_kernel.remove(start)
         for helper in helpers:
             helper.kill()
             helper.wait()

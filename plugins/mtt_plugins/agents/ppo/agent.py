@@ -11,7 +11,7 @@ import numpy as np
 import mtt
 from mtt import Flags, Floats
 from mtt_plugins.agents import resources, states
-from mtt_plugins.agents.ppo.batches import Batch, stacked
+from mtt_plugins.agents.ppo.batches import Batch, Experience, stacked
 from mtt_plugins.agents.ppo.model import Critic, Policy, Snapshot
 from mtt_plugins.agents.ppo.overlap import SIZES, Updates
 from mtt_plugins.agents.ppo.settings import PpoSettings
@@ -91,10 +91,13 @@ class Ppo(mtt.Agent):
         """With `overlap`, the metrics are those of the previous update."""
         if not self._rollout:
             return {}
-        batch, self._rollout = self._batch(), []
+        config, arms = self.settings, len(self._rollout[0].reward)
+        recurrent = self._explorer.policy.recurrent
+        batch = Experience.of(self._batch(), config.noise_steps_for(arms), config.discount, recurrent)
+        self._rollout = []
         updates, played_by = self._updates, self._explorer.weights if self._lags else None
         # A single arm may be a real one, which must not share the computer with an update.
-        beside = self.settings.overlap and len(batch["reward"][0]) > 1
+        beside = config.overlap and arms > 1
         self._explorer.take(updates.policy().state_dict())
         metrics, self._newest = dict(updates.metrics), None
         updates.start(batch, played_by, progress, int(self._rng.integers(2**63)), beside)

@@ -1,6 +1,6 @@
 """Arrange a batch of recorded steps for an update: decisions, advantages, and sequences for a recurrent policy."""
 
-from typing import Any, TypeAlias
+from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 import torch
@@ -9,6 +9,7 @@ from torch import Tensor, nn
 from mtt import Flags, Floats, Indices
 
 Batch: TypeAlias = dict[str, Any]  # the arrays of T `mtt.Transition`s of N arms by name, each (T, N, ...)
+_OUTCOMES = ("reward", "terminated", "truncated")
 
 
 def stacked(columns: Batch) -> Batch:
@@ -16,21 +17,45 @@ def stacked(columns: Batch) -> Batch:
     return {name: np.array(steps) for name, steps in columns.items()}
 
 
-def merge_into_decisions(batch: Batch, span: int, discount: float) -> Batch:
-    """Merge each `span` steps that share their exploring noise into one decision, which an episode's end cuts short."""
+def merge_into_decisions(columns: Batch, span: int, discount: float) -> Batch:
+    """Merge each `span` steps that share their exploring noise into one decision, which an episode's end cuts short.
+
+    Takes lists of steps, as `stacked` does, and copies only the steps that it needs.
+    """
     if span == 1:
-        return batch
-    count, arms = batch["reward"].shape
-    first = np.arange(0, count, span)
-    last, reward = np.repeat(first[:, None], arms, axis=1), batch["reward"][first]
-    ended, each = batch["terminated"] | batch["truncated"], np.arange(arms)
+        return stacked(columns)
+    rewards, terminated, truncated = (np.array(columns[name]) for name in _OUTCOMES)
+    (count, arms), ended = rewards.shape, terminated | truncated
+    first, each = np.arange(0, count, span), np.arange(arms)
+    last, reward = np.repeat(first[:, None], arms, axis=1), rewards[first]
     for age in range(1, span):
         going = ~ended[last, each] & (last + 1 < count)
         last += going
-        reward += discount**age * going * batch["reward"][last, each]
-    of_the_end = [name for name in batch if name.startswith(("next_", "terminated", "truncated"))]
-    merged = {name: values[last, each] if name in of_the_end else values[::span] for name, values in batch.items()}
-    return merged | {"reward": reward}
+        reward += discount**age * going * rewards[last, each]
+    merged = {"reward": reward, "terminated": terminated[last, each], "truncated": truncated[last, each]}
+    for name, steps in columns.items():
+        if name.startswith("next_"):  # nothing reads the successor of a decision that terminated
+            merged[name] = np.array([steps[end] for end in np.minimum(first + span, count) - 1])
+            for decision, arm in np.argwhere(merged["truncated"]):
+                merged[name][decision, arm] = steps[last[decision, arm]][arm]
+        elif name not in merged:
+            merged[name] = np.array(steps[::span])
+    return merged
+
+
+class Experience(NamedTuple):
+    """What an update learns from."""
+
+    decisions: Batch
+    span: int  # steps in a decision
+    steps: int  # summed over the arms
+    every_step: Batch | None  # what a recurrent policy saw
+
+    @classmethod
+    def of(cls, columns: Batch, span: int, discount: float, recurrent: bool) -> "Experience":
+        seen = {name: columns[name] for name in ("observation", "episode_state", *_OUTCOMES) if name in columns}
+        decisions = merge_into_decisions(columns, span, discount)
+        return cls(decisions, span, int(np.size(columns["reward"])), stacked(seen) if recurrent else None)
 
 
 def estimate_advantages(

@@ -9,7 +9,7 @@ import numpy as np
 import mtt
 from mtt_plugins.agents import resources, states
 from mtt_plugins.agents.background import Fork
-from mtt_plugins.agents.ppo.batches import Batch, stacked
+from mtt_plugins.agents.ppo.batches import Experience
 from mtt_plugins.agents.ppo.model import Policy
 from mtt_plugins.agents.ppo.update import Learner
 
@@ -27,7 +27,7 @@ class Updates:
         self._failure: Exception | None = None
         self.metrics: dict[str, float] = {}  # of the last update that was waited for
 
-    def start(self, batch: Batch, played_by: mtt.State | None, progress: float, seed: int, beside: bool) -> None:
+    def start(self, batch: Experience, played_by: mtt.State | None, progress: float, seed: int, beside: bool) -> None:
         """Update from `batch`. `played_by` has the weights of the policy that played it, if that is an older one."""
         self.policy()
         if beside and self._may_fork and self._fork is None:
@@ -70,13 +70,13 @@ class Updates:
 
 
 def _update(
-    learner: Learner, older: Policy, batch: Batch, played_by: mtt.State | None, progress: float, seed: int
+    learner: Learner, older: Policy, batch: Experience, played_by: mtt.State | None, progress: float, seed: int
 ) -> dict[str, float]:
     if played_by is not None:
         older.load_state_dict(states.as_tensors(played_by))
     with resources.naming_a_lack_of_memory(SIZES):
         rng = np.random.default_rng(seed)
-        return learner.update(stacked(batch), None if played_by is None else older, progress, rng)
+        return learner.update(batch, None if played_by is None else older, progress, rng)
 
 
 def _serve(learner: Learner, older: Policy, *job: Any) -> tuple[mtt.State, mtt.State]:

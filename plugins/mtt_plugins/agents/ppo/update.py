@@ -8,7 +8,7 @@ from torch import Tensor, nn
 
 from mtt import Floats
 from mtt_plugins.agents.optimisers import Optimiser, hidden_matrices
-from mtt_plugins.agents.ppo.batches import Batch, Sequences, estimate_advantages, merge_into_decisions
+from mtt_plugins.agents.ppo.batches import Batch, Experience, Sequences, estimate_advantages
 from mtt_plugins.agents.ppo.model import Critic, Policy
 from mtt_plugins.agents.ppo.settings import PpoSettings
 
@@ -41,13 +41,11 @@ class Learner(nn.Module):
         self.optimiser = Optimiser(self, 1e-5, muon, factors, config.weight_decay)
 
     def update(
-        self, batch: Batch, played_by: Policy | None, progress: float, rng: np.random.Generator
+        self, experience: Experience, played_by: Policy | None, progress: float, rng: np.random.Generator
     ) -> dict[str, float]:
-        """Learn from `batch`, and return the metrics. `played_by` is None if the present policy played it."""
-        config, policy, steps = self.config, self.policy, batch["reward"].size
-        span = config.noise_steps_for(batch["reward"].shape[1])
-        decisions = merge_into_decisions(batch, span, config.discount)
-        seen = (batch, span, config.sequence_steps) if policy.recurrent else (decisions, 1, 1)
+        """Learn, and return the metrics. `played_by` is None if the present policy played."""
+        config, policy, (decisions, span, steps, every_step) = self.config, self.policy, experience
+        seen = (decisions, 1, 1) if every_step is None else (every_step, span, config.sequence_steps)
         sequences = Sequences(*seen, self.device)
         observations, samples = self._prepare(decisions, span, sequences, played_by)
         rate, figures = config.learning_rate * (1.0 - progress), []
@@ -67,7 +65,7 @@ class Learner(nn.Module):
             **dict(zip(FIGURES, torch.stack(figures).mean(dim=0).tolist(), strict=True)),
             "explained_variance": 1.0 - unexplained.item(),
             "action_std": log_std.exp().mean().item(),
-            "largest_action": float(np.abs(batch["action"]).max()),
+            "largest_action": float(np.abs(decisions["action"]).max()),
             "learning_rate": rate,
         }
 

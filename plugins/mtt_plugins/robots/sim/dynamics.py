@@ -81,7 +81,7 @@ def stand_still(chosen: Indices, angles: Floats, geometry: Floats, path: Floats,
             _place_racket(arm, sample, racket_at(index, sines, geometry), path, normals)
 
 
-@inlined
+@compiled
 def _begin_step(angles: Floats, commands: Floats, desired: Floats, path: Floats, normals: Floats) -> Floats:
     """Queue the new command, and start each racket's path where the last one ended. Return the arms' `find_sines`."""
     for arm in range(len(commands)):

@@ -32,7 +32,7 @@ class SampledParameters:
 
     def sample(self, arms: Indices, rng: np.random.Generator) -> None:
         for group, (least, span) in self._ranges.items():
-            _spread(arms, least, span, rng.random((len(arms), len(span))), self.tables[group])
+            _spread(arms, least, span, rng.random((len(arms), len(span))), self.tables[group].view(float))
 
     def deviations(self) -> Floats:
         """Return (N, P): how far each value lies from the nominal one, as a share of it; the delay in control steps."""
@@ -45,8 +45,7 @@ class SampledParameters:
 
 
 @compiled
-def _spread(arms: Indices, least: Floats, span: Floats, draws: Floats, table: np.ndarray) -> None:
-    values = table.view(np.float64)
+def _spread(arms: Indices, least: Floats, span: Floats, draws: Floats, values: Floats) -> None:
     for row, arm in enumerate(arms):
         for index in range(len(least)):
             values[arm, index] = least[index] + span[index] * draws[row, index]

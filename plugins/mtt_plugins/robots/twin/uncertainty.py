@@ -1,5 +1,6 @@
 """A fitted arm's uncertainty: how far a state lies from its logs, which are summed up as a mixture of Gaussians."""
 
+import functools
 import math
 
 import numpy as np
@@ -18,7 +19,7 @@ def mixture_shape(joints: int, muscles: int) -> tuple[int, int]:
     return 2 * (2 * joints + muscles) + 1, REGIONS
 
 
-@compiled
+@functools.partial(compiled, fastmath={"nnan", "nsz"})  # or the least score is found one by one
 def estimate(angles: Floats, speeds: Floats, pressures: Floats, mixture: Floats, uncertainties: Floats) -> None:
     """Fill (N,) `uncertainties`: 0 for a usual state, rising to 1 far from all logs."""
     joints, count = angles.shape[1], len(mixture) // 2

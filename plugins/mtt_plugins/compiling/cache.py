@@ -1,4 +1,4 @@
-"""One way to compile kernels with numba, cached on disk so that only the first run pays."""
+"""Compiled kernels on disk."""
 
 import functools
 import hashlib
@@ -9,7 +9,7 @@ from collections.abc import Callable
 from contextlib import suppress
 from pathlib import Path
 from types import ModuleType
-from typing import Any, TypeVar, cast
+from typing import Any
 
 import numba
 import numpy as np
@@ -20,28 +20,9 @@ from numba.core.serialize import dumps
 
 import mtt
 
-Function = TypeVar("Function", bound=Callable[..., Any])
 _CHECKSUM_BYTES = hashlib.sha256().digest_size
 
 on_missing_kernel: list[Callable[[], None]] = []  # each is called before a kernel is compiled
-
-if numba.config.DISABLE_JIT:  # the kernels read records by attribute, which plain numpy cannot
-    mtt.log.warning("NUMBA_DISABLE_JIT is ignored, since mtt's kernels only work compiled.")
-    os.environ["NUMBA_DISABLE_JIT"] = "0"  # for the processes that this one starts, too
-    numba.config.reload_config()
-
-
-def compiled(function: Function, **options: Any) -> Function:
-    """Compile `function` at its first call. It releases the GIL, and dividing by zero gives inf as in numpy."""
-    usual: dict[str, Any] = {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
-    kernel: Any = numba.njit(**usual, **options)(function)
-    kernel._cache = KernelCache(function, options)
-    return cast(Function, kernel)
-
-
-def inlined(function: Function) -> Function:
-    """Compile `function` into its callers. A call that passes arrays otherwise costs more than a short body."""
-    return compiled(function, inline="always")
 
 
 class KernelCache(NullCache):
@@ -130,7 +111,7 @@ def _kernel_modules(module: str, found: set[str]) -> set[str]:
     """Add to `found` the modules whose kernels `module` has imported, directly or through one another."""
     for value in list(vars(sys.modules[module]).values()):
         name = value.__module__ if numba.extending.is_jitted(value) else None
-        if isinstance(value, ModuleType) and value.__name__.startswith(f"{__package__}."):
+        if isinstance(value, ModuleType) and value.__name__.startswith("mtt_plugins."):
             name = value.__name__
         if name is not None and name not in found:
             found.add(name)

@@ -1,0 +1,65 @@
+"""A kernel that another kernel calls is only translated, and is optimised as part of its caller.
+
+numba would also wrap each for Python, optimise it and make its machine code, none of which the caller uses. That is a
+third of a first run's wait.
+"""
+
+import functools
+from collections.abc import Callable
+from typing import Any
+
+from numba.core import cgutils, compiler, types
+from numba.core.codegen import JITCodeLibrary
+from numba.core.registry import CPUDispatcher
+from numba.extending import intrinsic
+
+
+class Whole(JITCodeLibrary):
+    """The code of a kernel that Python calls."""
+
+    def _optimize_functions(self, module: Any) -> None:
+        module.data_layout = self._codegen._data_layout  # the passes over the linked module do the rest
+
+
+class Part(Whole):
+    """The code of a kernel that another calls."""
+
+    def _optimize_final_module(self) -> None:
+        pass
+
+    def _finalize_final_module(self) -> None:
+        self._finalized = True
+
+
+class Pipeline(compiler.Compiler):
+    def compile_extra(self, function: Callable[..., Any]) -> Any:
+        self.state.library = Whole(self.state.targetctx.codegen(), function.__qualname__)
+        self.state.library.enable_object_caching()
+        return super().compile_extra(function)
+
+
+class Kernel(CPUDispatcher):
+    @functools.cached_property
+    def _numba_type_(self) -> Any:
+        """What numba takes this for in another kernel."""
+        translated = functools.cache(self._translate)
+
+        @intrinsic
+        def call(_: Any, *arguments: Any) -> Any:
+            part = translated(arguments)
+
+            def generate(context: Any, builder: Any, _: Any, values: Any) -> Any:
+                context.add_linking_libs([part.library])
+                unpacked = cgutils.unpack_tuple(builder, values[0])
+                return context.call_internal(builder, part.fndesc, part.signature, unpacked)
+
+            return part.signature.return_type(types.StarArgTuple.from_types(arguments)), generate
+
+        self.typingctx.refresh()
+        return self.typingctx.resolve_value_type(call)
+
+    def _translate(self, arguments: tuple[Any, ...]) -> Any:
+        flags = self.targetdescr.options.parse_as_flags(compiler.Flags(), self.targetoptions)
+        flags.no_compile = flags.no_cpython_wrapper = True
+        library = Part(self.targetctx.codegen(), self.py_func.__qualname__)
+        return compiler.compile_extra(self.typingctx, self.targetctx, self.py_func, arguments, None, flags, {}, library)
