@@ -16,7 +16,7 @@ agent:
   weight_decay: 0.0
   fine_tuning_rate: null
 robot:
-  randomise: {scatter_deg: 0.0}
+  randomise: {scatter_deg: 0.0, looseness: 0.0}
 rebound:
   twist_kept: 1.0
 task:

@@ -40,4 +40,5 @@ randomise:
   delay_s: 0.01
   disturbance: 0.0  # standard deviation of an error on each command, which drifts within 0.3 s
   scatter_deg: [0.7, 0.6, 1.5, 1.7]  # standard deviation of a smooth path that is added to the angles; one value, or one for each joint
+  looseness: [0.0, 0.0, 0.0, 0.8]  # share of a joint's friction that a stroke may lack: a wrist that sticks would hide its aim's errors
   wariness: ${task.wariness}

@@ -4,4 +4,4 @@ defaults:
   - twin
 
 num_arms: ${oc.select:agent.default_arms,256}
-randomise: {spread: 0.0, delay_s: 0.0, disturbance: 0.0, scatter_deg: 0.0}
+randomise: {spread: 0.0, delay_s: 0.0, disturbance: 0.0, scatter_deg: 0.0, looseness: 0.0}

@@ -27,12 +27,16 @@ ONE_JAX_THREAD = "--xla_cpu_multi_thread_eigen=false intra_op_parallelism_thread
 RIVALS = ("Stable-Baselines3", "SBX", "rsl_rl")
 # Each is on top of mtt's defaults. None of the rivals has Muon or holds its noise, so they need rates of their own.
 CANDIDATES = {
-    "a": ["agent.learning_rate=2e-3", "agent.minibatches=8"],
-    "b": ["agent.learning_rate=4e-3", "agent.minibatches=16"],
-    "c": ["agent.learning_rate=2e-3", "agent.minibatches=8", "agent.epochs=2"],
-    "d": ["agent.learning_rate=4e-3", "agent.minibatches=8", "agent.epochs=2", "agent.hidden=[64,64]"],
-    "e": ["agent.learning_rate=2e-3", "agent.minibatches=8", "agent.epochs=4", "agent.hidden=[64,64]"],
-    "f": ["agent.learning_rate=4e-3", "agent.minibatches=16", "agent.hidden=[64,64]", "steps=5000000"],
+    name: [f"agent.learning_rate={rate}", f"agent.minibatches={minibatches}", f"agent.epochs={epochs}", *more]
+    for name, (rate, minibatches, epochs, *more) in {
+        "a": (2e-3, 8, 1),
+        "b": (4e-3, 16, 1),
+        "c": (4e-3, 8, 2),
+        "d": (4e-3, 8, 2, "agent.critic_hidden=[64,64]"),
+        "e": (2e-3, 8, 4, "agent.critic_hidden=[64,64]"),
+        "f": (4e-3, 16, 1, "agent.critic_hidden=[64,64]", "steps=5000000"),
+        "g": (3e-3, 8, 2, "agent.hidden=[128,128]", "steps=2000000"),
+    }.items()
 }
 TUNED = {"Stable-Baselines3": ("d", 2), "SBX": ("d", 2), "rsl_rl": ("d", 2)}  # candidate and threads
 

@@ -47,7 +47,7 @@ class RslPpo:
             "obs_groups": {"actor": ["policy"], "critic": ["policy"]},
             "check_for_nan": False,
             "actor": layers | {"distribution_cfg": noise},
-            "critic": layers,
+            "critic": layers | {"hidden_dims": agent["critic_hidden"] or agent["hidden"]},
             "algorithm": {
                 "class_name": "PPO",
                 "num_learning_epochs": agent["epochs"],

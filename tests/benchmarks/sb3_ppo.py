@@ -72,7 +72,7 @@ class FromConfig:
             vf_coef=agent["value_weight"] / 2,  # their value loss lacks the factor of one half
             max_grad_norm=agent["max_grad_norm"],
             policy_kwargs={
-                "net_arch": agent["hidden"],
+                "net_arch": {"pi": agent["hidden"], "vf": agent["critic_hidden"] or agent["hidden"]},
                 "activation_fn": activations[agent["activation"]],
                 "log_std_init": agent["initial_log_std"],
                 "ortho_init": True,

@@ -89,20 +89,18 @@ def main():
     seeds = [[*arguments.overrides, f"seed={seed}"] for seed in arguments.seeds]
     print("The median, then each seed. Rates are simulated.")
 
-    with tempfile.TemporaryDirectory() as cache:
-        cold, warm = (run(sys.executable, *seeds[0], ONE_UPDATE, NUMBA_CACHE_DIR=cache) for _ in range(2))
-    print(f"A first run takes {cold.seconds - warm.seconds:.1f} s longer, in {cold.megabytes:.0f} MB.", flush=True)
+    for name, python in releases.items():
+        with tempfile.TemporaryDirectory() as cache:
+            cold, warm = (run(python, *seeds[0], NUMBA_CACHE_DIR=cache) for _ in range(2))
+        print(f"A first run, {name}: {cold.seconds - warm.seconds:.1f} s longer, in {cold.megabytes:.0f} MB.", flush=True)
 
     for python in releases.values():
         run(python, *seeds[0], ONE_UPDATE)  # fills the usual cache
-    for title, more in (("One update", [ONE_UPDATE]), ("Whole run", [])):
-        rounds = [[run(python, *seed, *more) for python in releases.values()] for seed in seeds]
-        for name, runs in zip(releases, zip(*rounds, strict=True), strict=True):
-            line = f"{spread([r.seconds for r in runs], '.1f')} s, {spread([r.megabytes for r in runs], '.0f')} MB"
-            if not more:
-                line += f", {spread([r.figures['return_rate'] for r in runs], '.1%')} returned"
-                line += f", {spread([r.figures['landing_error_m'] for r in runs], '.3f')} m"
-            print(f"{title}, {name}: {line}", flush=True)
+    rounds = [[run(python, *seed) for python in releases.values()] for seed in seeds]
+    for name, runs in zip(releases, zip(*rounds, strict=True), strict=True):
+        line = f"{spread([r.seconds for r in runs], '.1f')} s, {spread([r.megabytes for r in runs], '.0f')} MB"
+        line += f", {spread([r.figures['return_rate'] for r in runs], '.1%')} returned"
+        print(f"A warm run, {name}: {line}, {spread([r.figures['landing_error_m'] for r in runs], '.3f')} m", flush=True)
 
     pairs = [[run(sys.executable, *seed, f"threads={n}") for n in (1, 2)] for seed in seeds]
     for threads, runs in enumerate(zip(*pairs, strict=True), start=1):

@@ -53,7 +53,8 @@ class ActionChange:
     weight: float
 
     def __call__(self, step: mtt.Step) -> Floats:
-        return self.weight * np.square(step.arm.desired - step.desired_before).sum(axis=1)
+        change = step.arm.desired - step.desired_before
+        return self.weight * np.vecdot(change, change)
 
 
 @dataclass(frozen=True)

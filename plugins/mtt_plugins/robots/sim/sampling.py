@@ -1,6 +1,7 @@
 """Domain randomisation: each training stroke's own parameters, sampled about the nominal ones."""
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from mtt import STEP_S, Floats, Indices
 from mtt_plugins.compiling import compiled
@@ -12,9 +13,14 @@ FIXED = ("stretch", "stretch_centre", "hose_share")
 
 
 class SampledParameters:
-    """`tables` has (N, count) records for each group of (count,) `nominal` ones, such as the joints'."""
+    """`tables` has (N, count) records for each group of (count,) `nominal` ones, such as the joints'.
 
-    def __init__(self, nominal: dict[str, np.ndarray], num_arms: int, randomise: Randomisation) -> None:
+    `looseness` is the share, of each joint or of all, by which friction's range reaches further down than the others'.
+    """
+
+    def __init__(
+        self, nominal: dict[str, np.ndarray], num_arms: int, randomise: Randomisation, looseness: ArrayLike = 0.0
+    ) -> None:
         self.tables = {group: np.tile(records, (num_arms, 1)) for group, records in nominal.items()}
         self._ranges = {}  # of the groups that vary: the least values and their spans, as plain numbers
         self._units = {}  # of every group: the nominal values, and what turns a difference into a deviation
@@ -25,6 +31,9 @@ class SampledParameters:
                     span[name], gain[name] = randomise.delay_s, 1 / STEP_S
                 elif name not in FIXED:
                     least[name], span[name] = values * (1 - randomise.spread), 2 * randomise.spread * values
+                    if name == "friction":
+                        span[name] += least[name] * looseness
+                        least[name] -= least[name] * looseness
                     np.divide(1.0, values, out=gain[name], where=values != 0.0)
             self._units[group] = records.view(float), gain.view(float)
             if span.view(float).any():

@@ -50,7 +50,7 @@ class TwinArm(MuscleArms):
                 noise.amount * np.array(noise.torque),
             ]
         )
-        self.parameters = SampledParameters(records(joints, muscles, arm), num_arms, randomise)
+        self.parameters = SampledParameters(records(joints, muscles, arm), num_arms, randomise, randomise.looseness)
         self.calibration = muscles.calibration()
         self._wariness = randomise.wariness
         self._scatter = Scatter(randomise.scatter_deg, num_arms, self._rng)
