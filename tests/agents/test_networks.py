@@ -16,7 +16,10 @@ def test_muon_follows_torchs_on_hidden_weights_and_leaves_the_rest_to_adam():
     torch.manual_seed(0)
     ours, inputs = mlp([12, 16, 16, 16, 3], "tanh", 1.0), torch.randn(5, 200, 12)
     theirs, start = copy.deepcopy(ours), copy.deepcopy(ours)
-    optimiser, hidden = Optimiser(ours, muon=hidden_matrices(ours), weight_decay=0.9), [theirs[index].weight for index in (0, 2, 4)]
+    optimiser, hidden = (
+        Optimiser(ours, muon=hidden_matrices(ours), weight_decay=0.9),
+        [theirs[index].weight for index in (0, 2, 4)],
+    )
     muon = torch.optim.Muon(hidden, 1e-3, weight_decay=0.9, momentum=0.9, adjust_lr_fn="match_rms_adamw")
     adam = torch.optim.Adam([weights for weights in theirs.parameters() if weights not in set(hidden)], 1e-3)
     for batch in inputs:

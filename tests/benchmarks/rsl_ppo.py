@@ -41,7 +41,11 @@ class RslPpo:
         agent, arms = self._settings, config["robot"]["num_arms"]
         layers = {"class_name": "MLPModel", "hidden_dims": agent["hidden"], "activation": agent["activation"]}
         layers["obs_normalization"] = True
-        noise = {"class_name": "GaussianDistribution", "std_type": "log", "init_std": math.exp(agent["initial_log_std"])}
+        noise = {
+            "class_name": "GaussianDistribution",
+            "std_type": "log",
+            "init_std": math.exp(agent["initial_log_std"]),
+        }
         settings = {
             "num_steps_per_env": agent["batch_steps"] // arms,
             "obs_groups": {"actor": ["policy"], "critic": ["policy"]},

@@ -102,7 +102,9 @@ class Sb3Ppo(FromConfig, stable_baselines3.PPO):
     def __init__(self, overrides):
         super().__init__(overrides, {"relu": torch.nn.ReLU, "tanh": torch.nn.Tanh})
         weights = [parameter for parameter in self.policy.parameters() if parameter is not self.policy.log_std]
-        self.policy.optimizer = torch.optim.Adam([{"params": weights}, {"params": [self.policy.log_std]}], eps=1e-5, fused=True)
+        self.policy.optimizer = torch.optim.Adam(
+            [{"params": weights}, {"params": [self.policy.log_std]}], eps=1e-5, fused=True
+        )
 
     def _limit_log_std(self, ceiling):
         self.policy.log_std.data.clamp_(max=ceiling)

@@ -92,7 +92,9 @@ def main():
     for name, python in releases.items():
         with tempfile.TemporaryDirectory() as cache:
             cold, warm = (run(python, *seeds[0], NUMBA_CACHE_DIR=cache) for _ in range(2))
-        print(f"A first run, {name}: {cold.seconds - warm.seconds:.1f} s longer, in {cold.megabytes:.0f} MB.", flush=True)
+        print(
+            f"A first run, {name}: {cold.seconds - warm.seconds:.1f} s longer, in {cold.megabytes:.0f} MB.", flush=True
+        )
 
     for python in releases.values():
         run(python, *seeds[0], ONE_UPDATE)  # fills the usual cache
@@ -100,7 +102,9 @@ def main():
     for name, runs in zip(releases, zip(*rounds, strict=True), strict=True):
         line = f"{spread([r.seconds for r in runs], '.1f')} s, {spread([r.megabytes for r in runs], '.0f')} MB"
         line += f", {spread([r.figures['return_rate'] for r in runs], '.1%')} returned"
-        print(f"A warm run, {name}: {line}, {spread([r.figures['landing_error_m'] for r in runs], '.3f')} m", flush=True)
+        print(
+            f"A warm run, {name}: {line}, {spread([r.figures['landing_error_m'] for r in runs], '.3f')} m", flush=True
+        )
 
     pairs = [[run(sys.executable, *seed, f"threads={n}") for n in (1, 2)] for seed in seeds]
     for threads, runs in enumerate(zip(*pairs, strict=True), start=1):

@@ -18,7 +18,14 @@ from mtt_plugins.agents.states import copied
 MOMENTUM = 0.9
 NEWTON_SCHULZ, NEWTON_SCHULZ_STEPS = (3.4445, -4.7750, 2.0315), 5
 ADAM_RMS = 0.2  # of Adam's usual step; Muon's is scaled to it, so that one rate serves both (arXiv 2502.16982)
-ADAM: dict[str, Any] = {"beta1": 0.9, "beta2": 0.999, "weight_decay": 0.0, "amsgrad": False, "maximize": False, "fused": True}
+ADAM: dict[str, Any] = {
+    "beta1": 0.9,
+    "beta2": 0.999,
+    "weight_decay": 0.0,
+    "amsgrad": False,
+    "maximize": False,
+    "fused": True,
+}
 
 
 def muon(
@@ -90,7 +97,9 @@ class Optimiser:
         for name, weights in self._parameters.items():
             if weights.grad is not None:
                 shape = weights.shape if self._kinds[name] == "muon" else None
-                groups[shape, self._rate_factors.get(name, 1.0)].append((weights, weights.grad, *self._moments_of(name)))
+                groups[shape, self._rate_factors.get(name, 1.0)].append(
+                    (weights, weights.grad, *self._moments_of(name))
+                )
         with torch.no_grad():
             for (shape, factor), group in groups.items():
                 tensors, gradients, means, *more = map(list, zip(*group, strict=True))
