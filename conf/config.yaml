@@ -32,17 +32,17 @@ action:
   gain: ${oc.select:robot.default_gain,1.0}
 
 task:  # every task has these keys
-  default_steps: 3_000_000  # for `steps`, unless an agent or an experiment sets that
+  default_steps: 4_000_000  # for `steps`, unless an agent or an experiment sets that
   max_steps: 400  # an episode that lasts longer is cut off; most returns end after about 90
   reward_scale: 3.0  # brings the task's rewards to the size that learners work best with
   caution: 0.02  # training on a fitted arm loses up to this much reward for a step that is unlike its logs
-  wariness: 12.0  # squared deviations by which every state counts as further from the logs, which draws strokes to their thick
   fault_cost: 0.3  # it loses up to this much of its score for a hit that is no return, so that the policy leaves a margin
 
 costs:  # by name, the weight of each plugin that steers the learner; none is part of a score, and 0 turns one off
   uncertainty: ${task.caution}
   fault: ${task.fault_cost}
   fault_share: 0.0  # on a fitted arm, this share of the score of a hit that is no return
+  sideways: 0.3  # on a fitted arm, for each metre that a return lands beside its target
   action_change: 0.1  # times the summed squared change of the desired pressures
   saturation: 0.0005  # for each desired pressure at an end of its range; less within a quarter of the range from there
   excess_speed: 0.0  # m/s; on a fitted arm, a faster ball loses its score in proportion

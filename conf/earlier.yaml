@@ -21,9 +21,9 @@ rebound:
   twist_kept: 1.0
 task:
   caution: 0.0
-  wariness: 0.0
   fault_cost: 0.0
 costs:
+  sideways: 0.0
   action_change: 0.0
   saturation: 0.0
   fault_share: 0.0

@@ -57,7 +57,7 @@ def _first_recipe(task: str, overrides: Overrides, plugins: Sequence[object]) ->
         if composed().hydra.runtime.choices.get(group) == choice:
             lines = _with_choice(first, lines, plugins, unless_bundled=group != "experiment")
     today = composed()
-    values = {key: value for key, value in earlier_values().items() if key.startswith(("costs.", "task.wariness"))}
+    values = {key: value for key, value in earlier_values().items() if key.startswith("costs.")}
     for (group, choice), of_choice in FIRST_VALUES.items():
         if today.hydra.runtime.choices.get(group) == choice and (group != "robot" or today.robot.name == "twin"):
             values |= of_choice

@@ -130,6 +130,7 @@ class Step:
     uncertainty: Floats | None  # (N,) the robot's `doubt`; None unless the arm is a fitted model
     outcome: Outcome | None  # of the episodes that ended
     scores: Floats  # (N,) what those were scored; zero for the others, and where time ran out
+    targets: Floats  # (N, 2) m
 
 
 class Rods(TypedDict):

@@ -19,11 +19,11 @@ critic_rate_factor: 1.4  # the value network learns this many times faster
 weight_decay: 0.15  # with muon, each step shrinks the hidden layers' weights by this share of its rate
 fine_tuning_rate: 2.5e-3  # with init=, the learning rate is at most this, or the first updates would undo the policy; null: no limit
 log_std_rate_factor: 3.0  # the action noise learns this many times faster
-initial_log_std: 0.0
-final_log_std: -1.6  # the noise stays under a ceiling that falls linearly from initial_log_std to this; null: no ceiling
+initial_log_std: 0.2
+final_log_std: -2.2  # the noise stays under a ceiling that falls linearly from initial_log_std to this; null: no ceiling
 mean_limit: 8.0  # mean actions beyond this are pulled back; null: never
 discount: 0.9999
-gae_lambda: 0.97
+gae_lambda: 0.96
 clip: 0.2
 clip_value: false  # also clip the value's change, as PPO2 does
 value_weight: 0.5

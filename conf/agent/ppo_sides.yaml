@@ -11,6 +11,7 @@ batch_steps: 32768
 minibatches: 8
 epochs: 2
 learning_rate: 4.0e-3
+initial_log_std: 0.0
 final_log_std: -0.9
 entropy_weight: 0.01
 discount: 0.999

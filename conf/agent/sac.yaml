@@ -4,6 +4,7 @@ steps: 100_000
 observation: [ball_position, ball_velocity, joint_angles, joint_speeds, pressures, desired_pressures, racket_to_ball, racket_normal]
 
 costs:  # it learns on the arm itself, so nothing has to carry over
+  sideways: 0.0
   action_change: 0.0
   saturation: 0.0
 

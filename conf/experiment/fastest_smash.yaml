@@ -8,10 +8,11 @@ task:
   caution: 0.02
 
 robot:
-  randomise: {spread: 0.06}
+  randomise: {spread: 0.06, looseness: 0.0}
 
 costs:
   fault_share: 0.0
+  sideways: 0.0
   action_change: 0.0
   saturation: 0.0
   excess_speed: 0.0

@@ -14,6 +14,7 @@ task:
   fault_cost: 0.0
 
 costs:
+  sideways: 0.0
   action_change: 0.0
   saturation: 0.0
   fault_share: 0.0

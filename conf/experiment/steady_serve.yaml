@@ -17,7 +17,7 @@ action:
 
 robot:
   num_arms: 256
-  randomise: {spread: 0.0}
+  randomise: {spread: 0.0, looseness: 0.0}
 
 agent:
   hidden: [128, 128]

@@ -19,5 +19,5 @@ simulator:  # a fit to few strokes is less sure of its parameters than the twin,
   randomise:
     spread: 0.03
     disturbance: 0.02
-    wariness: 0.0
+    looseness: 0.0
     delay_s: 0.004  # centred on the fitted delay

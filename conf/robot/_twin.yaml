@@ -40,5 +40,4 @@ randomise:
   delay_s: 0.01
   disturbance: 0.0  # standard deviation of an error on each command, which drifts within 0.3 s
   scatter_deg: [0.7, 0.6, 1.5, 1.7]  # standard deviation of a smooth path that is added to the angles; one value, or one for each joint
-  looseness: [0.0, 0.0, 0.0, 0.8]  # share of a joint's friction that a stroke may lack: a wrist that sticks would hide its aim's errors
-  wariness: ${task.wariness}
+  looseness: [0.55, 0.3, 0.5, 0.9]  # a stroke may lack up to this share of each joint's friction

@@ -23,6 +23,7 @@ task:
   fault_cost: 0.0  # the task pays for each stroke itself
 
 costs:  # an arm moves all the time here, so a return's weights would outweigh its pay
+  sideways: 0.0
   action_change: 0.01
   saturation: 0.0
 

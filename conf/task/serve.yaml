@@ -21,9 +21,9 @@ task:
   # With these two, or the twin's low gain, the arm learns to keep clear of the toss before it learns to serve.
   caution: 0.0
   fault_cost: 0.0
-  wariness: 0.0
 
 costs:  # with these, the arm no longer aims across the table; experiment=steady_serve has them
+  sideways: 0.0
   action_change: 0.0
   saturation: 0.0
 

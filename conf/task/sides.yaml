@@ -17,6 +17,7 @@ task:
   fault_cost: 0.0
 
 costs:
+  sideways: 0.0
   action_change: 0.0
   saturation: 0.0
 

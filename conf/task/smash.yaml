@@ -9,7 +9,6 @@ task:
   reward_scale: 0.3
   default_steps: 6_000_000  # with half, a run can stay with slow returns
   caution: 0.2  # scores are ten times those of a return; with twice these costs, a run never learns to hit hard
-  wariness: 0.0  # a smash has to swing at the edge of the logs
   fault_cost: 0.0  # the first hard hits are mostly faults, and must still pay
 
 costs:

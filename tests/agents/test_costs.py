@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import mtt
-from mtt_plugins.agents.costs import ExcessSpeed, Saturation
+from mtt_plugins.agents.costs import ExcessSpeed, Saturation, Sideways
 from mtt_plugins.agents.sac.his import Replayer
 from mtt_plugins.agents.sac.stroke_collector import StrokeCollector
 
@@ -40,6 +40,14 @@ def test_a_smash_beyond_the_speed_earns_as_one_at_that_speed_and_only_on_a_fitte
     assert (step.scores - ExcessSpeed(12.0)(step)).tolist() == [0.0, 5.0, 6.0, -0.2, -0.5]
     step.uncertainty = None
     assert ExcessSpeed(12.0)(step) is None
+
+
+def test_sideways_costs_only_a_returns_distance_across_the_table_from_its_own_target():
+    landing = np.array([[0.5, 0.2], [-0.1, 1.3], [2.0, 1.0], [np.nan, np.nan]])
+    outcome = SimpleNamespace(arms=np.arange(1, 5), returned=np.array([True, True, False, False]), landing=landing)
+    targets = np.array([[9.0, 1.0], [0.25, 1.0], [0.4, 1.0], [0.0, 1.0], [0.0, 1.0]])
+    step = SimpleNamespace(outcome=outcome, scores=np.zeros(5), uncertainty=np.zeros(5), targets=targets)
+    assert Sideways(2.0)(step).tolist() == [0.0, 0.5, 1.0, 0.0, 0.0]
 
 
 class OwnCosts:

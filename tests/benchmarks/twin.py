@@ -26,7 +26,9 @@ VARIANTS = {
     "no_saturation_cost": ["costs.saturation=0"],
     "no_scatter": ["robot.randomise.scatter_deg=0"],
     "no_spread": ["robot.randomise.spread=0"],
-    "no_wariness": ["task.wariness=0"],
+    "no_looseness": ["robot.randomise.looseness=0"],
+    "no_sideways_cost": ["costs.sideways=0"],
+    "no_fault_cost": ["task.fault_cost=0"],
     "no_delay": ["robot.randomise.delay_s=0"],
     "no_caution": ["task.caution=0"],
     "no_ensemble": ["robot.corrections=null"],
@@ -130,7 +132,7 @@ def curve(bench):
     """The share of training strokes that hit, by tenths of as many steps as the real run took."""
     for gain in (REAL_GAIN, 1.0):
         overrides = ["experiment=paper", "robot=twin", f"action.gain={gain}", f"steps={REAL_STEPS}"]
-        overrides += [f"robot.randomise.{key}=0" for key in ("spread", "delay_s", "scatter_deg")]
+        overrides += [f"robot.randomise.{key}=0" for key in ("spread", "delay_s", "scatter_deg", "looseness")]
         curves = []
         for seed in bench.seeds:
             lines = (bench.train(f"paper_{gain}", seed, *overrides)[0] / "metrics.jsonl").read_text().splitlines()

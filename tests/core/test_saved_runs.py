@@ -57,8 +57,7 @@ def test_a_new_learners_settings_leave_the_policy_its_network(tmp_path):
 
 def test_a_smash_keeps_the_arm_of_the_run_that_it_starts_from(tmp_path):
     own = saved(tmp_path / "run", "robot.arm.delay_s=0.03")
-    robot = mtt.load_config([f"init={own}", "task=smash"])["robot"]
-    assert (robot["arm"]["delay_s"], robot["randomise"]["wariness"]) == (0.03, 0.0)
+    assert mtt.load_config([f"init={own}", "task=smash"])["robot"]["arm"]["delay_s"] == 0.03
 
 
 def test_a_real_arm_gets_nothing_of_a_rehearsal(tmp_path):

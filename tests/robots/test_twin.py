@@ -205,7 +205,7 @@ def test_scatter_has_its_size_is_smooth_and_is_for_training_only(config):
     still = {"noise": {"amount": 0.0}, "corrections": None, "start_spread_deg": 0.0}
     paths = {
         (purpose, size): hold(
-            build(config, 2000, purpose, randomise={"scatter_deg": size, "spread": 0.0}, **still)[0], 0.5, 200
+            build(config, 2000, purpose, randomise={"scatter_deg": size, "spread": 0.0, "looseness": 0.0}, **still)[0], 0.5, 200
         )
         for purpose, size in (("train", 0.0), ("train", 2.0), ("eval", 2.0))
     }
@@ -213,3 +213,12 @@ def test_scatter_has_its_size_is_smooth_and_is_for_training_only(config):
     assert scatter[-1].std() == pytest.approx(2.0, rel=0.1)
     assert np.diff(scatter, axis=0).std() < 0.1 * scatter[-1].std()
     np.testing.assert_allclose(paths["eval", 2.0], paths["train", 0.0], atol=1e-6)
+
+
+def test_looseness_extends_the_range_of_friction_downwards_and_of_nothing_else(config):
+    randomise = {"spread": 0.1, "looseness": [0.0, 0.5, 0.0, 1.0]}
+    drawn = build(config, 4000, "train", randomise=randomise)[0].parameters.tables["joint"]
+    usual = build(config, 1, "eval", randomise=randomise)[0].parameters.tables["joint"]
+    friction, damping = (drawn[name] / usual[name] for name in ("friction", "damping"))
+    np.testing.assert_allclose(friction.min(axis=0), [0.9, 0.45, 0.9, 0.0], atol=0.005)
+    np.testing.assert_allclose([friction.max(axis=0), damping.max(axis=0), damping.min(axis=0) + 0.2], 1.1, atol=0.005)

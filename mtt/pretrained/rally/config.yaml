@@ -213,7 +213,6 @@ robot:
     delay_s: 0.0
     disturbance: 0.0
     scatter_deg: 0.0
-    wariness: 0.0
   default_gain: 0.3
   start_imbalance:
   - 0.0

@@ -202,7 +202,6 @@ robot:
     - 0.6
     - 1.5
     - 1.7
-    wariness: 0.0
   default_gain: 0.3
   start_imbalance:
   - 0.0

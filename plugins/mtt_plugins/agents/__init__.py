@@ -1,7 +1,7 @@
 """Learners, their networks, and the costs that steer them."""
 
 import mtt
-from mtt_plugins.agents.costs import ActionChange, ExcessSpeed, Fault, FaultShare, Saturation, Uncertainty
+from mtt_plugins.agents.costs import ActionChange, ExcessSpeed, Fault, FaultShare, Saturation, Sideways, Uncertainty
 
 
 @mtt.hookimpl
@@ -28,6 +28,7 @@ def mtt_costs() -> mtt.Factories:
         "uncertainty": Uncertainty,
         "fault": Fault,
         "fault_share": FaultShare,
+        "sideways": Sideways,
         "action_change": ActionChange,
         "saturation": Saturation,
         "excess_speed": ExcessSpeed,

@@ -47,6 +47,24 @@ class FaultShare(Fault):
 
 
 @dataclass(frozen=True)
+class Sideways:
+    """On a fitted arm, `weight` for each metre that a return lands beside its target.
+
+    There, the length of a return scatters so much that the distance to the target hardly tells of a bias to one side.
+    """
+
+    weight: float
+
+    def __call__(self, step: mtt.Step) -> Floats | None:
+        outcome = step.outcome
+        if outcome is None or step.uncertainty is None:
+            return None
+        arms, cost = outcome.arms[outcome.returned], np.zeros(len(step.scores))
+        cost[arms] = self.weight * np.abs(outcome.landing[outcome.returned, 0] - step.targets[arms, 0])
+        return cost
+
+
+@dataclass(frozen=True)
 class ActionChange:
     """`weight` times the summed squared change of the desired pressures."""
 

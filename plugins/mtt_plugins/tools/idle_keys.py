@@ -32,10 +32,13 @@ _USES = {
 }
 _FOR_TRAINING = (
     "steps init device costs critic_observation eval.every task.default_steps task.reward_scale task.caution "
-    "task.wariness task.fault_cost task.training_steps robot.randomise robot.default_steps rebound.randomise "
+    "task.fault_cost task.training_steps robot.randomise robot.default_steps rebound.randomise "
     "ball_source.holdout ball_source.augment ball_source.curriculum ball_source.randomise"
 )
-_OF_THE_POLICY = ("name", "hidden", "activation", "action_limit", "memory", "memory_size", "history", "network", "std")
+_OF_THE_POLICY = (
+    *("name", "hidden", "critic_hidden", "activation", "action_limit"),
+    *("memory", "memory_size", "history", "network", "std"),
+)
 _WITHOUT_FORECAST = {
     *("ball_position", "ball_velocity", "joint_angles", "joint_speeds", "pressures", "desired_pressures"),
     *("racket_normal", "racket_to_ball", "target"),
@@ -141,12 +144,8 @@ def _rules(config: dict[str, Any]) -> Iterator[tuple[str, str]]:
     if balls.get("augment", {}).get("amount") == 0:
         yield " ".join(f"ball_source.augment.{key}" for key in balls["augment"] if key != "amount"), "its amount is 0"
     if robot in ("sim", "sim_residual", "mujoco", "mjcf") and mode == "train":
-        fitted = "task.caution task.wariness task.fault_cost costs.uncertainty costs.fault"
+        fitted = "task.caution task.fault_cost costs.uncertainty costs.fault costs.sideways"
         yield fitted, f"robot={robot} is not fitted to logs"
-    if not config["costs"].get("uncertainty"):
-        yield "task.wariness robot.randomise.wariness", "task.caution is 0"
-    if mode == "new_arm":
-        yield "task.wariness", "training is on mode.simulator; see mode.simulator.randomise.wariness"
 
 
 def _fits_networks_alone(config: dict[str, Any]) -> bool:

@@ -52,7 +52,6 @@ class TwinArm(MuscleArms):
         )
         self.parameters = SampledParameters(records(joints, muscles, arm), num_arms, randomise, randomise.looseness)
         self.calibration = muscles.calibration()
-        self._wariness = randomise.wariness
         self._scatter = Scatter(randomise.scatter_deg, num_arms, self._rng)
 
         self._joints = np.zeros((num_arms, JOINTS), physics.JOINT_STATE)
@@ -74,9 +73,6 @@ class TwinArm(MuscleArms):
         """Take these corrections in place of the config's."""
         self._corrections, self.members = corrections, 1 if corrections is None else corrections.members
         self._members[:] = 0
-        if corrections is not None:
-            self._mixture = corrections.mixture.copy()
-            self._mixture[-1] += self._wariness  # the row of offsets
         self.connect()
 
     def connect(self) -> None:
@@ -131,7 +127,7 @@ class TwinArm(MuscleArms):
 
     def doubt(self) -> Floats:
         if self._corrections is not None:
-            state, mixture = self._state, self._mixture
+            state, mixture = self._state, self._corrections.mixture
             uncertainty.estimate(state.angles, state.speeds, state.pressures, mixture, self._uncertainties)
         return self._uncertainties
 

@@ -60,7 +60,6 @@ class TwinRandomisation(Randomisation):
     disturbance: Annotated[float, Field(ge=0.0, le=0.5)]
     scatter_deg: Scatter | PerJoint[Scatter] = 0.0
     looseness: Share | PerJoint[Share] = 0.0
-    wariness: Annotated[float, Field(ge=0.0, le=100.0)] = 0.0
 
 
 def records(joints: TwinJoints, muscles: Muscles, arm: ArmSettings) -> dict[str, np.ndarray]:
