@@ -22,7 +22,7 @@ log_std_rate_factor: 3.0  # the action noise learns this many times faster
 initial_log_std: 0.2
 final_log_std: -2.2  # the noise stays under a ceiling that falls linearly from initial_log_std to this; null: no ceiling
 mean_limit: 8.0  # mean actions beyond this are pulled back; null: never
-discount: 0.9999
+discount: 0.996
 gae_lambda: 0.96
 clip: 0.2
 clip_value: false  # also clip the value's change, as PPO2 does
