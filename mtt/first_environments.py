@@ -17,7 +17,6 @@ FIRST_VALUES: dict[tuple[str, str], dict[str, Any]] = {
     **{("task", task): {"task.caution": 0.02} for task in ("place", "smash", "rally")},
     **{("robot", name): {f"robot.randomise.{key}": _TWIN[key] for key in _TWIN} for name in ("twin", "fitted")},
     ("experiment", "paper"): {"task.caution": 0.0},
-    ("experiment", "precise"): {"ball_source.augment.skip_s": 0.3},
 }
 
 

@@ -3,7 +3,7 @@
 defaults:
   - override /reward: precise_return
 
-steps: 20_000_000
+steps: 24_000_000
 observation: [ball_position, ball_velocity, joint_angles, joint_speeds, pressures, desired_pressures, racket_normal, intercept]
 
 costs:
@@ -13,7 +13,10 @@ costs:
 ball_source:
   augment:
     amount: 0.8
+    skip_s: 0.3  # the first part of a flight teaches little, so strokes may start later
   curriculum: 8.0
 
 agent:
-  learning_rate: 6.0e-3
+  hidden: [128, 128]
+  learning_rate: 1.0e-2
+  final_log_std: -1.9

@@ -2,4 +2,5 @@
 defaults:
   - precise
 
-return_bonus: 0.5
+half_m: 0.6
+return_bonus: 0.3

@@ -39,5 +39,5 @@ randomise:
   spread: 0.12
   delay_s: 0.01
   disturbance: 0.0  # standard deviation of an error on each command, which drifts within 0.3 s
-  scatter_deg: [0.7, 0.6, 1.5, 1.7]  # standard deviation of a smooth path that is added to the angles; one value, or one for each joint
+  scatter_deg: [1.0, 1.0, 2.5, 1.7]  # standard deviation of a smooth path that is added to the angles; one value, or one for each joint
   looseness: [0.55, 0.3, 0.5, 0.9]  # a stroke may lack up to this share of each joint's friction

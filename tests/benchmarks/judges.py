@@ -1,8 +1,9 @@
-"""Three models of the paper's arm that share no weights and no structure with the twin, as robots to judge policies on.
+"""Four models of the paper's arm that share no weights and no structure with the twin, as robots to judge policies on.
 
-All are plain networks, with no physics. `gru` is a gated recurrent network that is told the start and then only the
-commands. `state` steps angles, speeds and pressures with a feed-forward network and hidden values of its own. `window`
-has no hidden values: it sees its last motion and 0.18 s of commands. Nothing has been tuned on `window`; keep it so.
+`gru` is a gated recurrent network that is told the start and then only the commands. `state` steps angles, speeds and
+pressures with a feed-forward network and hidden values of its own. `window` has no hidden values: it sees its last
+motion and 0.18 s of commands. `spring` moves four coupled masses, whose forces, springs and dampers a network sets from
+low-passed commands. Nothing has been tuned on `spring`; keep it so.
 None has noise beyond its start posture, unless it is given the real strokes' scatter. They are fitted to four fifths
 of the lab's strokes at first use, which takes some minutes each, and kept in the user's cache.
 
@@ -116,7 +117,41 @@ class WindowNetwork(torch.nn.Module):
         )
 
 
-KINDS = {"gru": Gru, "state": StateNetwork, "window": WindowNetwork}
+class Springs(torch.nn.Module):
+    updates, batch = 2200, 96
+    kept = torch.tensor([0.3, 0.65, 0.85, 0.95])[:, None]  # by each low-pass filter, from one step to the next
+
+    def __init__(self):
+        super().__init__()
+        layers = [torch.nn.Linear(4 * 8, 96), torch.nn.GELU(), torch.nn.Linear(96, 4 * 4 + 8)]
+        self.of_commands = torch.nn.Sequential(*layers)
+        self.coupling = torch.nn.Sequential(torch.nn.Linear(4 * 3, 32), torch.nn.Tanh(), torch.nn.Linear(32, 4))
+        self.of_commands[-1].weight.data *= 0.1
+        self.coupling[-1].weight.data *= 0.1
+
+    def begin(self, angles):
+        """Return the state of arms at rest: angles, their last step, and the filters."""
+        return torch.cat([centred(angles), torch.zeros(len(angles), 4 + 4 * 8)], 1)
+
+    def forward(self, state, commands):
+        (angles, step, filters), filtered, path = state.split([4, 4, 4 * 8], 1), [], []
+        for command in (commands - 0.5) / PRESSURE_SCALE:
+            filters = torch.lerp(command[:, None], filters.view(-1, 4, 8), self.kept).flatten(1)
+            filtered.append(filters)
+        forces, losses, shortfall = self.of_commands(torch.stack(filtered)).split([4, 3 * 4, 8], 2)
+        for force, spring, damper, friction in zip(forces, *(losses - 1).sigmoid().chunk(3, 2), strict=True):
+            net = force - 2 * spring * angles - damper * step - friction * (5 * step).tanh()
+            step = torch.add(step, net + self.coupling(torch.cat([angles, step, net], 1)), alpha=0.2).clamp(-12, 12)
+            angles = torch.add(angles, step, alpha=STEP_SCALE / ANGLE_SCALE)
+            path.append(angles)
+        return (
+            ANGLE_SCALE * (torch.stack(path) - centred(torch.zeros(4))),
+            commands + PRESSURE_SCALE * shortfall,
+            torch.cat([angles, step, filters], 1),
+        )
+
+
+KINDS = {"gru": Gru, "state": StateNetwork, "window": WindowNetwork, "spring": Springs}
 
 
 def fit(kind):

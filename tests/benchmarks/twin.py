@@ -1,6 +1,6 @@
-"""The twin's learning results: on itself, and on three judges that it shares nothing with. All are simulated.
+"""The twin's learning results: on itself, and on four judges that it shares nothing with. All are simulated.
 
-    python -m tests.benchmarks.twin carry_over smash --seeds 21 22 23 24 25
+    python -m tests.benchmarks.twin carry_over smash --seeds 31 32 33 34 35
     python -m tests.benchmarks.twin recipe robustness changed_arm new_arm curve
 
 Policies train on `ball_gun_pos_3` from the folder that MTT_LAB_DATA names, and play the throws set aside. Finished runs
@@ -148,7 +148,7 @@ def main():
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
     parser.add_argument("parts", nargs="+", help=f"of {', '.join(PARTS)}")
     parser.add_argument("--out", type=Path, default=Path("runs/twin"))
-    parser.add_argument("--seeds", nargs="+", type=int, default=[11, 12, 13])
+    parser.add_argument("--seeds", nargs="+", type=int, default=[31, 32, 33])
     parser.add_argument("--only", nargs="+", help="these variants of the recipe, or these judges for new_arm")
     arguments = parser.parse_args()
     torch.set_num_threads(1)
