@@ -205,7 +205,9 @@ def test_scatter_has_its_size_is_smooth_and_is_for_training_only(config):
     still = {"noise": {"amount": 0.0}, "corrections": None, "start_spread_deg": 0.0}
     paths = {
         (purpose, size): hold(
-            build(config, 2000, purpose, randomise={"scatter_deg": size, "spread": 0.0, "looseness": 0.0}, **still)[0], 0.5, 200
+            build(config, 2000, purpose, randomise={"scatter_deg": size, "spread": 0.0, "looseness": 0.0}, **still)[0],
+            0.5,
+            200,
         )
         for purpose, size in (("train", 0.0), ("train", 2.0), ("eval", 2.0))
     }
