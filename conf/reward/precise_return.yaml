@@ -1,4 +1,4 @@
-# reward=precise, with a bonus for any return. Without it, a run can settle on blocking the hard throws short.
+# reward=precise, wider and with a bonus for any return. Without those, a run can settle on faults with the hard throws.
 defaults:
   - precise
 

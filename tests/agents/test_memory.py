@@ -20,7 +20,7 @@ from tests.helpers.mock_lab import MockArm
 
 SMALL = ["robot.num_arms=7", "agent.batch_steps=280", "agent.minibatches=2", "agent.hidden=[16]", "eval.episodes=7"]
 SMALL += ["ball_source.launcher.count=10", "task.max_steps=30", *QUIET]
-MEMORY = ["agent.memory=gru", "agent.history=2", "agent.memory_size=8"]
+MEMORY = ["agent.memory=gru", "agent.history=2", "agent.memory_size=8", "agent.critic_hidden=null"]
 
 
 class Cue:

@@ -27,7 +27,7 @@ def build(*overrides):
 
 def loss_of(log_ratios, advantages, weights, *overrides, mean=0.0):
     """Return the figures of a minibatch whose actions are one deviation off, and the derivative by their means."""
-    learner, count = build(*SMALL, *overrides)._updates.learner(), len(advantages)
+    learner, count = build(*SMALL, "agent.initial_log_std=0", *overrides)._updates.learner(), len(advantages)
     means, actions, inputs = (
         torch.full((count, 8), mean, requires_grad=True),
         torch.full((count, 8), mean + 1),
@@ -274,5 +274,5 @@ def test_a_single_arm_always_plays_the_newest_policy():
 
 def test_the_smash_trains_longer_unless_the_agent_has_a_budget_of_its_own():
     budgets = [mtt.load_config(overrides)["steps"] for overrides in ([], ["task=smash"], ["task=smash", "agent=sac"])]
-    assert budgets == [3_000_000, 6_000_000, 100_000]
+    assert budgets == [4_000_000, 6_000_000, 100_000]
     assert mtt.Context(mtt.load_config(["task=smash"])).build("task") is not None

@@ -112,7 +112,7 @@ def test_a_damaged_or_newer_run_is_refused_and_left_as_it_is(name, damage, messa
 
 
 @pytest.mark.parametrize(
-    ("override", "message"), [("agent.hidden=[8]", r"agent.hidden=\[128,128\]"), ("task=place", "observation=")]
+    ("override", "message"), [("agent.hidden=[8]", r"agent.hidden=\[64,64\]"), ("task=place", "observation=")]
 )
 def test_a_policy_that_does_not_fit_names_the_setting(override, message, quick_run, tmp_path):
     with pytest.raises(mtt.ConfigError, match=message):

@@ -80,7 +80,7 @@ def test_the_example_notebook_runs(tmp_path, monkeypatch):
     for cell in json.loads((ROOT / "docs" / "example.ipynb").read_text())["cells"]:
         if cell["cell_type"] == "code":
             with capture_output():
-                outcome = shell.run_cell("".join(cell["source"]).replace("1_000_000", "20_000"))
+                outcome = shell.run_cell("".join(cell["source"]).replace("1_000_000", "60_000"))
             outcome.raise_error()
             shown.append(shell.display_formatter.format(outcome.result)[0].get("text/html", ""))
     assert any("hit_rate" in page and "simulated" in page and "<iframe" in page for page in shown)

@@ -133,8 +133,8 @@ def test_eval_starts_from_the_saved_config_with_overrides_on_top(left_alone, tmp
         (["task=smash"], "reward", {"name": "smash"}),
         (["task=smash"], "agent", {"batch_steps": 2048, "reward_scale": 0.3}),
         (["ball_source=replay"], "ball_source", {"name": "replay", "curriculum": 2}),
-        (["robot=twin"], "robot", {"num_arms": 256}),  # a typed choice comes whole
-        (["robot.num_arms=256"], "robot", {"num_arms": 256}),  # the default, which still overrides the saved 16
+        (["robot=twin"], "robot", {"num_arms": 512}),  # a typed choice comes whole
+        (["robot.num_arms=512"], "robot", {"num_arms": 512}),  # the default, which still overrides the saved 16
         (["agent=random"], "agent", {"name": "random", "std": 1.0}),
     ],
 )

@@ -63,7 +63,7 @@ def offline_arm(folder, scene, start_deg, inside="twin", delay=2, seed=0, guarde
     """Return a context, and its robot=pamy2 whose `driver` moves the simulated arm `inside`."""
     mtt.write_json(folder / "limits.json", LIMITS)
     shared = [*scene, f"robot.start_deg={list(start_deg)}", f"seed={seed}"]
-    quiet = ["robot.noise.amount=0", "robot.randomise={spread:0,delay_s:0,disturbance:0}"] * (inside == "twin")
+    quiet = ["robot.noise.amount=0", "robot.randomise={spread:0,delay_s:0,looseness:0}"] * (inside == "twin")
     simulated = mtt.Context(mtt.load_config([f"robot={inside}", "robot.num_arms=1", *quiet, *shared]))
     config = mtt.load_config(["robot=pamy2", f"robot.limits={folder / 'limits.json'}", *shared])
     config["robot"]["mount_deg"] = config["scene"]["mount_deg"]

@@ -52,10 +52,14 @@ class Fork:
         return None
 
     def send(self, *arguments: Any) -> None:
-        with _rewound(self._orders, "wb") as file:
-            pickle.dump(arguments, file, pickle.HIGHEST_PROTOCOL)
+        message = b""
+        try:
+            with _rewound(self._orders, "wb") as file:
+                pickle.dump(arguments, file, pickle.HIGHEST_PROTOCOL)
+        except OSError:  # a limit on the size of files holds for that memory too
+            message = pickle.dumps(arguments, pickle.HIGHEST_PROTOCOL)
         with suppress(OSError):  # `receive` finds out that it has ended
-            self._pipe.send_bytes(b"")
+            self._pipe.send_bytes(message)
 
     def receive(self) -> Any:
         """Wait for the answer, and raise the error if there was one."""
@@ -82,9 +86,9 @@ def _answer(pipe: Connection, orders: int, serve: Callable[..., Any], parent: in
         torch.set_num_threads(1)
         pipe.send_bytes(_outcome(lambda: torch.ones((), requires_grad=True).backward()))
         while True:
-            pipe.recv_bytes()
+            message = pipe.recv_bytes()
             with _rewound(orders, "rb") as file:
-                arguments = pickle.load(file)
+                arguments = pickle.loads(message) if message else pickle.load(file)
             pipe.send_bytes(_outcome(serve, *arguments))
     finally:
         os._exit(0)

@@ -61,5 +61,5 @@ class Kernel(CPUDispatcher):
     def _translate(self, arguments: tuple[Any, ...]) -> Any:
         flags = self.targetdescr.options.parse_as_flags(compiler.Flags(), self.targetoptions)
         flags.no_compile = flags.no_cpython_wrapper = True
-        library = Part(self.targetctx.codegen(), self.py_func.__qualname__)
+        library = Part(self.targetctx.codegen(), self.py_func.__qualname__)  # type: ignore[attr-defined]
         return compiler.compile_extra(self.typingctx, self.targetctx, self.py_func, arguments, None, flags, {}, library)

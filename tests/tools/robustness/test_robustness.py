@@ -80,6 +80,7 @@ def test_the_sentence_names_the_limits_and_the_mildest_change_that_breaks():
 def test_the_unchanged_row_is_the_runs_evaluation_and_every_change_acts(tmp_path):
     small = ["steps=4096", "agent.batch_steps=2048", "ball_source.launcher.count=20", "scene.racket_radius=0.7"]
     small.append("scene.table_faults=false")  # an untrained policy then hits
+    small.append("robot.num_arms=256")  # as many as the mode plays, so that both draw the same noise
     trained = mtt.run_experiment([*small, "eval.episodes=128", *QUIET, f"hydra.run.dir={tmp_path}/run"])
     amounts = {each.name: [0.9 if each.name == "strength" else 0.03] for each in fields(Change)}
     typed = {"mode": "robustness", "run": trained, "mode.episodes": 128, "mode.changes": amounts}
