@@ -1,6 +1,6 @@
 """Wall time until 95% are returned: mtt beside the PPO of Stable-Baselines3, SBX and rsl_rl. All is simulated.
 
-    pip install sbx-rl rsl-rl-lib
+    pip install sbx-rl rsl-rl-lib tensorboard
     python -m tests.benchmarks.rivals tune ball_source.path=THROWS --seeds 0
     python -m tests.benchmarks.rivals race ball_source.path=THROWS --picture curves.png
 
@@ -38,7 +38,7 @@ CANDIDATES = {
         "g": (3e-3, 8, 2, "agent.hidden=[128,128]", "steps=2000000"),
     }.items()
 }
-TUNED = {"Stable-Baselines3": ("d", 2), "SBX": ("d", 2), "rsl_rl": ("d", 2)}  # candidate and threads
+TUNED = {"Stable-Baselines3": ("b", 1), "SBX": ("f", 2), "rsl_rl": ("b", 1)}  # candidate and threads
 
 
 class MttPpo:
@@ -146,7 +146,7 @@ def main():
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
     parser.add_argument("study", choices=("tune", "race"))
     parser.add_argument("overrides", nargs="*")
-    parser.add_argument("--seeds", type=int, nargs="+", default=[11, 12, 13])
+    parser.add_argument("--seeds", type=int, nargs="+", default=[31, 32, 33])
     parser.add_argument("--libraries", nargs="+", choices=RIVALS, default=RIVALS)
     parser.add_argument("--candidates", nargs="+", choices=CANDIDATES, default=list(CANDIDATES))
     parser.add_argument("--threads", type=int, nargs="+", default=sorted({1, len(os.sched_getaffinity(0))}))

@@ -83,7 +83,7 @@ def main():
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
     parser.add_argument("overrides", nargs="*", help="paths must be absolute")
     parser.add_argument("--baseline", metavar="PYTHON")
-    parser.add_argument("--seeds", type=int, nargs="+", default=[11, 12, 13])
+    parser.add_argument("--seeds", type=int, nargs="+", default=[31, 32, 33])
     arguments = parser.parse_args()
     releases = {"this release": sys.executable} | ({"baseline": arguments.baseline} if arguments.baseline else {})
     seeds = [[*arguments.overrides, f"seed={seed}"] for seed in arguments.seeds]
