@@ -7,12 +7,12 @@ defaults:
 task:
   name: smash
   reward_scale: 0.3
-  default_steps: 9_000_000  # a run first learns to return, and only then to hit hard
-  caution: 0.12  # scores are ten times those of a return; with three times these costs, a run never learns to hit hard
+  default_steps: 8_000_000  # a run first learns to return, and only then to hit hard
+  caution: 0.2  # scores are ten times those of a return; with twice these costs, a run never learns to hit hard
   fault_cost: 0.0  # the first hard hits are mostly faults, and must still pay
 
 costs:
   fault_share: 0.5
-  action_change: 0.2
+  action_change: 0.3
   saturation: 0.003
-  excess_speed: 13.0
+  excess_speed: 12.7
