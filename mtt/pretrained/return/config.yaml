@@ -33,6 +33,7 @@ costs:
   uncertainty: 0.02
   fault: 0.3
   fault_share: 0.0
+  sideways: 0.3
   action_change: 0.1
   saturation: 0.0005
   excess_speed: 0.0
@@ -90,7 +91,7 @@ ball:
   spin_spread: null
 robot:
   name: twin
-  num_arms: 256
+  num_arms: 512
   start_deg:
   - 0.53
   - -45.29
@@ -198,10 +199,15 @@ robot:
     delay_s: 0.01
     disturbance: 0.0
     scatter_deg:
-    - 0.7
-    - 0.6
-    - 1.5
+    - 1.0
+    - 1.0
+    - 2.5
     - 1.7
+    looseness:
+    - 0.55
+    - 0.3
+    - 0.5
+    - 0.9
   default_gain: 0.3
   start_imbalance:
   - 0.0
@@ -409,6 +415,9 @@ reward:
 agent:
   name: ppo
   hidden:
+  - 64
+  - 64
+  critic_hidden:
   - 128
   - 128
   activation: relu
@@ -418,18 +427,21 @@ agent:
   sequence_steps: 16
   history: 1
   noise_steps: 4
+  stagger_steps: 120
   batch_steps: 16384
   minibatches: 4
   epochs: 1
   optimiser: muon
-  learning_rate: 0.01
+  learning_rate: 0.015
+  critic_rate_factor: 1.4
+  weight_decay: 0.15
   fine_tuning_rate: 0.0025
   log_std_rate_factor: 3.0
-  initial_log_std: 0.0
-  final_log_std: -1.6
+  initial_log_std: 0.2
+  final_log_std: -2.2
   mean_limit: 8.0
-  discount: 0.9999
-  gae_lambda: 0.97
+  discount: 0.996
+  gae_lambda: 0.96
   clip: 0.2
   clip_value: false
   value_weight: 0.5
@@ -445,7 +457,7 @@ run_record:
   - steps=6000000
   - seed=11
   ids:
-  - f0d027bef8d9
+  - b173468e3b41
   inputs:
   - for: the throws that the policy was trained on
     file: inputs/3dcde3ad63f9a626.npy
