@@ -38,7 +38,7 @@ from mtt.interfaces import (
 from mtt.play.critic import critic_parts
 from mtt.play.player import Player
 from mtt.play.table import TOUCH_COST, touches_table
-from mtt.plugging.context import Context
+from mtt.plugging.context import Context, all_finite
 
 log = logging.getLogger("mtt")
 
@@ -207,7 +207,7 @@ class StrokeLoop(Stateful):
             scores[arms] = strokes.scores * ~out_of_time
             reward += scores
             strokes.scores = strokes.scores + self._earned[arms]
-        elif due.any():
+        elif np.count_nonzero(due):
             raise PluginError(f"{self.context.describe('ball_source')} did not end an expired stroke. It must.")
         uncertainty = self.robot.doubt() if self._costs else None
         if uncertainty is not None:
@@ -274,9 +274,10 @@ class StrokeLoop(Stateful):
         return np.concatenate(columns, axis=1, dtype=np.float32) if columns else None
 
     def _checked(self, kind: str, name: str, values: Any, shape: tuple[int, ...]) -> Floats:
-        if np.shape(values) != shape or not np.isfinite(values).all():
+        values = np.asarray(values)
+        if values.shape != shape or not all_finite(values):
             raise PluginError(
-                f"{self.context.registry.describe(kind, name)} gave values of shape {np.shape(values)} where finite "
+                f"{self.context.registry.describe(kind, name)} gave values of shape {values.shape} where finite "
                 f"ones of shape {shape} were due. Check that plugin."
             )
         return values

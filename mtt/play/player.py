@@ -8,7 +8,7 @@ from pydantic import PositiveFloat
 from mtt.config.settings import configure
 from mtt.errors import ConfigError, PluginError
 from mtt.interfaces import ArmState, Floats, Indices, Robot, SimulatorPart, Traits
-from mtt.plugging.context import Context
+from mtt.plugging.context import Context, all_finite
 
 
 @dataclass(frozen=True)
@@ -50,7 +50,7 @@ class Player:
         """Return the (N, D) observation, given the (N, 6) observed balls and the (N, 2) targets."""
         values = [part.read(self.arm, ball[:, :width], targets) for part, width in self._parts]
         observation = np.concatenate(values, axis=1, dtype=np.float32)
-        if not np.isfinite(observation).all():
+        if not all_finite(observation):
             self.check(ball, targets)  # names the culprit
             raise PluginError("An observation is too large for 32-bit numbers. Check the units of robot and balls.")
         return observation

@@ -24,7 +24,7 @@ class Actor:
             return agent.act(observation, False)
         others, agent.episode_state = agent.episode_state, self.episode_state
         try:
-            if began.any():
+            if np.count_nonzero(began):
                 agent.begin(began)
             return agent.act(observation, False)
         finally:

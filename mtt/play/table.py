@@ -15,7 +15,7 @@ def touches_table(arm: ArmState, scene: Scene) -> Flags | None:
     The table is solid down to the floor.
     """
     path, radius = arm.racket_path, scene.racket_radius
-    if not scene.table_faults or path[..., 2].min() >= radius:
+    if not scene.table_faults or not np.count_nonzero(path[..., 2] < radius):
         return None
     corner = np.array([scene.table_width / 2, scene.table_length / 2])
     near = (path[..., 2] < radius) & (np.abs(path[..., :2]) < corner + radius).all(axis=-1)

@@ -35,7 +35,7 @@ def length_on_the_arm(loop: StrokeLoop, steps: int, episodes: int) -> str:
 def play_step(loop: StrokeLoop, agent: Agent) -> tuple[Transition, Strokes | None]:
     """Let `agent` explore for one step. After an episode's end, the caller brings a real arm to rest."""
     observation, began = loop.observe(), loop.began
-    if began.any():
+    if np.count_nonzero(began):
         agent.begin(began)
     before = agent.episode_state
     transition, strokes = loop.step(agent.act(observation, True), rest=False)

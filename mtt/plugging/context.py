@@ -135,7 +135,7 @@ class Context:
 
     def checked(self, kind: str, what: str, values: Floats, shape: tuple[int, ...]) -> Floats:
         """Return what a plugin gave, if it is finite and of the right shape."""
-        if values.shape != shape or not np.isfinite(values).all():
+        if values.shape != shape or not all_finite(values):
             self.refuse(kind, what, values, shape)
         return values
 
@@ -143,6 +143,11 @@ class Context:
         """Raise the error for a plugin that returned `values` where finite numbers of `shape` were due."""
         fault = "that are not finite" if np.shape(values) == shape else f"of shape {np.shape(values)}, not {shape}"
         raise PluginError(f"{self.describe(kind)} gave {what} {fault}. Check that plugin and its settings.")
+
+
+def all_finite(values: Floats) -> bool:
+    """A real arm waits for these checks, and counting takes a fraction of the time that `all` needs to start."""
+    return bool(np.count_nonzero(np.isfinite(values)) == values.size)
 
 
 def _is_path(value: Any) -> bool:

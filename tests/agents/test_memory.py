@@ -14,6 +14,7 @@ import torch
 import mtt
 from mtt import conformance
 from mtt.play.training import play_step
+from mtt_plugins.agents.ppo.one_arm import OneArm
 from mtt_plugins.agents.ppo.update import Learner
 from tests.conftest import QUIET
 from tests.helpers.mock_lab import MockArm
@@ -210,3 +211,20 @@ def test_a_recurrent_agent_conforms_and_one_that_never_forgets_does_not(monkeypa
     )
     with pytest.raises(mtt.PluginError, match="begin must clear"):
         conformance.check("agent", "ppo", settings)
+
+
+@pytest.mark.parametrize("memory", ["none", "gru"])
+@pytest.mark.parametrize("activation", ["relu", "tanh"])
+def test_a_single_arm_gets_the_actions_that_torch_gives(memory, activation):
+    context = mtt.Context(mtt.load_config([f"agent.memory={memory}", f"agent.activation={activation}"]))
+    policy, rng = context.build("agent").torch_policy(), np.random.default_rng(0)
+    policy.normaliser.update(rng.normal(1.0, 0.2, (50, context.observation_size)))  # so that some values are clipped
+    for weights in policy.parameters():
+        weights.copy_(torch.tensor(rng.normal(0.0, 0.1, weights.shape)))
+    seen = rng.normal(1.0, 1.0, (6, 1, context.observation_size)).astype(np.float32)
+    state, one_arm = np.zeros((1, policy.state_size), np.float32), OneArm(policy.normaliser, policy.network)
+    means, last = policy(torch.tensor(seen), torch.tensor(state))
+    for observation, expected in zip(seen, means, strict=True):
+        mean, state = one_arm(observation, state)
+        np.testing.assert_allclose(mean, expected, atol=1e-5)
+    np.testing.assert_allclose(state, last, atol=1e-5)

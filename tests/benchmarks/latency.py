@@ -11,7 +11,8 @@ import sys
 import tempfile
 from pathlib import Path
 
-# Strokes as long as usual, with less time between them. Every release knows these keys.
+# Strokes as long as usual, with less time between them. Every release knows these keys. With such wide limits the
+# blade can reach the table, so every command passes its guard.
 SETTINGS = [
     *("experiment=virtual_lab", "wandb.mode=offline", "report.enabled=false", "eval.episodes=1"),
     *("robot.start.timeout_s=0.2", "robot.start.max_drift_deg=180", "robot.safety.deadline_s=1"),
@@ -34,7 +35,8 @@ def main():
     parser.add_argument("--steps", type=int, default=1000)
     parser.add_argument("overrides", nargs="*", help="for this installation alone, such as robot.busy_wait=false")
     given = parser.parse_args()
-    rivals = {"this": (sys.executable, ["robot.start.check_directions=false", *given.overrides])}
+    own = ["robot.start.check_directions=false", *given.overrides]
+    rivals = {"this": (sys.executable, own), "memory": (sys.executable, [*own, "agent.memory=gru"])}
     rivals |= {"beside": (given.beside, [])} if given.beside else {}
     for seed in given.seeds:
         for name, (python, overrides) in rivals.items():

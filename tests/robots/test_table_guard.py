@@ -7,6 +7,7 @@ import numpy as np
 import pytest
 
 import mtt
+from mtt_plugins.devices.table_guard import TableGuard
 from mtt_plugins.physics.kinematics import racket_pose
 from mtt_plugins.physics.table import USUAL_HIGHEST, USUAL_LOWEST, Clearance
 from mtt_plugins.recordings.arm_log import read_arm_logs
@@ -37,6 +38,21 @@ def test_the_clearance_is_that_of_the_kinematics_and_never_more_than_the_rims():
     np.testing.assert_allclose(found, [clearance.at(*centre) for centre in racket_pose(angles, scene)[0]], atol=1e-9)
     assert (found <= blade_clearance(angles, scene) + 1e-9).all() and (found < 0).any()
     assert clearance.at(0.0, -1.4, 0.04) == pytest.approx(0.05 - 0.075)  # 3 cm behind the edge and 4 cm above it
+
+
+@pytest.mark.parametrize("mount", [[], HANGING, ["scene=reaching"]])
+def test_the_guard_skips_only_searches_that_would_find_nothing(mount):
+    rng, scene = np.random.default_rng(0), scene_of(*mount)
+    guard, thorough = (TableGuard(scene, [0.0, -0.8, 0.0]) for _ in range(2))
+    thorough.clearance.most_lost = lambda *_: np.inf
+    changed = 0
+    for _ in range(400):
+        shares, pressures = (0.5 + rng.uniform() * rng.uniform(-0.5, 0.5, (2, 8))).tolist()
+        state = rng.uniform(-2, 2, 4).tolist(), rng.normal(0, 2, 4).tolist(), pressures
+        safe = guard(shares, *state)
+        assert safe == thorough(shares, *state)
+        changed += safe != shares
+    assert 0 < changed < 400
 
 
 def test_only_an_arm_that_can_reach_the_table_is_guarded(arm):

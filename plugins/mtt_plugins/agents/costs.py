@@ -82,8 +82,8 @@ class Saturation:
     weight: float
 
     def __call__(self, step: mtt.Step) -> Floats:
-        depth = np.maximum(np.abs(step.arm.desired - 0.5) - (0.5 - MARGIN), 0.0) / MARGIN
-        return self.weight * np.vecdot(depth, depth)
+        depth = step.arm.desired - np.minimum(np.maximum(step.arm.desired, MARGIN), 1.0 - MARGIN)
+        return self.weight / MARGIN**2 * np.vecdot(depth, depth)
 
 
 @dataclass(frozen=True)

@@ -62,9 +62,12 @@ class TableGuard:
         self._holding = _along(self._holding, change, min(elapsed_s / HOLDING_S, 1.0))
         coast = [COASTING_S * speeds[joint] + FILLED_RAD * change[joint] for joint in range(3)]
         stop, efforts = _along(angles, coast, 1.0), wanted
+        # The command waits for this, so only the ways that are long enough to reach the margin are searched.
+        room = self.clearance(*stop) - MARGIN_M
         for neutral in () if self.steered else ([0.0] * 3, self._holding):
-            efforts = self._cut_back(efforts, neutral, stop)
-        efforts = self._push_away(efforts, angles, coast)
+            efforts = self._cut_back(efforts, neutral, stop, room)
+        if self.clearance.most_lost(*coast) > room:
+            efforts = self._push_away(efforts, angles, coast)
         safe = list(shares)
         for joint, effort in enumerate(efforts):
             if effort != wanted[joint]:
@@ -78,12 +81,16 @@ class TableGuard:
         margin = self._start_margin + WIDENING * math.dist(angles, self._start)
         return self.clearance(*angles) - (margin if margin < MARGIN_M else MARGIN_M)
 
-    def _cut_back(self, wanted: list[float], neutral: list[float], stop: list[float]) -> list[float]:
-        """Shorten the ways that lead from `stop`, where the arm would coast to, into the margin."""
+    def _cut_back(self, wanted: list[float], neutral: list[float], stop: list[float], room: float) -> list[float]:
+        """Shorten the ways that lead from `stop`, where the arm would coast to, into the margin, `room` m off."""
+        if CARRY_RAD * self.clearance.most_lost(*_along(wanted, neutral, -1.0)) <= room:
+            return wanted
         efforts, at_stop = list(wanted), self.spare(*stop)
         floor = min(0.0, at_stop)
         for moving in _MOVING:
             way = [CARRY_RAD * (efforts[joint] - neutral[joint]) * moving[joint] for joint in range(3)]
+            if self.clearance.most_lost(*way) <= room:
+                continue
             before, was = 0.0, at_stop
             for share in _SAMPLES:
                 now = self.spare(*_along(stop, way, share))

@@ -43,6 +43,11 @@ class Clearance:
         outside = math.hypot(x if x > 0.0 else 0.0, y if y > 0.0 else 0.0, z if z > 0.0 else 0.0)
         return (outside or max(x, y, z)) - self._radius
 
+    def most_lost(self, turn: float, shoulder: float, elbow: float) -> float:
+        """Return a bound on the clearance that is lost, m, when the joints turn by this much from any posture."""
+        upper_arm, forearm = self._links
+        return (upper_arm + forearm) * (abs(turn) + abs(shoulder)) + forearm * abs(elbow)
+
     def can_touch(self, lowest: Sequence[float] = USUAL_LOWEST, highest: Sequence[float] = USUAL_HIGHEST) -> bool:
         """Say whether the blade reaches the table with its joints between these angles."""
         if self._mount[2][3] - sum(self._links) > self._radius:

@@ -45,7 +45,7 @@ class Ppo(mtt.Agent):
             critic = Critic(config, context.observation_size + policy.state_size, own_size)
             may_fork = int(context.config["threads"]) > 1 and device.type == "cpu"
             self._updates = Updates(Learner(config, policy, critic, device), may_fork)
-            self._explorer = Snapshot(policy)
+            self._explorer = Snapshot(policy, context.num_arms)
         self._lags = False  # whether the explorer is one update old
         self._newest: Snapshot | None = None  # made when it is asked for
         self._state_size = policy.state_size
@@ -57,7 +57,7 @@ class Ppo(mtt.Agent):
     @property
     def newest(self) -> Snapshot:
         """The policy after every update so far."""
-        self._newest = self._newest or Snapshot(self._updates.policy())
+        self._newest = self._newest or Snapshot(self._updates.policy(), self._explorer.num_arms)
         return self._newest
 
     def begin(self, began: Flags) -> None:

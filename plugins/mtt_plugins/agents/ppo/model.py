@@ -10,7 +10,8 @@ from torch import Tensor, nn
 import mtt
 from mtt import Floats
 from mtt_plugins.agents import states
-from mtt_plugins.agents.networks import Feedforward, History, Normaliser, described, mlp
+from mtt_plugins.agents.networks import Feedforward, History, Normaliser, Recurrent, described, mlp
+from mtt_plugins.agents.ppo.one_arm import OneArm
 from mtt_plugins.agents.ppo.settings import PpoSettings
 
 
@@ -39,7 +40,8 @@ class Policy(nn.Module):
 class Snapshot:
     """A copy of a policy that learning does not change. It acts on the CPU, where that is quickest."""
 
-    def __init__(self, policy: Policy) -> None:
+    def __init__(self, policy: Policy, num_arms: int) -> None:
+        self.num_arms = num_arms  # that it will mostly play
         self.policy = copy.deepcopy(policy).cpu().requires_grad_(False).eval()
         self.take(policy.state_dict())
 
@@ -51,9 +53,14 @@ class Snapshot:
         self.std: Floats = policy.log_std.exp().numpy()
         # torch spends much of a small network's time dispatching, so plain layers are run by numpy.
         self.plain = described(policy.normaliser, network.layers) if type(network) is Feedforward else None
+        self._one_arm = None
+        if self.num_arms == 1 and (type(network) is Feedforward or type(network) is Recurrent):
+            self._one_arm = OneArm(policy.normaliser, network)
 
     def __call__(self, observation: Floats, state: Floats) -> tuple[Floats, Floats]:
         """Map (N, D) observations and the (N, S) state before them to mean actions and the state after."""
+        if self._one_arm is not None and (np.shape(observation), state.shape) == self._one_arm.shapes:
+            return self._one_arm(observation, state)
         if self.plain is not None:
             return self.plain(np.asarray(observation, dtype=np.float32)), state
         with torch.inference_mode():
