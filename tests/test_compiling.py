@@ -1,8 +1,10 @@
 """The kernel cache. Each "job" imports a small module of kernels afresh, as a new process would."""
 
+import fcntl
 import importlib
 import shutil
 import sys
+import threading
 
 import numba
 import pytest
@@ -55,6 +57,20 @@ def test_a_damaged_cache_is_mended(damage, job, tmp_path):
     for path in cached_files(tmp_path):
         path.write_bytes(damage(path.read_bytes()))
     assert [job(), job()] == [(41, False), (41, True)]
+
+
+@pytest.mark.parametrize("finishes", [True, False])
+def test_a_job_waits_for_another_that_compiles_its_kernel_but_not_for_ever(finishes, job, tmp_path, monkeypatch):
+    job()
+    (path,) = cached_files(tmp_path)
+    code = path.read_bytes()
+    with path.open("wb") as other:
+        fcntl.flock(other, fcntl.LOCK_EX)
+        if finishes:
+            threading.Timer(0.5, lambda: (other.write(code), other.close())).start()
+        else:
+            monkeypatch.setattr(cache, "LONGEST_WAIT_S", 0.05)
+        assert job() == (41, finishes)
 
 
 def test_with_nowhere_to_write_kernels_still_run(job, tmp_path, caplog):

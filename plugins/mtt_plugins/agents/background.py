@@ -4,16 +4,10 @@ A thread would not do: playing and updating are both many short calls, and they 
 other Python's lock. A fork needs no imports or pickled classes, so a network from a notebook works as any other.
 """
 
-import gc
-import itertools
 import os
 import pickle
-import signal
 import sys
-import threading
-import time
 import traceback
-import warnings
 import weakref
 from collections.abc import Callable
 from contextlib import suppress
@@ -23,8 +17,7 @@ from typing import IO, Any, NoReturn
 import torch
 
 import mtt
-
-PARENT_CHECK_S = 0.2
+from mtt_plugins.compiling import forking
 
 
 class Fork:
@@ -34,10 +27,7 @@ class Fork:
         (self._pipe, other_end), parent = Pipe(), os.getpid()
         # A batch goes through memory. Through the pipe, each process would wait for the other dozens of times.
         self._orders = os.memfd_create("orders")
-        with warnings.catch_warnings(action="ignore", category=DeprecationWarning):  # it needs no other thread's locks
-            child = os.fork()
-        if child == 0:
-            _answer(other_end, self._orders, serve, parent)
+        child = forking.fork(lambda: _answer(other_end, self._orders, serve), [other_end.fileno(), self._orders])
         other_end.close()
         self.close = weakref.finalize(self, _end, child, parent, self._orders)
 
@@ -74,24 +64,14 @@ class Fork:
         return answer
 
 
-def _answer(pipe: Connection, orders: int, serve: Callable[..., Any], parent: int) -> NoReturn:
-    try:
-        gc.freeze()  # the parent's objects are not this process's to clean up
-        # Nor are its files: a run's lock, or the pipe by which an arm's driver learns of its death.
-        for below, above in itertools.pairwise([2, *sorted([pipe.fileno(), orders]), os.sysconf("SC_OPEN_MAX")]):
-            os.closerange(below + 1, above)
-        for number in (signal.SIGINT, signal.SIGTERM):  # the parent still needs the weights for its checkpoint
-            signal.signal(number, signal.SIG_IGN)
-        threading.Thread(target=_end_with, args=(parent,), daemon=True).start()
-        torch.set_num_threads(1)
-        pipe.send_bytes(_outcome(lambda: torch.ones((), requires_grad=True).backward()))
-        while True:
-            message = pipe.recv_bytes()
-            with _rewound(orders, "rb") as file:
-                arguments = pickle.loads(message) if message else pickle.load(file)
-            pipe.send_bytes(_outcome(serve, *arguments))
-    finally:
-        os._exit(0)
+def _answer(pipe: Connection, orders: int, serve: Callable[..., Any]) -> NoReturn:
+    torch.set_num_threads(1)
+    pipe.send_bytes(_outcome(lambda: torch.ones((), requires_grad=True).backward()))
+    while True:
+        message = pipe.recv_bytes()
+        with _rewound(orders, "rb") as file:
+            arguments = pickle.loads(message) if message else pickle.load(file)
+        pipe.send_bytes(_outcome(serve, *arguments))
 
 
 def _rewound(descriptor: int, mode: str) -> IO[bytes]:
@@ -108,15 +88,7 @@ def _outcome(function: Callable[..., Any], *arguments: Any) -> bytes:
         return pickle.dumps(RuntimeError(f"The update failed:\n{traceback.format_exc()}"))
 
 
-def _end_with(parent: int) -> NoReturn:
-    while os.getppid() == parent:
-        time.sleep(PARENT_CHECK_S)
-    os._exit(0)
-
-
 def _end(child: int, parent: int, orders: int) -> None:
     if os.getpid() == parent:
         os.close(orders)
-        with suppress(OSError):
-            os.kill(child, signal.SIGKILL)
-            os.waitpid(child, 0)
+        forking.end(child)

@@ -1,12 +1,14 @@
 """Compiled kernels on disk."""
 
+import fcntl
 import functools
 import hashlib
 import os
 import pickle
 import sys
+import time
 from collections.abc import Callable
-from contextlib import suppress
+from contextlib import ExitStack, suppress
 from pathlib import Path
 from types import ModuleType
 from typing import Any
@@ -21,6 +23,7 @@ from numba.core.serialize import dumps
 import mtt
 
 _CHECKSUM_BYTES = hashlib.sha256().digest_size
+LONGEST_WAIT_S = 60.0  # for a kernel that another process compiles; that one may have been suspended
 
 on_missing_kernel: list[Callable[[], None]] = []  # each is called before a kernel is compiled
 
@@ -34,24 +37,30 @@ class KernelCache(NullCache):
 
     def __init__(self, function: Callable[..., Any], options: dict[str, Any]) -> None:
         self._function, self._options = function, options
+        self.claim = ExitStack()  # the kernel closes this once it has been compiled, or has failed to be
+
+    @property
+    def _has_source(self) -> bool:
+        """Without a file, as in a notebook, a kernel cannot be known again."""
+        return Path(getattr(sys.modules.get(self._function.__module__), "__file__", None) or "").is_file()
 
     def load_overload(self, signature: Any, target_context: Any) -> CompileResult | None:
         rtsys.initialize(target_context)  # all that loading needs; the rest of the compiler is slow to import
-        for folder in _folders():
-            with suppress(Exception):
-                name = self._file_name(signature, target_context.codegen())
-                content = (folder / name).read_bytes()
-                checksum, code = content[:_CHECKSUM_BYTES], content[_CHECKSUM_BYTES:]
-                if checksum == _checksum(name, code):
-                    return CompileResult._rebuild(target_context, *pickle.loads(code))
+        if not self._has_source:
+            return None
+        name = self._file_name(signature, target_context.codegen())
+        if (result := _load(name, target_context)) is not None:
+            return result
         _tell_of_compiling()
-        for callback in on_missing_kernel:
+        target_context.refresh()  # so that a callback's helpers inherit the compiler's tables
+        for callback in tuple(on_missing_kernel):
             callback()
-        return None
+        self._wait_for_turn(name)
+        return _load(name, target_context)
 
     def save_overload(self, signature: Any, result: Any) -> None:
-        if result.library.has_dynamic_globals or not hasattr(sys.modules.get(self._function.__module__), "__file__"):
-            return  # it holds this process's addresses, or has no source by which to know it again
+        if result.library.has_dynamic_globals or not self._has_source:
+            return  # the first holds this process's addresses
         code = dumps(result._reduce())
         for folder in _folders():
             with suppress(OSError):
@@ -61,6 +70,17 @@ class KernelCache(NullCache):
                 return
         _warn_of_no_cache()
 
+    def _wait_for_turn(self, name: str) -> None:
+        """Of the processes that need a kernel at the same time, one compiles it, and the others load it."""
+        deadline, folder = time.monotonic() + LONGEST_WAIT_S, _folders()[0]
+        with suppress(OSError):  # such as a file system without locks
+            folder.mkdir(parents=True, exist_ok=True)
+            file = self.claim.enter_context((folder / name).open("ab"))
+            while time.monotonic() < deadline:
+                with suppress(BlockingIOError):
+                    return fcntl.flock(file, fcntl.LOCK_EX | fcntl.LOCK_NB)
+                time.sleep(0.01)
+
     def _file_name(self, signature: Any, codegen: Any) -> str:
         function = self._function
         digest = _sources(function.__module__).copy()
@@ -68,6 +88,16 @@ class KernelCache(NullCache):
         digest.update(repr((line, signature, self._options, processor, bool(numba.config.BOUNDSCHECK))).encode())
         digest.update(dumps([cell.cell_contents for cell in function.__closure__ or ()]))
         return f"{function.__module__}.{function.__name__}-{digest.hexdigest()[:24]}"
+
+
+def _load(name: str, target_context: Any) -> CompileResult | None:
+    for folder in _folders():
+        with suppress(Exception):
+            content = (folder / name).read_bytes()
+            checksum, code = content[:_CHECKSUM_BYTES], content[_CHECKSUM_BYTES:]
+            if checksum == _checksum(name, code):
+                return CompileResult._rebuild(target_context, *pickle.loads(code))
+    return None
 
 
 def _checksum(name: str, code: bytes) -> bytes:

@@ -10,6 +10,7 @@ from typing import Any
 
 from numba.core import cgutils, compiler, types
 from numba.core.codegen import JITCodeLibrary
+from numba.core.compiler_lock import global_compiler_lock
 from numba.core.registry import CPUDispatcher
 from numba.extending import intrinsic
 
@@ -39,6 +40,12 @@ class Pipeline(compiler.Compiler):
 
 
 class Kernel(CPUDispatcher):
+    _cache: Any
+
+    def compile(self, signature: Any) -> Any:
+        with global_compiler_lock, self._cache.claim:
+            return super().compile(signature)
+
     @functools.cached_property
     def _numba_type_(self) -> Any:
         """What numba takes this for in another kernel."""

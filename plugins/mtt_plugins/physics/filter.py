@@ -131,6 +131,13 @@ def copy_rows(source: Floats, target: Floats) -> None:
 
 
 @compiled
+def _clear(rows: Floats) -> None:
+    for row in range(rows.shape[0]):
+        for column in range(9):
+            rows[row, column] = 0.0
+
+
+@compiled
 def feed(memory: Floats, time: float, position: Floats, physics: Physics) -> int:
     """Offer one detection to the filter whose `memory` is given, and return what became of it."""
     leader, rival, clock = memory[LEADER], memory[RIVAL], memory[LEADER, CLOCK]
@@ -164,7 +171,7 @@ def feed(memory: Floats, time: float, position: Floats, physics: Physics) -> int
 
 @compiled
 def _start(estimate: Floats, time: float, position: Floats, physics: Physics) -> None:
-    estimate[:] = 0.0
+    _clear(estimate)
     spin = (physics.spin_x, physics.spin_y, physics.spin_z)
     spread = FIRST_VELOCITY_SPREAD if physics.constant else FAST_VELOCITY_SPREAD
     for axis in range(3):
@@ -234,7 +241,7 @@ def _add_speed_noise(covariance: Floats, axis: int, variance: float, since: floa
 @compiled
 def _free_transition(state: Floats, duration: float, physics: Physics, out: Floats) -> None:
     """Fill `out` with the (9, 9) derivative of free flight by its first state, to first order in the forces."""
-    out[:] = 0.0
+    _clear(out)
     vx, vy, vz, wx, wy, wz = state[3], state[4], state[5], state[6], state[7], state[8]
     speed = math.sqrt(vx * vx + vy * vy + vz * vz) + 1e-9
     x, y, z = lift = (wy * vz - wz * vy, wz * vx - wx * vz, wx * vy - wy * vx)
@@ -262,7 +269,7 @@ def _free_transition(state: Floats, duration: float, physics: Physics, out: Floa
 @compiled
 def _bounce_transition(state: Floats, physics: Physics, out: Floats) -> None:
     """Fill `out` with the derivative of a bounce, given a (9,) state just before. BOUNCE_NOISE covers the rest."""
-    out[:] = 0.0
+    _clear(out)
     for index in range(9):
         out[index, index] = 1.0
     out[2, 2] = out[5, 5] = -table_restitution(abs(state[5]), physics)
@@ -278,9 +285,8 @@ def _bounce_transition(state: Floats, physics: Physics, out: Floats) -> None:
 @compiled
 def _multiply(sparse: Floats, dense: Floats, out: Floats) -> None:
     """`out = sparse @ dense`, all (9, 9). At this size, skipping zeros beats a call to BLAS."""
+    _clear(out)
     for row in range(9):
-        for column in range(9):
-            out[row, column] = 0.0
         for inner in range(9):
             weight = sparse[row, inner]
             if weight != 0.0:

@@ -24,18 +24,17 @@ class Followed(NamedTuple):
 
 def follow(times: Floats, positions: Floats, physics: Physics) -> Followed:
     """Filter and smooth (N,) times, s, and (N, 3) positions, m."""
-    return Followed(*_follow(times, positions, kalman.new_memory(), physics))
+    count = len(times)
+    found = Followed(np.full(count, -1), np.zeros(count, dtype=np.int64), np.zeros((count, 10)), np.zeros((count, 9)))
+    # A ring, so that an hour's log needs no more of it than a throw. A flight that outlasts it loses its beginning.
+    tape = np.empty((min(count, 8192), kalman.ESTIMATE_ROWS, 9))
+    _follow(times, positions, kalman.new_memory(), physics, tape, found)
+    return found
 
 
 @compiled
-def _follow(
-    times: Floats, positions: Floats, memory: Floats, physics: Physics
-) -> tuple[Indices, Indices, Floats, Floats]:
-    count = len(times)
-    flights, repeated = np.full(count, -1), np.zeros(count, dtype=np.int64)
-    live, smoothed = np.zeros((count, 10)), np.zeros((count, 9))
-    # A ring, so that an hour's log needs no more of it than a throw. A flight that outlasts it loses its beginning.
-    tape = np.empty((min(count, 8192), kalman.ESTIMATE_ROWS, 9))
+def _follow(times: Floats, positions: Floats, memory: Floats, physics: Physics, tape: Floats, found: Followed) -> None:
+    count, (flights, repeated, live, smoothed) = len(times), found
     leading = rivalling = -1
     for index in range(count):
         result = kalman.feed(memory, times[index], positions[index], physics)
@@ -57,13 +56,14 @@ def _follow(
     for index in range(count):
         if smoothed[index, 3] == 0.0 and smoothed[index, 4] == 0.0 and smoothed[index, 5] == 0.0:
             flights[index] = -1  # never smoothed: a rival that came to nothing, or a flight too short to trust
-    return flights, repeated, live, smoothed
 
 
 @compiled
 def _smooth(tape: Floats, flights: Indices, flight: int, end: int, smoothed: Floats) -> None:
     """Carry what later detections showed back through one flight: the modified Bryson-Frazier smoother."""
-    pull, carried = np.zeros(9), np.zeros(9)
+    pull, carried = np.empty(9), np.empty(9)
+    for row in range(9):
+        pull[row] = 0.0
     last = True
     for index in range(end - 1, max(flight, end - len(tape), 0) - 1, -1):
         if flight < 0 or flights[index] != flight:

@@ -1,61 +1,95 @@
-"""On a first run, compile the arm's kernels on another core, while the run compiles the ball's.
+"""On a first run, compile the ball's and the arm's kernels on other cores, while the run goes on with its start.
 
-The two processes meet only in the cache of kernels. If the helper fails, the run compiles those kernels itself.
+The processes meet only in the cache of kernels. If a helper fails, the run compiles those kernels itself.
 """
 
+import functools
 import gc
-import json
-import subprocess
-import sys
-from collections.abc import Iterator
+import logging
+import os
+import warnings
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
-from typing import Any
+from dataclasses import replace
 
 import numpy as np
 
 import mtt
+from mtt_plugins.compiling import forking
 from mtt_plugins.compiling.cache import on_missing_kernel
+from mtt_plugins.physics.flight import ball_physics, fly, landings
+
+Rehearsal = Callable[[mtt.Context, mtt.Robot], None]
 
 
 @contextmanager
 def compiling_ahead(run: mtt.Run) -> Iterator[None]:
-    """Start the helper once a kernel is found missing, and stop it on the way out."""
-    helpers: list[subprocess.Popen[bytes]] = []
+    """Start the helpers once a kernel is found missing, and stop them on the way out."""
+    helpers: list[int] = []
 
     def start() -> None:
-        # A third party's plugin may do more than compute, so it is never run a second time.
-        if _is_built_in(run.context, "robot") and not helpers:
-            order = json.dumps(run.config, default=str)
-            quiet = dict.fromkeys(("stdin", "stdout", "stderr"), subprocess.DEVNULL)
+        on_missing_kernel.remove(start)
+        for rehearsal in (rehearse_balls, rehearse_arm):
             with suppress(OSError):
-                helpers.append(subprocess.Popen([sys.executable, "-P", "-m", __name__, order], **quiet))  # type: ignore[call-overload]
+                helpers.append(forking.fork(functools.partial(_in_helper, run.context, rehearsal)))
 
-    on_missing_kernel.append(start)
+    # A third party's plugin may do more than compute, so it is never run a second time.
+    if _is_built_in(run.context, "robot", run.config["robot"]["name"]):
+        on_missing_kernel.append(start)
     try:
         yield
     finally:
-        on_missing_kernel.remove(start)
+        with suppress(ValueError):
+            on_missing_kernel.remove(start)
         for helper in helpers:
-            helper.kill()
-            helper.wait()
+            forking.end(helper)
 
 
-def _is_built_in(context: mtt.Context, kind: str) -> bool:
-    offer = context.registry.offers[kind].get(context.config[kind]["name"])
+def _is_built_in(context: mtt.Context, kind: str, name: str) -> bool:
+    offer = context.registry.offers[kind].get(name)
     return offer is not None and offer.package.partition(" ")[0] == "mtt"
 
 
-def rehearse(config: dict[str, Any]) -> None:
-    """Call the robot's kernels with the types that a run gives them, in the order that it does."""
-    context = mtt.Context(config | {"threads": 1, "device": "cpu"})
-    robot = context.build("robot")
-    if robot.realtime:  # it must not be connected, and its run must have the cores to itself
-        return
+def _in_helper(context: mtt.Context, rehearsal: Rehearsal) -> None:
+    gc.disable()  # it lives for seconds
+    logging.disable()
+    warnings.simplefilter("ignore")
+    if rehearsal is rehearse_arm:
+        os.nice(5)  # the run needs these last
+    rehearse(context, rehearsal)
+
+
+def rehearse(context: mtt.Context, rehearsal: Rehearsal) -> None:
+    """Call kernels with the types that a run gives them, in a context that shares nothing with the run's."""
+    own = mtt.Context({**context.config, "threads": 1, "device": "cpu"}, registry=context.registry)
+    robot = own.build("robot")
+    if not robot.realtime:  # it must not be connected, and its run must have the cores to itself
+        rehearsal(replace(own, num_arms=robot.num_arms), robot)
+
+
+def rehearse_arm(context: mtt.Context, robot: mtt.Robot) -> None:
     with robot:
-        robot.step(robot.reset(np.arange(robot.num_arms)).desired.copy())
+        arm = robot.step(robot.reset(np.arange(robot.num_arms)).desired.copy())
         robot.doubt()
+        robot.links(arm.angles)
 
 
-if __name__ == "__main__":
-    gc.set_threshold(50_000)  # as the command line does
-    rehearse(json.loads(sys.argv[1]))
+def rehearse_balls(context: mtt.Context, robot: mtt.Robot) -> None:
+    """Play synthetic throws at an arm that stands still, since the other helper has the arm's kernels."""
+    config, count, physics = context.config, robot.num_arms, ball_physics(context)
+    used = [(kind, config[kind]["name"]) for kind in ("ball_source", "rebound")]
+    used += [("observation", name) for name in config["observation"]]
+    if not all(_is_built_in(context, *each) for each in used):
+        return
+    few = {"path": None, "group": None, "launcher": config["ball_source"]["launcher"] | {"count": 5}}
+    balls = context.build("ball_source", config["ball_source"] | few)
+    if balls.realtime:
+        return
+    joints, muscles = np.zeros((count, robot.num_joints)), np.zeros((count, robot.num_muscles))
+    arm = mtt.ArmState(joints, joints, muscles, muscles, np.zeros((count, 2, 3)), np.ones((count, 2, 3)))
+    fly(np.ones(9), mtt.STEP_S, physics, False)
+    seen = balls.reset(np.arange(count))
+    for part in context.observation_parts:
+        part.read(arm, seen, np.zeros((count, 2)))
+    balls.step(arm, np.zeros(count, dtype=np.bool_))
+    landings(np.ones((1, 9)), physics)

@@ -48,15 +48,17 @@ class Arcs(NamedTuple):
 
 def find_arcs(times: Floats, positions: Floats, slowest_mps: float) -> Arcs:
     """Fit the arcs of (N,) times and (N, 3) positions, leaving out those slower than `slowest_mps`."""
-    return Arcs(*_arcs(times, positions, slowest_mps))
+    rows = np.empty((len(times) // FEWEST_SAMPLES + 1, len(Arcs._fields)))
+    count = _arcs(times, positions, slowest_mps, np.zeros(len(times), dtype=np.bool_), rows)
+    start, end, speed, fall, possible, certain, smooth, surprise = rows[:count].T
+    return Arcs(start, end, speed, fall, possible > 0.0, certain > 0.0, smooth > 0.0, surprise)
 
 
 @compiled
-def _arcs(
-    times: Floats, positions: Floats, slowest: float
-) -> tuple[Floats, Floats, Floats, Floats, Flags, Flags, Flags, Floats]:
-    kinks = _kinks(times, positions)
-    rows, count, first = np.empty((8, len(times) // FEWEST_SAMPLES + 1)), 0, 0
+def _arcs(times: Floats, positions: Floats, slowest: float, kinks: Flags, rows: Floats) -> int:
+    """Fill a row for each arc, and return their number."""
+    _mark_kinks(times, positions, kinks)
+    count, first = 0, 0
     for end in range(1, len(times) + 1):
         if end < len(times) and not kinks[end] and not kinks[end - 1] and not _hides(times, end):
             continue
@@ -67,11 +69,10 @@ def _arcs(
         for part in range(parts):
             low, high = first + trim + samples * part // parts, first + trim + samples * (part + 1) // parts
             if times[high - 1] > times[low]:
-                _judge(times[low:high], positions[low:high], rows[:, count])
-                count += int(rows[2, count] >= slowest)
+                _judge(times[low:high], positions[low:high], rows[count])
+                count += int(rows[count, 2] >= slowest)
         first = end
-    rows = rows[:, :count].copy()
-    return rows[0], rows[1], rows[2], rows[3], rows[4] > 0.0, rows[5] > 0.0, rows[6] > 0.0, rows[7]
+    return count
 
 
 @compiled
@@ -81,10 +82,9 @@ def _hides(times: Floats, row: int) -> bool:
 
 
 @compiled
-def _kinks(times: Floats, positions: Floats) -> Flags:
+def _mark_kinks(times: Floats, positions: Floats, kinks: Flags) -> None:
     """Mark the samples at which the ball may bounce, is sent back, or is falsely seen."""
     count = len(times)
-    kinks = np.zeros(count, dtype=np.bool_)
     before, after = 0, 0
     for row in range(1, count - 1):
         while before + 1 < row and times[row] - times[before + 1] >= REVERSAL_S:
@@ -104,12 +104,11 @@ def _kinks(times: Floats, positions: Floats) -> Flags:
                     break
                 other += step
         kinks[row] = lowest or onwards < 0.0
-    return kinks
 
 
 @compiled
 def _judge(times: Floats, positions: Floats, out: Floats) -> None:
-    """Fit one parabola, in polynomials that are orthogonal over the stamps, and fill in a column of `Arcs`."""
+    """Fit one parabola, in polynomials that are orthogonal over the stamps, and fill in a row of `Arcs`."""
     count, middle = len(times), 0.0
     for time in times:
         middle += time / count

@@ -7,7 +7,6 @@ import numpy as np
 
 import mtt
 from mtt import Floats, Track
-from mtt_plugins.compiling import compiled
 
 TIME_UNITS = {"s": 1.0, "ms": 1e-3, "us": 1e-6, "ns": 1e-9}
 LENGTH_UNITS = {"m": 1.0, "cm": 0.01, "mm": 0.001}
@@ -28,20 +27,10 @@ def require_finite(values: Floats, where: object) -> None:
 
 def velocity_notes(velocities: Floats) -> tuple[str, ...]:
     """Stored (N, 3) velocities are never used, as each format filters them differently. Say if they had spikes."""
-    spikes = _count_spikes(np.ascontiguousarray(velocities, dtype=np.float64))
+    speeds = np.sqrt(np.square(velocities, dtype=np.float64).sum(axis=1))
+    mean = speeds.sum() / max(len(speeds), 1)
+    spikes = np.count_nonzero(speeds > max(2.0 * mean, mean + SPIKE_MPS))
     return (f"spikes in the stored velocity ignored: {spikes}",) if spikes else ()
-
-
-@compiled
-def _count_spikes(velocities: Floats) -> int:
-    speeds, mean = np.empty(len(velocities)), 0.0
-    for row in range(len(speeds)):
-        speeds[row] = (velocities[row, 0] ** 2 + velocities[row, 1] ** 2 + velocities[row, 2] ** 2) ** 0.5
-        mean += speeds[row] / len(speeds)
-    count = 0
-    for speed in speeds:
-        count += int(speed > max(2.0 * mean, mean + SPIKE_MPS))
-    return count
 
 
 def validated(track: Track, where: str) -> Track:
