@@ -36,7 +36,8 @@ def test_saturation_costs_nothing_in_the_middle_half_of_the_range_and_its_weight
 def test_a_smash_beyond_the_speed_earns_as_one_at_that_speed_and_only_on_a_fitted_arm():
     hit, speeds = np.array([True, True, True, False]), np.array([10.0, 16.0, 16.0, np.nan])
     outcome = SimpleNamespace(arms=np.arange(1, 5), hit=hit, ball_speed=speeds)
-    step = SimpleNamespace(outcome=outcome, scores=np.array([0.0, 5.0, 8.0, -0.2, -0.5]), uncertainty=np.zeros(5))
+    scores = np.array([0.0, 5.0, 8.0, -0.2, -0.5])
+    step = SimpleNamespace(outcome=outcome, scores=scores, uncertainty=np.zeros(5), targets=np.zeros((5, 2)))
     assert (step.scores - ExcessSpeed(12.0)(step)).tolist() == [0.0, 5.0, 6.0, -0.2, -0.5]
     step.uncertainty = None
     assert ExcessSpeed(12.0)(step) is None

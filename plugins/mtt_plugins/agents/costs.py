@@ -1,11 +1,12 @@
 """Costs that steer a learner. The config's `costs` gives their weights."""
 
+from abc import ABC, abstractmethod
 from dataclasses import dataclass
 
 import numpy as np
 
 import mtt
-from mtt import Floats
+from mtt import Flags, Floats
 
 MARGIN = 0.25  # of the range of pressures
 
@@ -21,47 +22,56 @@ class Uncertainty:
 
 
 @dataclass(frozen=True)
-class Fault:
-    """On a fitted arm, up to `weight` of the score of a hit that is no return, so that the policy leaves a margin."""
+class _OfOutcomes(ABC):
+    """A cost of the strokes that end. It guards against a model's errors, so it applies on a fitted arm only."""
 
     weight: float
 
     def __call__(self, step: mtt.Step) -> Floats | None:
-        outcome = step.outcome
-        if outcome is None or step.uncertainty is None:
+        if step.outcome is None or step.uncertainty is None:
             return None
-        faults = outcome.arms[outcome.hit & ~outcome.returned & ~np.isnan(outcome.landing[:, 0])]
-        cost = np.zeros(len(step.scores))
-        cost[faults] = self._of(step.scores[faults])
+        arms, cost = step.outcome.arms, np.zeros(len(step.scores))
+        cost[arms] = self.of(step.outcome, np.maximum(step.scores[arms], 0.0), step.targets[arms])
         return cost
 
-    def _of(self, scores: Floats) -> Floats:
-        return np.clip(scores, 0.0, self.weight)  # any more, and missing the ball would pay
+    @abstractmethod
+    def of(self, outcome: mtt.Outcome, earned: Floats, targets: Floats) -> Floats:
+        """Return the (M,) costs, given the strokes' scores where those are positive, and their (M, 2) targets."""
 
 
-class FaultShare(Fault):
+class Fault(_OfOutcomes):
+    """Up to `weight` of the score of a hit that is no return, so that the policy leaves a margin."""
+
+    def of(self, outcome: mtt.Outcome, earned: Floats, targets: Floats) -> Floats:
+        return np.where(_faults(outcome), np.minimum(earned, self.weight), 0.0)  # any more, and a miss would pay
+
+
+class FaultShare(_OfOutcomes):
     """As `Fault`, but `weight` is a share of the score. That suits scores which grow many times over in training."""
 
-    def _of(self, scores: Floats) -> Floats:
-        return self.weight * np.maximum(scores, 0.0)
+    def of(self, outcome: mtt.Outcome, earned: Floats, targets: Floats) -> Floats:
+        return np.where(_faults(outcome), self.weight * earned, 0.0)
 
 
-@dataclass(frozen=True)
-class Sideways:
-    """On a fitted arm, `weight` for each metre that a return lands beside its target.
+def _faults(outcome: mtt.Outcome) -> Flags:
+    return outcome.hit & ~outcome.returned & ~np.isnan(outcome.landing[:, 0])
 
-    There, the length of a return scatters so much that the distance to the target hardly tells of a bias to one side.
+
+class Sideways(_OfOutcomes):
+    """`weight` for each metre that a return lands beside its target.
+
+    The length of a return scatters so much that the distance to the target hardly tells of a bias to one side.
     """
 
-    weight: float
+    def of(self, outcome: mtt.Outcome, earned: Floats, targets: Floats) -> Floats:
+        return np.where(outcome.returned, self.weight * np.abs(outcome.landing[:, 0] - targets[:, 0]), 0.0)
 
-    def __call__(self, step: mtt.Step) -> Floats | None:
-        outcome = step.outcome
-        if outcome is None or step.uncertainty is None:
-            return None
-        arms, cost = outcome.arms[outcome.returned], np.zeros(len(step.scores))
-        cost[arms] = self.weight * np.abs(outcome.landing[outcome.returned, 0] - step.targets[arms, 0])
-        return cost
+
+class ExcessSpeed(_OfOutcomes):
+    """A ball faster than `weight` m/s loses its score in proportion, so that no wilder swing pays."""
+
+    def of(self, outcome: mtt.Outcome, earned: Floats, targets: Floats) -> Floats:
+        return earned * (1.0 - self.weight / np.fmax(outcome.ball_speed, self.weight))  # a miss has a speed of NaN
 
 
 @dataclass(frozen=True)
@@ -84,19 +94,3 @@ class Saturation:
     def __call__(self, step: mtt.Step) -> Floats:
         depth = step.arm.desired - np.minimum(np.maximum(step.arm.desired, MARGIN), 1.0 - MARGIN)
         return self.weight / MARGIN**2 * np.vecdot(depth, depth)
-
-
-@dataclass(frozen=True)
-class ExcessSpeed:
-    """On a fitted arm, a ball faster than `weight` m/s loses its score in proportion, so that no wilder swing pays."""
-
-    weight: float
-
-    def __call__(self, step: mtt.Step) -> Floats | None:
-        outcome = step.outcome
-        if outcome is None or step.uncertainty is None:
-            return None
-        fast = outcome.hit & (outcome.ball_speed > self.weight)
-        arms, cost = outcome.arms[fast], np.zeros(len(step.scores))
-        cost[arms] = np.maximum(step.scores[arms], 0.0) * (1.0 - self.weight / outcome.ball_speed[fast])
-        return cost
