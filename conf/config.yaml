@@ -32,7 +32,7 @@ action:
   gain: ${oc.select:robot.default_gain,1.0}
 
 task:  # every task has these keys
-  default_steps: 4_000_000  # for `steps`, unless an agent or an experiment sets that
+  default_steps: 3_000_000  # for `steps`, unless an agent or an experiment sets that
   max_steps: 400  # an episode that lasts longer is cut off; most returns end after about 90
   reward_scale: 3.0  # brings the task's rewards to the size that learners work best with
   caution: 0.02  # training on a fitted arm loses up to this much reward for a step that is unlike its logs

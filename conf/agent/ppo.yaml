@@ -11,10 +11,10 @@ history: 1  # the policy sees this many of the last observations
 noise_steps: 4  # with several arms, exploring noise lasts this many steps, and the update learns from the first of them
 stagger_steps: 120  # with many arms, their first episodes are cut short within this many steps, so that they do not play in step
 batch_steps: 16384  # steps, summed over all arms, between updates
-minibatches: 4
+minibatches: 8
 epochs: 1
 optimiser: muon  # for the hidden layers' weights, with Adam for the rest; or adam, which wants a sixth of the rate
-learning_rate: 1.5e-2  # falls linearly to zero at the end of the run
+learning_rate: 1.1e-2  # falls linearly to zero at the end of the run
 critic_rate_factor: 1.4  # the value network learns this many times faster
 weight_decay: 0.15  # with muon, each step shrinks the hidden layers' weights by this share of its rate
 fine_tuning_rate: 2.5e-3  # with init=, the learning rate is at most this, or the first updates would undo the policy; null: no limit

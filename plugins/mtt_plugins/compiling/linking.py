@@ -12,7 +12,11 @@ from numba.core import cgutils, compiler, types
 from numba.core.codegen import JITCodeLibrary
 from numba.core.compiler_lock import global_compiler_lock
 from numba.core.registry import CPUDispatcher
+from numba.core.typed_passes import NopythonRewrites
+from numba.core.untyped_passes import InlineClosureLikes
 from numba.extending import intrinsic
+
+_OF_A_PART = {"no_compile": True, "no_cpython_wrapper": True}  # the flags in which it differs from a whole kernel
 
 
 class Whole(JITCodeLibrary):
@@ -32,10 +36,31 @@ class Part(Whole):
         self._finalized = True
 
 
+class Flags(compiler.Flags):
+    """numba looks up every operator under the flags, and compiles `min` and its like anew for flags that differ."""
+
+    def __hash__(self) -> int:
+        return 0
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, Flags) and self._values | _OF_A_PART == other._values | _OF_A_PART
+
+
 class Pipeline(compiler.Compiler):
+    """Leaves out the passes for closures, comprehensions and array expressions. Kernels are plain loops."""
+
+    def define_pipelines(self) -> list[Any]:
+        (manager,) = super().define_pipelines()
+        manager.passes = [each for each in manager.passes if each[0] not in (InlineClosureLikes, NopythonRewrites)]
+        manager.finalize()
+        return [manager]
+
     def compile_extra(self, function: Callable[..., Any]) -> Any:
-        self.state.library = Whole(self.state.targetctx.codegen(), function.__qualname__)
-        self.state.library.enable_object_caching()
+        self.state.flags = Flags(self.state.flags)
+        kind = Part if self.state.flags.no_compile else Whole
+        self.state.library = kind(self.state.targetctx.codegen(), function.__qualname__)
+        if kind is Whole:
+            self.state.library.enable_object_caching()
         return super().compile_extra(function)
 
 
@@ -68,5 +93,4 @@ class Kernel(CPUDispatcher):
     def _translate(self, arguments: tuple[Any, ...]) -> Any:
         flags = self.targetdescr.options.parse_as_flags(compiler.Flags(), self.targetoptions)
         flags.no_compile = flags.no_cpython_wrapper = True
-        library = Part(self.targetctx.codegen(), self.py_func.__qualname__)  # type: ignore[attr-defined]
-        return compiler.compile_extra(self.typingctx, self.targetctx, self.py_func, arguments, None, flags, {}, library)
+        return Pipeline(self.typingctx, self.targetctx, None, arguments, None, flags, {}).compile_extra(self.py_func)
