@@ -65,7 +65,7 @@ _SIM, _FIRST, _TODAY = "first_environments:Sim", "first_environments:FirstRecipe
 for _name, _task, _versions in (
     ("Return", "return", (_SIM, _FIRST, _TODAY)),
     ("Smash", "smash", (_SIM, _FIRST, _TODAY)),
-    ("Serve", "serve", (_FIRST,)),
+    ("Serve", "serve", (_FIRST, _TODAY)),
     ("BothSides", "sides", (_FIRST,)),
     ("Rally", "rally", (_FIRST, _TODAY)),
 ):

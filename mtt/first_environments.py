@@ -10,11 +10,16 @@ from mtt.environments import StrokeEnv, StrokeVectorEnv
 
 FIRST_OBSERVATION = ["ball_position", "ball_velocity", "joint_angles", "joint_speeds", "pressures", "desired_pressures"]
 # By group and choice, the choices that it made in other groups.
-FIRST_CHOICES = {("task", "rally"): "robot=sim_overhead", ("experiment", "precise"): "reward=precise"}
+FIRST_CHOICES = {
+    ("task", "rally"): "robot=sim_overhead",
+    ("task", "serve"): "robot=twin_game",
+    ("experiment", "precise"): "reward=precise",
+}
 _TWIN = {"spread": 0.06, "delay_s": 0.005, "disturbance": 0.06, "scatter_deg": 0.0, "looseness": 0.0}
 # By group and choice, the values that have changed since. A later entry overrules an earlier one.
 FIRST_VALUES: dict[tuple[str, str], dict[str, Any]] = {
     **{("task", task): {"task.caution": 0.02} for task in ("place", "smash", "rally")},
+    ("task", "serve"): {"task.caution": 0.0, "action.gain": 1.0},
     **{("robot", name): {f"robot.randomise.{key}": _TWIN[key] for key in _TWIN} for name in ("twin", "fitted")},
     ("experiment", "paper"): {"task.caution": 0.0},
 }

@@ -9,7 +9,6 @@ critic_rate_factor: 1.0
 weight_decay: 0.0
 noise_steps: 2
 batch_steps: 32768
-minibatches: 8
 learning_rate: 5.0e-3
 log_std_rate_factor: 2.0
 initial_log_std: 0.0

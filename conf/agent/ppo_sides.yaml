@@ -8,7 +8,6 @@ critic_rate_factor: 1.0
 weight_decay: 0.0
 noise_steps: 1
 batch_steps: 32768
-minibatches: 8
 epochs: 2
 learning_rate: 4.0e-3
 initial_log_std: 0.0

@@ -9,10 +9,12 @@ observation: [ball_position, ball_velocity, joint_angles, joint_speeds, pressure
 costs:
   action_change: 0.02
   saturation: 0.0002
+  rim: 8.0
 
 ball_source:
   augment:
     amount: 0.8
+    shift_m: [0.18, 0.15]  # so that the widest throws of a launcher are not at the edge of training
     skip_s: 0.3  # the first part of a flight teaches little, so strokes may start later
   curriculum: 8.0
 

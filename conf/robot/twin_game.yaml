@@ -1,5 +1,5 @@
-# robot=twin for the game's tasks. It keeps the real arm's noise, but is not randomised further: these strokes lie
-# beyond the twin's data, and are not expected to carry over.
+# robot=twin for strokes beyond its data, which are not expected to carry over. It keeps the real arm's noise, but is
+# not randomised further.
 defaults:
   - twin
 

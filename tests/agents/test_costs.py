@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import mtt
-from mtt_plugins.agents.costs import ExcessSpeed, Saturation, Sideways
+from mtt_plugins.agents.costs import ExcessSpeed, Rim, Saturation, Sideways
 from mtt_plugins.agents.sac.his import Replayer
 from mtt_plugins.agents.sac.stroke_collector import StrokeCollector
 
@@ -49,6 +49,12 @@ def test_sideways_costs_only_a_returns_distance_across_the_table_from_its_own_ta
     targets = np.array([[9.0, 1.0], [0.25, 1.0], [0.4, 1.0], [0.0, 1.0], [0.0, 1.0]])
     step = SimpleNamespace(outcome=outcome, scores=np.zeros(5), uncertainty=np.zeros(5), targets=targets)
     assert Sideways(2.0)(step).tolist() == [0.0, 0.5, 1.0, 0.0, 0.0]
+
+
+def test_the_rim_costs_from_the_last_clean_hit_to_a_near_miss():
+    outcome = SimpleNamespace(arms=np.arange(1, 5), miss_distance=np.array([0.02, 0.055, 0.085, 0.5]))
+    cost = Rim(mtt.Context(mtt.load_config()), 10.0)(SimpleNamespace(outcome=outcome, scores=np.zeros(5)))
+    np.testing.assert_allclose(cost, [0.0, 0.0, 0.0, 0.3, 0.6], atol=1e-12)
 
 
 class OwnCosts:

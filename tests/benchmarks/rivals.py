@@ -29,13 +29,14 @@ RIVALS = ("Stable-Baselines3", "SBX", "rsl_rl")
 CANDIDATES = {
     name: [f"agent.learning_rate={rate}", f"agent.minibatches={minibatches}", f"agent.epochs={epochs}", *more]
     for name, (rate, minibatches, epochs, *more) in {
-        "a": (2e-3, 8, 1),
-        "b": (4e-3, 16, 1),
-        "c": (4e-3, 8, 2),
-        "d": (4e-3, 8, 2, "agent.critic_hidden=[64,64]"),
-        "e": (2e-3, 8, 4, "agent.critic_hidden=[64,64]"),
+        "a": (2e-3, 8, 1, "steps=4000000"),
+        "b": (4e-3, 16, 1, "steps=4000000"),
+        "c": (4e-3, 8, 2, "steps=4000000"),
+        "d": (4e-3, 8, 2, "agent.critic_hidden=[64,64]", "steps=4000000"),
+        "e": (2e-3, 8, 4, "agent.critic_hidden=[64,64]", "steps=4000000"),
         "f": (4e-3, 16, 1, "agent.critic_hidden=[64,64]", "steps=5000000"),
         "g": (3e-3, 8, 2, "agent.hidden=[128,128]", "steps=2000000"),
+        "h": (4e-3, 16, 1),
     }.items()
 }
 TUNED = {"Stable-Baselines3": ("b", 1), "SBX": ("f", 2), "rsl_rl": ("b", 1)}  # candidate and threads

@@ -1,7 +1,7 @@
 """Learners, their networks, and the costs that steer them."""
 
 import mtt
-from mtt_plugins.agents.costs import ActionChange, ExcessSpeed, Fault, FaultShare, Saturation, Sideways, Uncertainty
+from mtt_plugins.agents import costs
 
 
 @mtt.hookimpl
@@ -25,11 +25,12 @@ def mtt_networks() -> mtt.Factories:
 @mtt.hookimpl
 def mtt_costs() -> mtt.Factories:
     return {
-        "uncertainty": Uncertainty,
-        "fault": Fault,
-        "fault_share": FaultShare,
-        "sideways": Sideways,
-        "action_change": ActionChange,
-        "saturation": Saturation,
-        "excess_speed": ExcessSpeed,
+        "uncertainty": costs.Uncertainty,
+        "fault": costs.Fault,
+        "fault_share": costs.FaultShare,
+        "sideways": costs.Sideways,
+        "rim": costs.Rim,
+        "action_change": costs.ActionChange,
+        "saturation": costs.Saturation,
+        "excess_speed": costs.ExcessSpeed,
     }

@@ -74,6 +74,25 @@ class ExcessSpeed(_OfOutcomes):
         return earned * (1.0 - self.weight / np.fmax(outcome.ball_speed, self.weight))  # a miss has a speed of NaN
 
 
+class Rim:
+    """`weight` for each metre that a ball passes further from the blade's centre than a clean hit can.
+
+    The rim sends a ball anywhere, so its landing point does not tell which way the stroke was wrong.
+    """
+
+    def __init__(self, context: mtt.Context, weight: float) -> None:
+        self._weight, ball_radius = weight, context.scene.ball_radius
+        self._clean = context.scene.racket_radius - ball_radius
+        self._widest = 3 * ball_radius  # up to a near miss; from there on, the reward leads the way
+
+    def __call__(self, step: mtt.Step) -> Floats | None:
+        if step.outcome is None:
+            return None
+        cost = np.zeros(len(step.scores))
+        cost[step.outcome.arms] = self._weight * np.clip(step.outcome.miss_distance - self._clean, 0.0, self._widest)
+        return cost
+
+
 @dataclass(frozen=True)
 class ActionChange:
     """`weight` times the summed squared change of the desired pressures."""
