@@ -48,7 +48,8 @@ class Player:
 
     def observe(self, ball: Floats, targets: Floats) -> Floats:
         """Return the (N, D) observation, given the (N, 6) observed balls and the (N, 2) targets."""
-        values = [part.read(self.arm, ball[:, :width], targets) for part, width in self._parts]
+        seen = {6: ball[:, :6], 9: ball}
+        values = [part.read(self.arm, seen[width], targets) for part, width in self._parts]
         observation = np.concatenate(values, axis=1, dtype=np.float32)
         if not all_finite(observation):
             self.check(ball, targets)  # names the culprit

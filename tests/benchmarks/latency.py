@@ -11,14 +11,14 @@ import sys
 import tempfile
 from pathlib import Path
 
-# Strokes as long as usual, with less time between them. Every release knows these keys. With such wide limits the
-# blade can reach the table, so every command passes its guard.
+# Strokes as long as usual, with less time between them. Every release knows these keys.
 SETTINGS = [
     *("experiment=virtual_lab", "wandb.mode=offline", "report.enabled=false", "eval.episodes=1"),
     *("robot.start.timeout_s=0.2", "robot.start.max_drift_deg=180", "robot.safety.deadline_s=1"),
-    *("robot.safety.min_angles_deg=[-179,-179,-179,-179]", "robot.safety.max_angles_deg=[179,179,179,179]"),
     *("ball_source.launcher.count=10", "virtual_lab.throws.launcher.count=5", "robot@virtual_lab.arm=sim"),
 ]
+# With such wide limits the blade can reach the table, so every command passes its guard.
+GUARDED = ["robot.safety.min_angles_deg=[-179,-179,-179,-179]", "robot.safety.max_angles_deg=[179,179,179,179]"]
 
 
 def timing(python, overrides):
@@ -36,7 +36,8 @@ def main():
     parser.add_argument("overrides", nargs="*", help="for this installation alone, such as robot.busy_wait=false")
     given = parser.parse_args()
     own = ["robot.start.check_directions=false", *given.overrides]
-    rivals = {"this": (sys.executable, own), "memory": (sys.executable, [*own, "agent.memory=gru"])}
+    variants = {"this": [], "memory": ["agent.memory=gru"], "guard": GUARDED}
+    rivals = {name: (sys.executable, [*own, *more]) for name, more in variants.items()}
     rivals |= {"beside": (given.beside, [])} if given.beside else {}
     for seed in given.seeds:
         for name, (python, overrides) in rivals.items():
