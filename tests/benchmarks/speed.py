@@ -89,17 +89,16 @@ def main():
     seeds = [[*arguments.overrides, f"seed={seed}"] for seed in arguments.seeds]
     print("The median, then each seed. Rates are simulated.")
 
-    for name, python in releases.items():
+    def first_and_second(python, overrides):
         with tempfile.TemporaryDirectory() as cache:
-            cold, warm = (run(python, *seeds[0], NUMBA_CACHE_DIR=cache) for _ in range(2))
-        print(
-            f"A first run, {name}: {cold.seconds - warm.seconds:.1f} s longer, in {cold.megabytes:.0f} MB.", flush=True
-        )
+            return [run(python, *overrides, NUMBA_CACHE_DIR=cache) for _ in range(2)]
 
     for python in releases.values():
-        run(python, *seeds[0], ONE_UPDATE)  # fills the usual cache
-    rounds = [[run(python, *seed) for python in releases.values()] for seed in seeds]
-    for name, runs in zip(releases, zip(*rounds, strict=True), strict=True):
+        run(python, *seeds[0], ONE_UPDATE)  # fills Python's caches, and the usual one of kernels
+    rounds = [[first_and_second(python, seed) for python in releases.values()] for seed in seeds]
+    for name, pairs in zip(releases, zip(*rounds, strict=True), strict=True):
+        extra, (firsts, runs) = [first.seconds - then.seconds for first, then in pairs], zip(*pairs, strict=True)
+        print(f"A first run, {name}: {spread(extra, '.1f')} s more, {spread([r.megabytes for r in firsts], '.0f')} MB")
         line = f"{spread([r.seconds for r in runs], '.1f')} s, {spread([r.megabytes for r in runs], '.0f')} MB"
         line += f", {spread([r.figures['return_rate'] for r in runs], '.1%')} returned"
         print(

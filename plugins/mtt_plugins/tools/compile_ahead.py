@@ -6,7 +6,6 @@ The processes meet only in the cache of kernels. If a helper fails, the run comp
 import functools
 import gc
 import logging
-import os
 import warnings
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
@@ -54,8 +53,6 @@ def _in_helper(context: mtt.Context, rehearsal: Rehearsal) -> None:
     gc.disable()  # it lives for seconds
     logging.disable()
     warnings.simplefilter("ignore")
-    if rehearsal is rehearse_arm:
-        os.nice(5)  # the run needs these last
     rehearse(context, rehearsal)
 
 
@@ -72,6 +69,7 @@ def rehearse_arm(context: mtt.Context, robot: mtt.Robot) -> None:
         arm = robot.step(robot.reset(np.arange(robot.num_arms)).desired.copy())
         robot.doubt()
         robot.links(arm.angles)
+    landings(np.ones((1, 9)), ball_physics(context))  # the other helper has more to do
 
 
 def rehearse_balls(context: mtt.Context, robot: mtt.Robot) -> None:
@@ -92,4 +90,3 @@ def rehearse_balls(context: mtt.Context, robot: mtt.Robot) -> None:
     for part in context.observation_parts:
         part.read(arm, seen, np.zeros((count, 2)))
     balls.step(arm, np.zeros(count, dtype=np.bool_))
-    landings(np.ones((1, 9)), physics)

@@ -7,7 +7,7 @@ import numpy as np
 
 import mtt
 from mtt import Floats
-from mtt_plugins.physics.flight import LONGEST_FLIGHT_S, Physics, advance
+from mtt_plugins.physics.flight import LONGEST_FLIGHT_S, Physics, fly
 from mtt_plugins.physics.kinematics import link_points
 from mtt_plugins.tools.stage.scenery import FLOOR, Arm, mount_of
 
@@ -114,7 +114,7 @@ def _flight(struck: Floats, landing: Floats, physics: Physics) -> tuple[Floats, 
         if np.allclose(position[:2], landing, rtol=0.0, atol=1e-4) and position[2] <= radius:
             break  # struck below the table top
         before = velocity.copy()
-        advance(state, mtt.STEP_S, physics)
+        fly(state, mtt.STEP_S, physics, True)
         if stopped_by_net and (position[1] * struck[1] <= 0.0 or abs(velocity[1] - before[1]) > 0.5 * abs(before[1])):
             position[1], velocity[:] = np.copysign(radius, struck[1]), 0.0
             return np.array([*path, [*landing, position[2]]]), state
@@ -130,7 +130,7 @@ def _onwards(state: Floats, steps: int, physics: Physics) -> Floats:
     positions = []
     for _ in range(steps):
         if state[2] > FLOOR + physics.ball_radius:
-            advance(state, mtt.STEP_S, physics)
+            fly(state, mtt.STEP_S, physics, True)
         positions.append(state[:3].copy())
     return np.array(positions)
 
