@@ -14,11 +14,11 @@ costs:
 ball_source:
   augment:
     amount: 0.8
-    shift_m: [0.18, 0.15]  # so that the widest throws of a launcher are not at the edge of training
+    shift_m: [0.12, 0.15]  # much wider, and the curriculum spends its strokes on variants that are out of reach
     skip_s: 0.3  # the first part of a flight teaches little, so strokes may start later
-  curriculum: 8.0
+  curriculum: 4.0
 
 agent:
   hidden: [128, 128]
-  learning_rate: 1.0e-2
+  learning_rate: 6.0e-3
   final_log_std: -1.9

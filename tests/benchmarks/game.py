@@ -13,8 +13,8 @@ import numpy as np
 import mtt
 
 CASES = {
-    "serve": ["task=serve"],
-    **{style: ["task=serve", f"task.style={style}"] for style in ("topspin", "backspin", "speed")},
+    "serve": ["experiment=aimed_serve"],
+    **{style: ["experiment=aimed_serve", f"task.style={style}"] for style in ("topspin", "backspin", "speed")},
     "both_sides": ["experiment=both_sides", f"ball_source.path={os.environ.get('MTT_LAB_DATA')}/deepmind/rallies.json"],
     "rally": ["task=rally"],
 }

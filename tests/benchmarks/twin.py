@@ -1,7 +1,7 @@
 """The twin's learning results: on itself, and on four judges that it shares nothing with. All are simulated.
 
     python -m tests.benchmarks.twin carry_over smash --seeds 31 32 33 34 35
-    python -m tests.benchmarks.twin recipe robustness changed_arm new_arm curve
+    python -m tests.benchmarks.twin serve recipe robustness changed_arm new_arm curve
 
 Policies train on `ball_gun_pos_3` from the folder that MTT_LAB_DATA names, and play the throws set aside. Finished runs
 in --out are used again. Further KEY=VALUE arguments go to every run.
@@ -97,6 +97,11 @@ def smash(bench):
     print("RESULT", [summary["beyond_data"] for _, summary in bench.rows("smash", "task=smash")])
 
 
+def serve(bench):
+    bench.rows("serve", "task=serve")
+    bench.rows("aimed_serve", "experiment=aimed_serve")
+
+
 def recipe(bench):
     for name in bench.only or VARIANTS:
         bench.rows(name, *VARIANTS[name], conditions=CONDITIONS)
@@ -141,7 +146,7 @@ def curve(bench):
         print(f"RESULT | {gain} | {' | '.join(f'{rate:.0%}' for rate in np.mean(curves, axis=0))} |", flush=True)
 
 
-PARTS = {part.__name__: part for part in (carry_over, smash, recipe, robustness, changed_arm, new_arm, curve)}
+PARTS = {part.__name__: part for part in (carry_over, smash, serve, recipe, robustness, changed_arm, new_arm, curve)}
 
 
 def main():
