@@ -20,7 +20,7 @@ critic_observation: []
 action:
   gain: 0.5
 task:
-  default_steps: 16000000
+  default_steps: 12000000
   max_steps: 400
   reward_scale: 1.5
   caution: 0.006
@@ -42,8 +42,10 @@ costs:
   uncertainty: 0.006
   fault: 0.0
   fault_share: 0.0
+  sideways: 0.0
   action_change: 0.04
   saturation: 0.0
+  rim: 0.0
   excess_speed: 0.0
 eval:
   episodes: null
@@ -99,7 +101,7 @@ ball:
   spin_spread: null
 robot:
   name: twin
-  num_arms: 256
+  num_arms: 512
   start_deg:
   - 0.53
   - -45.29
@@ -203,14 +205,19 @@ robot:
     stretch_stiffness: 300.0
     friction_speed: 0.03
   randomise:
-    spread: 0.0
+    spread: 0.12
     delay_s: 0.01
     disturbance: 0.0
     scatter_deg:
-    - 0.7
-    - 0.6
-    - 1.5
+    - 1.0
+    - 1.0
+    - 2.5
     - 1.7
+    looseness:
+    - 0.55
+    - 0.3
+    - 0.5
+    - 0.9
   default_gain: 0.3
   start_imbalance:
   - 0.0
@@ -427,6 +434,7 @@ agent:
   hidden:
   - 128
   - 128
+  critic_hidden: null
   activation: relu
   network: null
   memory: none
@@ -434,11 +442,14 @@ agent:
   sequence_steps: 16
   history: 1
   noise_steps: 2
+  stagger_steps: 0
   batch_steps: 16384
   minibatches: 8
   epochs: 1
   optimiser: muon
   learning_rate: 0.005
+  critic_rate_factor: 1.0
+  weight_decay: 0.0
   fine_tuning_rate: 0.0025
   log_std_rate_factor: 1.0
   initial_log_std: 0.0
@@ -458,10 +469,10 @@ mode:
   name: train
 run_record:
   command:
-  - experiment=steady_serve
+  - task=serve
   - seed=11
   ids:
-  - 0ecd3bed268a
+  - c6612b4fca24
   inputs: []
   summary: {}
   unrecorded: null
