@@ -27,7 +27,8 @@ def fitted(folder):
 def adapted(tmp_path_factory):
     """A policy, and the run that adapts it to an arm that has become 40 ms late, but learns next to nothing."""
     old, new = tmp_path_factory.mktemp("old"), tmp_path_factory.mktemp("new")
-    mtt.run_experiment([*SMALL, "steps=4096", "robot.num_arms=16", f"hydra.run.dir={old}"])
+    # Long enough to settle the scale of the observations, which would otherwise change the policy without any learning.
+    mtt.run_experiment([*SMALL, "steps=65536", "robot.num_arms=64", f"hydra.run.dir={old}"])
     late = ["robot.arm.delay_s=0.04", "mode.fit.iterations=2", "mode.fit.updates=5"]
     idle = "agent.learning_rate=1e-6"
     return old, mtt.run_experiment([*SMALL, *ADAPT, *late, idle, f"init={old}", f"hydra.run.dir={new}"])

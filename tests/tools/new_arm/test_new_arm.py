@@ -97,7 +97,7 @@ def fitted(folder):
 @pytest.fixture(scope="module")
 def sealed(tmp_path_factory):
     backend = Backend()
-    return backend, backend.run(tmp_path_factory.mktemp("sealed"), "mode.fit.iterations=3", "report.enabled=true")
+    return backend, backend.run(tmp_path_factory.mktemp("sealed"), "mode.fit.iterations=6", "report.enabled=true")
 
 
 def test_robot_minutes_count_every_use_of_the_arm_and_keep_to_the_budget(sealed):

@@ -3,6 +3,7 @@
 import json
 import math
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -82,8 +83,13 @@ def has_gained(rounds: Sequence[Mapping[str, Any]], loop: mtt.StrokeLoop, agent:
         return False
     earlier = loop.context.build("agent")
     earlier.load_policy(old)
-    with loop:
-        new, before = (mtt.Evaluation(loop, SIMULATED_STROKES).play(each) for each in (agent, earlier))
+    new, before = (_simulated(each, loop.context) for each in (agent, earlier))
     gain, error = new["reward"] - before["reward"], math.hypot(new["reward_std"], before["reward_std"])
     mtt.log.info(f"In the simulator fitted to the strokes, the new policy scores {gain:+.3f} against the old one.")
     return gain > CLEAR_ERRORS * error / math.sqrt(SIMULATED_STROKES)
+
+
+def _simulated(agent: mtt.Agent, context: mtt.Context) -> dict[str, Any]:
+    """Play from fresh random streams, so that each policy meets the same strokes and luck counts for no gain."""
+    with mtt.StrokeLoop(replace(context, generators={})) as loop:
+        return mtt.Evaluation(loop, SIMULATED_STROKES).play(agent)
