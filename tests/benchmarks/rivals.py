@@ -36,7 +36,6 @@ CANDIDATES = {
         "e": (2e-3, 8, 4, "agent.critic_hidden=[64,64]", "steps=4000000"),
         "f": (4e-3, 16, 1, "agent.critic_hidden=[64,64]", "steps=5000000"),
         "g": (3e-3, 8, 2, "agent.hidden=[128,128]", "steps=2000000"),
-        "h": (4e-3, 16, 1),
     }.items()
 }
 TUNED = {"Stable-Baselines3": ("b", 1), "SBX": ("f", 2), "rsl_rl": ("b", 1)}  # candidate and threads

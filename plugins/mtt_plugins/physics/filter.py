@@ -132,6 +132,7 @@ def copy_rows(source: Floats, target: Floats) -> None:
 
 @compiled
 def _clear(rows: Floats) -> None:
+    """Assigning to a slice does the same, and takes longer to compile."""
     for row in range(rows.shape[0]):
         for column in range(9):
             rows[row, column] = 0.0

@@ -114,7 +114,7 @@ def _flight(struck: Floats, landing: Floats, physics: Physics) -> tuple[Floats, 
         if np.allclose(position[:2], landing, rtol=0.0, atol=1e-4) and position[2] <= radius:
             break  # struck below the table top
         before = velocity.copy()
-        fly(state, mtt.STEP_S, physics, True)
+        fly(state, mtt.STEP_S, physics, True)  # `advance` would be one more kernel for a first run to compile
         if stopped_by_net and (position[1] * struck[1] <= 0.0 or abs(velocity[1] - before[1]) > 0.5 * abs(before[1])):
             position[1], velocity[:] = np.copysign(radius, struck[1]), 0.0
             return np.array([*path, [*landing, position[2]]]), state
