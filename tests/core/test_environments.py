@@ -140,3 +140,9 @@ def test_a_released_environment_gives_experiment_precise_the_reward_that_it_had(
     env = gymnasium.make("mtt/Return-v1", overrides=["experiment=precise", *typed, "ball_source.launcher.count=5"])
     config = env.unwrapped._strokes.loop.context.config
     assert (config["reward"]["return_bonus"], config["ball_source"]["augment"]["skip_s"]) == (bonus, 0.3)
+
+
+def test_a_released_environment_keeps_the_throws_that_experiment_precise_had():
+    with gymnasium.make("mtt/Return-v1", overrides=["experiment=precise"]) as environment:
+        balls = environment.unwrapped._strokes.loop.context.config["ball_source"]
+    assert (balls["augment"]["shift_m"], balls["curriculum"]) == ([0.1, 0.15], 8.0)
