@@ -14,7 +14,7 @@ batch_steps: 16384  # steps, summed over all arms, between updates
 minibatches: 8
 epochs: 1
 optimiser: muon  # for the hidden layers' weights, with Adam for the rest; or adam, which wants a sixth of the rate
-learning_rate: 1.1e-2  # falls linearly to zero at the end of the run
+learning_rate: ${oc.select:mode.default_rate,0.011}  # falls linearly to zero at the end of the run
 critic_rate_factor: 1.4  # the value network learns this many times faster
 weight_decay: 0.15  # with muon, each step shrinks the hidden layers' weights by this share of its rate
 fine_tuning_rate: 2.5e-3  # with init=, the learning rate is at most this, or the first updates would undo the policy; null: no limit

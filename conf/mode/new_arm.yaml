@@ -9,6 +9,7 @@ exploring_share: 0.1  # of the budget; each round then multiplies the minutes sp
 rounds: 7  # of trying a policy on the arm; each is followed by another fit and more training
 first_training_share: 0.15  # of `steps`, before the first try
 last_training_share: 0.2  # after the last fit, and so never tried; the other rounds share the rest evenly. null: all do
+default_rate: 4.0e-3  # agent.learning_rate of agent=ppo; larger steps lead the policy far from the strokes of the last fit
 throws: null  # with live balls only: recorded throws for the simulator; null generates them
 
 fit:  # lighter than identify's, since every round fits again

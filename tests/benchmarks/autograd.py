@@ -52,7 +52,8 @@ class TorchTwin:
         for command in self.commands:
             state = self.step(layers, command, *state)
             path.append((state[0], state[1], state[3]))
-        total, shares = 0.0, (tensor(learning.JOINT_WEIGHTS), 1.0, 1.0)
+        of_speeds = learning.speed_weights(len(path), np.array([len(path) + 1]))[:, None]
+        total, shares = 0.0, (tensor(learning.JOINT_WEIGHTS), tensor(of_speeds), 1.0)
         for index, ours in enumerate(zip(*path, strict=True)):
             errors = (torch.stack(ours) - self.log[index][1:, None]) / learning.TOLERANCES[index]
             costs = torch.nn.functional.huber_loss(errors, torch.zeros_like(errors), reduction="none")

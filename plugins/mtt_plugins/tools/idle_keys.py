@@ -94,6 +94,8 @@ def _rules(config: dict[str, Any]) -> Iterator[tuple[str, str]]:
     if config["resume"] is not None and mode != "record":
         yield "seed", "a resumed run goes on with its own random streams; use init= to start anew from its policy"
         yield "init", "a resumed run has a policy already"
+    if mode == "new_arm" and config["agent"].get("learning_rate") != config["mode"].get("default_rate"):
+        yield "mode.default_rate", "the agent's learning rate is set otherwise"
     if config["steps"] != config["task"].get("default_steps"):
         yield "task.default_steps", "steps is set otherwise"
     if config["agent"].get("memory") != "gru" and config["agent"].get("network") is None:

@@ -117,8 +117,9 @@ def test_the_gradient_through_whole_strokes_equals_finite_differences(context):
         for arm, log in enumerate(logs):
             tables = zip(ours, (log.angles, log.speeds, log.pressures), learning.TOLERANCES, strict=True)
             errors = [np.abs(values[1 : len(log), arm] - logged[1:]) / size for values, logged, size in tables]
-            costs = [np.where(error < 1, error**2 / 2, error - 0.5).sum(axis=0) for error in errors]
-            total += np.dot(learning.WEIGHTS, [costs[0] @ learning.JOINT_WEIGHTS, costs[1].sum(), costs[2].sum()])
+            angles, speeds, pressures = (np.where(error < 1, error**2 / 2, error - 0.5) for error in errors)
+            speeds[-learning.CONTACT_STEPS :] *= learning.CONTACT_WEIGHT * learning.JOINT_WEIGHTS
+            total += np.dot(learning.WEIGHTS, [(angles @ learning.JOINT_WEIGHTS).sum(), speeds.sum(), pressures.sum()])
         return total
 
     for layer, slope in zip(weights, learner.gradient(tape, weights, every, 0.0), strict=True):

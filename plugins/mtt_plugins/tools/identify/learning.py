@@ -30,6 +30,7 @@ FIRST_PULL = 0.03  # see descent.py; it is gone after two thirds of the updates
 # Errors in angles, speeds and pressures count squared up to these sizes, and in proportion beyond; and their weights.
 TOLERANCES, WEIGHTS = (math.radians(6.0), 0.5, 0.05), (1.0, 0.03, 0.1)
 JOINT_WEIGHTS = np.array([2.0, 2.0, 1.0, 1.0])  # on the angles: the first two move the racket twice as far
+CONTACT_STEPS, CONTACT_WEIGHT = 4, 25.0  # see `speed_weights`
 MOST_GRIP, MOST_INFLOW = 0.95, 0.1
 SLACK = 0.25  # standard deviations by which the known range of an input exceeds that of the logs
 PIECES_FOR_SCALES = 1024
@@ -38,6 +39,16 @@ PIECES_FOR_SCALES = 1024
 def usual_updates(pieces: int) -> int:
     """More logs bear more updates before the networks learn their noise by heart."""
     return int(np.clip(35 * math.sqrt(pieces), 100, 4000))
+
+
+def speed_weights(steps: int, rows: Indices) -> Floats:
+    """Return (steps, N, 4) factors on the errors in speed, for N pieces of so many rows.
+
+    A stroke ends at the ball, and the racket's speed there sets the length of the return. With even weights, a fit
+    gets the angles right and that speed up to a tenth too low, so that its policy hits long.
+    """
+    at_contact = np.arange(1, steps + 1)[:, None, None] >= rows[:, None] - CONTACT_STEPS
+    return np.where(at_contact, CONTACT_WEIGHT * JOINT_WEIGHTS, 1.0)
 
 
 def left_out_by(pieces: int, members: int) -> Indices:
@@ -152,6 +163,7 @@ class _Learner:
             )
         )
         of_loss[0][:] *= JOINT_WEIGHTS
+        of_loss[1][:] *= speed_weights(len(counts), self._lengths[chosen])
         carried = np.zeros_like(tape.joints[0]), np.zeros_like(tape.muscles[0])
         gradients.backtrack(tape, model, of_loss, counts, pull, *carried)  # type: ignore[arg-type]
         idle = np.arange(BATCH) >= counts[:, None]

@@ -71,19 +71,19 @@ def gain_on_the_arm(rounds: Sequence[Mapping[str, Any]]) -> tuple[float, float]:
     return float(mean - old[1]), math.sqrt(old[2] ** 2 / (old[0] - 1) + variance / (strokes.sum() - 1))
 
 
-def has_gained(rounds: Sequence[Mapping[str, Any]], loop: mtt.StrokeLoop, agent: mtt.Agent, old: mtt.State) -> bool:
+def has_gained(rounds: Sequence[Mapping[str, Any]], context: mtt.Context, agent: mtt.Agent, old: mtt.State) -> bool:
     """Say whether `agent` beats its `old` state.
 
     A few strokes show only a large difference. So they have a veto, and the gain must show when both policies play
-    many in `loop`, whose simulator was fitted to those strokes.
+    many in `context`, whose simulator was fitted to those strokes.
     """
     gain, error = gain_on_the_arm(rounds)
     if gain < -CLEAR_ERRORS * error:
         mtt.log.info(f"On the arm, the last tries scored {-gain:.2f} less than the old policy.")
         return False
-    earlier = loop.context.build("agent")
+    earlier = context.build("agent")
     earlier.load_policy(old)
-    new, before = (_simulated(each, loop.context) for each in (agent, earlier))
+    new, before = (_simulated(each, context) for each in (agent, earlier))
     gain, error = new["reward"] - before["reward"], math.hypot(new["reward_std"], before["reward_std"])
     mtt.log.info(f"In the simulator fitted to the strokes, the new policy scores {gain:+.3f} against the old one.")
     return gain > CLEAR_ERRORS * error / math.sqrt(SIMULATED_STROKES)

@@ -4,7 +4,7 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Annotated, Any
 
-from pydantic import Field
+from pydantic import Field, PositiveFloat
 
 import mtt
 from mtt_plugins.tools.identify.diagnostics import warn_if_misplaced, warn_if_poor, warn_if_too_little, warn_of_faults
@@ -34,6 +34,7 @@ class NewArm:
     fit: FitSettings
     simulator: dict[str, Any]
     last_training_share: Annotated[float, Field(gt=0.0, lt=1.0)] | None = None
+    default_rate: PositiveFloat = 4.0e-3  # for `agent.learning_rate` to read
 
     def __call__(self, run: mtt.Run) -> dict[str, Any]:
         if run.settings.run is not None:
@@ -190,7 +191,7 @@ class _Campaign:
 
     def _choose_policy(self, old: mtt.State) -> None:
         agent, rounds = self._trainer.agent, [*self._rounds, self._metrics]
-        self._kept_old_policy = not adapting.has_gained(rounds, self._simulated_loop(), agent, old)
+        self._kept_old_policy = not adapting.has_gained(rounds, self._simulated_loop().context, agent, old)
         if self._kept_old_policy:
             agent.load_policy(old)
         mtt.log.info(
