@@ -1,13 +1,14 @@
-"""Four models of the paper's arm that share no weights and no structure with the twin, as robots to judge policies on.
+"""Five models of the paper's arm that share no weights and no structure with the twin, as robots to judge policies on.
 
 `gru` is a gated recurrent network that is told the start and then only the commands. `state` steps angles, speeds and
 pressures with a feed-forward network and hidden values of its own. `window` has no hidden values: it sees its last
 motion and 0.18 s of commands. `spring` moves four coupled masses, whose forces, springs and dampers a network sets from
-low-passed commands. Nothing has been tuned on `spring`; keep it so.
+low-passed commands. `resonator` passes the commands through three banks of damped linear oscillators, with gates
+between them. Nothing has been tuned on the last two; keep it so.
 None has noise beyond its start posture, unless it is given the real strokes' scatter. They are fitted to four fifths
 of the lab's strokes at first use, which takes some minutes each, and kept in the user's cache.
 
-    python -m tests.benchmarks.judges RUN [RUN ...] [KEY=VALUE ...]
+    python -m tests.benchmarks.judges [RUN ...] [KEY=VALUE ...]
 """
 
 import functools
@@ -27,6 +28,7 @@ from tests.helpers.lab_strokes import is_held_out, lab_strokes
 CACHE = Path(os.environ.get("MTT_JUDGES") or Path.home() / ".cache" / "mtt" / "judges")
 START_DEG, START_SPREAD_DEG = np.array([0.6, -45.2, -1.6, -0.8]), np.array([1.4, 2.1, 3.9, 2.5])
 ANGLE_SCALE, STEP_SCALE, PRESSURE_SCALE = 0.5, 0.03, 0.3  # rad, rad a step, shares
+FAST_SWING = 7.0  # rad/s of joint 1, which one real stroke in a hundred exceeds
 SCATTER_DEG, SCATTER_ROWS = 3.2, 86  # about the best models' error; a longer stroke keeps the last offset
 
 
@@ -151,7 +153,42 @@ class Springs(torch.nn.Module):
         )
 
 
-KINDS = {"gru": Gru, "state": StateNetwork, "window": WindowNetwork, "spring": Springs}
+class Resonators(torch.nn.Module):
+    updates, batch = 2500, 48
+    banks, modes, width = 3, 32, 64
+
+    def __init__(self):
+        super().__init__()
+        width, banks = self.width, range(self.banks)
+        self.first, self.last = torch.nn.Linear(8 + 4, width), torch.nn.Linear(width, 4 + 8)
+        self.drives = torch.nn.ModuleList(torch.nn.Linear(width, 2 * self.modes) for _ in banks)
+        self.gates = torch.nn.ModuleList(torch.nn.Linear(2 * self.modes + width, 2 * width) for _ in banks)
+        self.log_decays = torch.nn.Parameter(torch.empty(self.banks, self.modes).uniform_(-3.5, -0.5))
+        self.log_turns = torch.nn.Parameter(torch.empty(self.banks, self.modes).uniform_(-4.5, -1.0))
+        self.last.weight.data *= 0.1
+
+    def begin(self, angles):
+        """Return the state of arms at rest: angles, start angles, and each oscillator's two coordinates."""
+        return torch.cat([angles, angles, torch.zeros(len(angles), self.banks * self.modes * 2)], 1)
+
+    def forward(self, state, commands):
+        angles, start, *banks = state.split([4, 4, *[2 * self.modes] * self.banks], 1)
+        starts = 4 * centred(start).expand(len(commands), -1, -1)
+        units, decays = self.first(torch.cat([(commands - 0.5) / PRESSURE_SCALE, starts], 2)), self.log_decays.exp()
+        for bank, pole in enumerate(torch.complex(-decays, self.log_turns.exp()).exp()):
+            swing, swings = torch.complex(*banks[bank].chunk(2, 1)), []
+            for drive in decays[bank] * torch.complex(*self.drives[bank](units).chunk(2, 2)):
+                swings.append(swing := torch.addcmul(drive, pole, swing))
+            swings = torch.stack(swings)
+            read = torch.cat([swings.real, swings.imag], 2)
+            banks[bank] = read[-1]
+            units = units + torch.nn.functional.glu(self.gates[bank](torch.cat([read, units], 2)))
+        steps, shortfall = self.last(units).split([4, 8], 2)
+        path = angles + STEP_SCALE * steps.cumsum(0)
+        return path, commands + PRESSURE_SCALE * shortfall, torch.cat([path[-1], start, *banks], 1)
+
+
+KINDS = {"gru": Gru, "state": StateNetwork, "window": WindowNetwork, "spring": Springs, "resonator": Resonators}
 
 
 def fit(kind):
@@ -174,9 +211,6 @@ def fit(kind):
         torch.nn.utils.clip_grad_norm_(model.parameters(), 1.0)
         optimiser.param_groups[0]["lr"] = 7e-3 * min((update + 1) / 50, 1 - update / model.updates)
         optimiser.step()
-    aside &= np.array([len(log) > 80 for log in logs])
-    error = model(model.begin(angles[0, aside]), desired[1:81, aside])[0] - angles[1:81, aside]
-    print(f"The {kind} judge is {error.square().mean().sqrt().rad2deg():.2f}° off on the strokes set aside.")
     return model
 
 
@@ -202,6 +236,29 @@ def real_scatter():
         errors = (angles - torch.cat([angles[:1], model(model.begin(angles[0]), desired[1:])[0]])).numpy()
         np.save(path, errors * np.radians(SCATTER_DEG) / np.sqrt(np.square(errors).mean()))
     return np.load(path)
+
+
+def predicted(kind, log):
+    """Return the (T, 4) angles, rad, that follow from a log's start and its commands."""
+    model, start = fitted(kind), torch.tensor(log.angles[:1], dtype=torch.float32)
+    path = model(model.begin(start), torch.tensor(log.desired[1:, None], dtype=torch.float32))[0]
+    return torch.cat([start, path[:, 0]]).numpy()
+
+
+def top_speed(angles):
+    """Return joint 1's highest mean speed over three steps, rad/s."""
+    return np.abs(angles[3:, 0] - angles[:-3, 0]).max() / (3 * mtt.STEP_S)
+
+
+def accuracy(kind):
+    aside = [log for log in lab_strokes() if is_held_out(log) and len(log) > 80]
+    error = np.degrees(np.sqrt(np.mean([np.square(predicted(kind, log) - log.angles)[1:81] for log in aside])))
+    fast = [log for log in lab_strokes() if top_speed(log.angles) > FAST_SWING]
+    ours, real = np.mean([(top_speed(predicted(kind, log)), top_speed(log.angles)) for log in fast], axis=0)
+    return (
+        f"The {kind} judge is {error:.2f}° off on the strokes set aside. "
+        f"In the {len(fast)} fastest, its joint 1 reaches {ours:.1f} rad/s, and the real one {real:.1f}."
+    )
 
 
 class Judge(mtt.Robot):
@@ -267,7 +324,7 @@ def main():
     torch.set_num_threads(1)
     overrides = [argument for argument in sys.argv[1:] if "=" in argument and not Path(argument).exists()]
     for kind in KINDS:
-        fitted(kind)
+        print(accuracy(kind))
         for run in (argument for argument in sys.argv[1:] if argument not in overrides):
             rates = judge(run, kind, *overrides)
             error, speed = (rates[name] or float("nan") for name in ("landing_error_m", "ball_speed_mps"))
