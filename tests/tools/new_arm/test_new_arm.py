@@ -206,3 +206,11 @@ def test_a_mistake_is_named_before_the_arm_moves(override, message, tmp_path):
     with pytest.raises(mtt.ConfigError, match=message):
         backend.run(tmp_path, override)
     assert backend.resets == 0 and not (tmp_path / "config.yaml").exists()
+
+
+@pytest.mark.parametrize(
+    ("typed", "rate"),
+    [([], 4e-3), (["agent=sac"], 1e-3), (["agent.learning_rate=0.02"], 0.02), (["mode=train"], 0.011)],
+)
+def test_only_ppo_on_a_new_arm_gets_the_lower_rate(typed, rate):
+    assert mtt.load_config(["experiment=new_arm", *typed])["agent"]["learning_rate"] == rate

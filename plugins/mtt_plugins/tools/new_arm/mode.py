@@ -191,7 +191,8 @@ class _Campaign:
 
     def _choose_policy(self, old: mtt.State) -> None:
         agent, rounds = self._trainer.agent, [*self._rounds, self._metrics]
-        self._kept_old_policy = not adapting.has_gained(rounds, self._simulated_loop().context, agent, old)
+        context = self._simulated_loop(for_training=False).context
+        self._kept_old_policy = not adapting.has_gained(rounds, context, agent, old)
         if self._kept_old_policy:
             agent.load_policy(old)
         mtt.log.info(
@@ -218,8 +219,11 @@ class _Campaign:
         self._run.config["mode"]["throws"] = paths
         return mtt.load_config(["ball_source=hysr"])["ball_source"] | {"path": paths, "holdout": 0.0}
 
-    def _simulated_loop(self) -> mtt.StrokeLoop:
-        config = self._run.config | {"robot": _with_centred_delay(self._simulator), "ball_source": self._virtual_balls}
+    def _simulated_loop(self, for_training: bool = True) -> mtt.StrokeLoop:
+        balls = self._virtual_balls
+        if for_training and self._old_policy is not None:
+            balls = adapting.stressing_lost_throws(balls)
+        config = self._run.config | {"robot": _with_centred_delay(self._simulator), "ball_source": balls}
         return mtt.StrokeLoop(replace(self._run.context, config=config))
 
     def _save(self, now: bool = True) -> None:
