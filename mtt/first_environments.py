@@ -21,7 +21,11 @@ FIRST_VALUES: dict[tuple[str, str], dict[str, Any]] = {
     **{("task", task): {"task.caution": 0.02} for task in ("place", "smash", "rally")},
     ("task", "serve"): {"task.caution": 0.0, "action.gain": 1.0},
     **{("robot", name): {f"robot.randomise.{key}": _TWIN[key] for key in _TWIN} for name in ("twin", "fitted")},
-    ("experiment", "precise"): {"ball_source.augment.shift_m": [0.1, 0.15], "ball_source.curriculum": 8.0},
+    ("experiment", "precise"): {
+        "ball_source.augment.shift_m": [0.1, 0.15],
+        "ball_source.augment.lengthen": 0.1,
+        "ball_source.curriculum": 8.0,
+    },
     ("experiment", "paper"): {"task.caution": 0.0},
 }
 

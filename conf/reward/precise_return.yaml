@@ -3,4 +3,4 @@ defaults:
   - precise
 
 half_m: 0.6
-return_bonus: 0.6
+return_bonus: 2.0

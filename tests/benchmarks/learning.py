@@ -78,7 +78,7 @@ def one_task(name):
 def precise(out, seed):
     run = train(out / "precise", seed, "experiment=precise", "robot=sim", throws(*LAUNCHERS.values()))
     yield "precise, all three", evaluate(run)
-    yield "precise, trained on too", evaluate(run, "eval.episodes=996", purpose="eval")
+    yield "precise, trained on too", evaluate(run, "eval.episodes=3320", purpose="eval")
     for name, launcher in LAUNCHERS.items():
         yield f"precise, {name}", launchers_share(run, launcher)
     yield "precise, robot_ball_logs", evaluate(run, throws(DATA / "robot_ball_logs"), purpose="eval")

@@ -145,4 +145,4 @@ def test_a_released_environment_gives_experiment_precise_the_reward_that_it_had(
 def test_a_released_environment_keeps_the_throws_that_experiment_precise_had():
     with gymnasium.make("mtt/Return-v1", overrides=["experiment=precise"]) as environment:
         balls = environment.unwrapped._strokes.loop.context.config["ball_source"]
-    assert (balls["augment"]["shift_m"], balls["curriculum"]) == ([0.1, 0.15], 8.0)
+    assert (balls["augment"]["shift_m"], balls["augment"]["lengthen"], balls["curriculum"]) == ([0.1, 0.15], 0.1, 8.0)
