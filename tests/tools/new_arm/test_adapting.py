@@ -43,6 +43,19 @@ def test_the_old_policy_plays_first_and_its_twin_learns_the_delay(adapted):
     assert np.corrcoef(ours, theirs)[0, 1] > 0.99
 
 
+def test_the_adapted_twin_still_knows_the_strokes_of_its_first_logs(adapted):
+    def uncertainty(*overrides):
+        context = mtt.Context(mtt.load_config(["run=pretrained:return", "robot.num_arms=32", *overrides]), "eval")
+        agent, steps = mtt.load_policy("pretrained:return").agent, []
+        with mtt.StrokeLoop(context) as loop:
+            for _ in range(80):
+                loop.step(agent.act(loop.observe(), False))
+                steps.append(np.array(loop.robot.doubt()))
+        return np.mean(steps)
+
+    assert uncertainty(f"robot.corrections={adapted[1].folder}/conf/robot/fitted.npz") < uncertainty() + 0.02
+
+
 def test_training_dwells_on_lost_throws_but_the_comparison_draws_all_alike(adapted, tmp_path):
     class Curricula:
         def __init__(self):

@@ -42,6 +42,18 @@ def estimate(angles: Floats, speeds: Floats, pressures: Floats, mixture: Floats,
         uncertainties[arm] = min((math.sqrt(max(least, 0.0) + count) - math.sqrt(count)) / FULLY_UNCERTAIN, 1.0)
 
 
+def widened(mixture: Floats, more: Floats, joints: int) -> Floats:
+    """Return a mixture that also covers the few logs that `more` was fitted to."""
+    return fit_mixture(np.vstack([_typical_states(mixture, 9000), _typical_states(more, 1000)]), joints)
+
+
+def _typical_states(mixture: Floats, count: int) -> Floats:
+    centres, precisions = np.split(mixture[:-1].T.astype(np.float64), 2, axis=1)
+    sizes, rng = np.exp(-(np.log(precisions).sum(axis=1) + mixture[-1]) / 2), np.random.default_rng(0)
+    regions = rng.choice(len(sizes), count, p=sizes / sizes.sum())
+    return rng.normal(centres[regions], precisions[regions] ** -0.5)
+
+
 def fit_mixture(states: Floats, joints: int) -> Floats:
     """Return the mixture for rows of angles, speeds and pressures, by giving each to its likeliest region in turn."""
     narrowest = np.repeat(NARROWEST, [joints, joints, states.shape[1] - 2 * joints])
