@@ -45,7 +45,7 @@ costs:  # by name, the weight of each plugin that steers the learner; none is pa
   sideways: 0.3  # on a fitted arm, for each metre that a return lands beside its target
   action_change: 0.1  # times the summed squared change of the desired pressures
   saturation: 0.0005  # for each desired pressure at an end of its range; less within a quarter of the range from there
-  rim: 0.0  # for each metre that the ball passes beyond the blade's middle, up to a near miss
+  rim: 6.0  # for each metre that the ball passes from the blade's centre, up to a near miss
   excess_speed: 0.0  # m/s; on a fitted arm, a faster ball loses its score in proportion
 
 eval:

@@ -7,6 +7,3 @@ action:
   gain: ${oc.select:mode.simulator.default_gain,1.0}
 
 steps: 8_000_000  # in the fitted simulator, over all rounds; the summary's steps are those of the arm
-
-costs:
-  rim: 8.0  # a weaker or later arm meets the far throws with the rim, and the landing points do not tell how to mend that

@@ -9,7 +9,7 @@ observation: [ball_position, ball_velocity, joint_angles, joint_speeds, pressure
 costs:
   action_change: 0.02
   saturation: 0.0002
-  rim: 4.0
+  rim: 2.5
 
 ball_source:
   augment:

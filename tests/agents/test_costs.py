@@ -51,10 +51,10 @@ def test_sideways_costs_only_a_returns_distance_across_the_table_from_its_own_ta
     assert Sideways(2.0)(step).tolist() == [0.0, 0.5, 1.0, 0.0, 0.0]
 
 
-def test_the_rim_costs_from_the_last_clean_hit_to_a_near_miss():
+def test_the_rim_costs_from_the_centre_of_the_face_to_a_near_miss():
     outcome = SimpleNamespace(arms=np.arange(1, 5), miss_distance=np.array([0.02, 0.055, 0.085, 0.5]))
     cost = Rim(mtt.Context(mtt.load_config()), 10.0)(SimpleNamespace(outcome=outcome, scores=np.zeros(5)))
-    np.testing.assert_allclose(cost, [0.0, 0.0, 0.0, 0.3, 0.6], atol=1e-12)
+    np.testing.assert_allclose(cost, [0.0, 0.0, 0.35, 0.65, 0.95], atol=1e-12)
 
 
 class OwnCosts:

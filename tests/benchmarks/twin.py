@@ -22,6 +22,7 @@ from tests.benchmarks import judges
 
 THROWS = Path(os.environ.get("MTT_LAB_DATA", "MTT_LAB_DATA-is-not-set")) / "throws" / "ball_gun_pos_3"
 VARIANTS = {
+    "no_rim_cost": ["costs.rim=0"],
     "no_action_cost": ["costs.action_change=0"],
     "no_saturation_cost": ["costs.saturation=0"],
     "no_scatter": ["robot.randomise.scatter_deg=0"],

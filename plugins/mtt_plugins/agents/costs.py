@@ -75,21 +75,22 @@ class ExcessSpeed(_OfOutcomes):
 
 
 class Rim:
-    """`weight` for each metre that a ball passes further from the blade's centre than a clean hit can.
+    """`weight` for each metre that a ball passes from the blade's centre, which leaves a margin to the rim.
 
-    The rim sends a ball anywhere, so its landing point does not tell which way the stroke was wrong.
+    A score is the same all over the face, so without this a policy meets the far throws just inside the rim. An arm
+    that sags a little more then meets them with the rim, which sends a ball anywhere.
     """
 
     def __init__(self, context: mtt.Context, weight: float) -> None:
-        self._weight, ball_radius = weight, context.scene.ball_radius
-        self._clean = context.scene.racket_radius - ball_radius
-        self._widest = 3 * ball_radius  # up to a near miss; from there on, the reward leads the way
+        scene, self._weight = context.scene, weight
+        self._least = scene.ball_radius
+        self._most = scene.racket_radius + 2 * scene.ball_radius  # a near miss; from there on, the reward leads the way
 
     def __call__(self, step: mtt.Step) -> Floats | None:
         if step.outcome is None:
             return None
-        cost = np.zeros(len(step.scores))
-        cost[step.outcome.arms] = self._weight * np.clip(step.outcome.miss_distance - self._clean, 0.0, self._widest)
+        cost, distance = np.zeros(len(step.scores)), np.fmin(step.outcome.miss_distance, self._most)
+        cost[step.outcome.arms] = self._weight * np.maximum(distance - self._least, 0.0)
         return cost
 
 

@@ -56,22 +56,6 @@ def test_the_adapted_twin_still_knows_the_strokes_of_its_first_logs(adapted):
     assert uncertainty(f"robot.corrections={adapted[1].folder}/conf/robot/fitted.npz") < uncertainty() + 0.02
 
 
-def test_training_dwells_on_lost_throws_but_the_comparison_draws_all_alike(adapted, tmp_path):
-    class Curricula:
-        def __init__(self):
-            self.of_the_simulator = []
-
-        @mtt.hookimpl
-        def mtt_step_watcher(self, loop):
-            if loop.num_arms == 16:
-                self.of_the_simulator.append(loop.context.config["ball_source"]["curriculum"])
-
-    seen, quick = Curricula(), ["mode.fit.iterations=1", "mode.fit.updates=1", "mode.robot_minutes=0.3"]
-    mtt.run_experiment([*SMALL, *ADAPT, *quick, f"init={adapted[0]}", f"hydra.run.dir={tmp_path}"], [seen])
-    # One loop checks the settings, one trains in each round, and the rest serve the comparison.
-    assert seen.of_the_simulator == [0, 16, 16, 0, 0, 0]
-
-
 def test_without_a_gain_the_old_policy_is_kept(adapted):
     old, run = adapted
     assert run.summary["kept_old_policy"] and torch.equal(weights(run.folder), weights(old))

@@ -42,12 +42,8 @@ def estimate(angles: Floats, speeds: Floats, pressures: Floats, mixture: Floats,
         uncertainties[arm] = min((math.sqrt(max(least, 0.0) + count) - math.sqrt(count)) / FULLY_UNCERTAIN, 1.0)
 
 
-def widened(mixture: Floats, more: Floats, joints: int) -> Floats:
-    """Return a mixture that also covers the few logs that `more` was fitted to."""
-    return fit_mixture(np.vstack([_typical_states(mixture, 9000), _typical_states(more, 1000)]), joints)
-
-
-def _typical_states(mixture: Floats, count: int) -> Floats:
+def typical_states(mixture: Floats, count: int) -> Floats:
+    """Return rows of angles, speeds and pressures like those that the mixture was fitted to."""
     centres, precisions = np.split(mixture[:-1].T.astype(np.float64), 2, axis=1)
     sizes, rng = np.exp(-(np.log(precisions).sum(axis=1) + mixture[-1]) / 2), np.random.default_rng(0)
     regions = rng.choice(len(sizes), count, p=sizes / sizes.sum())

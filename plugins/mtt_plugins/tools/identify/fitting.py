@@ -14,7 +14,6 @@ from mtt import JOINTS, MUSCLES, Floats
 from mtt_plugins.recordings.arm_log import ArmLog
 from mtt_plugins.robots.sim.settings import JointSettings
 from mtt_plugins.robots.twin.corrections import Corrections
-from mtt_plugins.robots.twin.uncertainty import widened
 from mtt_plugins.tools.identify.descent import descend
 from mtt_plugins.tools.identify.learning import learn, left_out_by, usual_updates
 from mtt_plugins.tools.identify.noise import with_noise
@@ -104,19 +103,7 @@ class Fitter:
         )
 
     def adapt(self, logs: Sequence[ArmLog], earlier: Simulator) -> Simulator:
-        """Go on from a fit to other logs of an arm that has changed since: first its physics, then its networks.
-
-        What those logs covered still counts as known. Otherwise `task.caution` would tie a policy to its last strokes.
-        """
-        adapted = self._adapted(logs, earlier)
-        old, new = earlier.corrections, adapted.corrections
-        if old is None or new is None:
-            return adapted
-        mixture = widened(old.mixture, new.mixture, logs[0].shape[0])
-        known = replace(new, mixture=mixture, racket_speed=max(old.racket_speed, new.racket_speed))
-        return replace(adapted, corrections=known)
-
-    def _adapted(self, logs: Sequence[ArmLog], earlier: Simulator) -> Simulator:
+        """Go on from a fit to other logs of an arm that has changed since: first its physics, then its networks."""
         pieces, networks = cut(logs), earlier.corrections
         if not isinstance(networks, Corrections):
             return self.extend(logs, earlier)

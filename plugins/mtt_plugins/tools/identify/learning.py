@@ -18,7 +18,7 @@ from mtt_plugins.physics.kinematics import arm_geometry
 from mtt_plugins.recordings.arm_log import ArmLog
 from mtt_plugins.robots.twin import network, physics
 from mtt_plugins.robots.twin.corrections import Corrections
-from mtt_plugins.robots.twin.uncertainty import fit_mixture
+from mtt_plugins.robots.twin.uncertainty import fit_mixture, typical_states
 from mtt_plugins.tools.identify import gradients
 from mtt_plugins.tools.identify.prediction import Simulator, stacked
 
@@ -34,6 +34,7 @@ CONTACT_STEPS, CONTACT_WEIGHT = 4, 25.0  # see `speed_weights`
 MOST_GRIP, MOST_INFLOW = 0.95, 0.1
 SLACK = 0.25  # standard deviations by which the known range of an input exceeds that of the logs
 PIECES_FOR_SCALES = 1024
+EARLIER_STATES = 12_000  # stand for an earlier fit's logs: far more rows than 20 strokes have, far fewer than a day's
 
 
 def usual_updates(pieces: int) -> int:
@@ -84,15 +85,21 @@ def learn(pieces: Sequence[ArmLog], base: Simulator, context: mtt.Context, membe
 
 
 def coverage(pieces: Sequence[ArmLog], simulator: Simulator, context: mtt.Context) -> tuple[Floats, float]:
-    """Return the mixture that says where these logs were, and their racket's top speed, m/s; 0 if it is not known."""
-    joints = pieces[0].shape[0]
+    """Return the mixture that says where these logs were, and their racket's top speed, m/s; 0 if it is not known.
+
+    What `simulator` has covered before stays known. Otherwise `task.caution` would tie a policy to its last strokes.
+    """
+    joints, earlier, speed = pieces[0].shape[0], simulator.corrections, 0.0
     states = np.concatenate([np.hstack([each.angles, each.speeds, each.pressures]) for each in pieces])
-    if (rackets := simulator.rackets(states[:, :joints], context)) is None:
-        return fit_mixture(states, joints), 0.0
-    travel = np.linalg.norm(np.diff(rackets, axis=0), axis=1)
-    within = np.delete(travel, np.cumsum([len(piece) for piece in pieces])[:-1] - 1)
-    # A late sample makes one step seem fast, so the very fastest are not believed.
-    return fit_mixture(states, joints), float(np.quantile(within, 0.9999)) / STEP_S
+    if (rackets := simulator.rackets(states[:, :joints], context)) is not None:
+        travel = np.linalg.norm(np.diff(rackets, axis=0), axis=1)
+        within = np.delete(travel, np.cumsum([len(piece) for piece in pieces])[:-1] - 1)
+        # A late sample makes one step seem fast, so the very fastest are not believed.
+        speed = float(np.quantile(within, 0.9999)) / STEP_S
+    if earlier is not None:
+        states = np.vstack([states, typical_states(earlier.mixture, EARLIER_STATES)])
+        speed = max(speed, earlier.racket_speed)
+    return fit_mixture(states, joints), speed
 
 
 class _Learner:

@@ -17,7 +17,6 @@ FIRST_TRY_MINUTES = 0.5  # seven strokes of the old policy, which is enough to s
 MOST_FOR_FIRST_TRY = 1 / 3  # of the budget
 CLEAR_ERRORS = 1.5  # a gain of this many standard errors counts as shown
 SIMULATED_STROKES = 1000
-LEAST_CURRICULUM = 16.0
 _OF_TRAINING = ("num_arms", "default_gain", "randomise")
 
 
@@ -53,15 +52,6 @@ def inherited_simulator(
     if earlier.is_twin:  # a key that a later release added takes its default
         settings["muscles"] = unfitted.settings["muscles"] | settings["muscles"]
     return Simulator(settings, networks)
-
-
-def stressing_lost_throws(balls: dict[str, Any]) -> dict[str, Any]:
-    """Return a ball source's settings with a curriculum, if it has that key.
-
-    A weaker arm loses the few throws at the edge of its reach. The old policy explores so little that it wins them
-    back only if they come often.
-    """
-    return balls | {"curriculum": max(balls["curriculum"], LEAST_CURRICULUM)} if "curriculum" in balls else balls
 
 
 def gain_on_the_arm(rounds: Sequence[Mapping[str, Any]]) -> tuple[float, float]:

@@ -34,7 +34,7 @@ class NewArm:
     fit: FitSettings
     simulator: dict[str, Any]
     last_training_share: Annotated[float, Field(gt=0.0, lt=1.0)] | None = None
-    default_rate: PositiveFloat = 4.0e-3  # for `agent.learning_rate` to read
+    default_rate: PositiveFloat | None = None  # for `agent.learning_rate` to read
 
     def __call__(self, run: mtt.Run) -> dict[str, Any]:
         if run.settings.run is not None:
@@ -191,8 +191,7 @@ class _Campaign:
 
     def _choose_policy(self, old: mtt.State) -> None:
         agent, rounds = self._trainer.agent, [*self._rounds, self._metrics]
-        context = self._simulated_loop(for_training=False).context
-        self._kept_old_policy = not adapting.has_gained(rounds, context, agent, old)
+        self._kept_old_policy = not adapting.has_gained(rounds, self._trainer.loop.context, agent, old)
         if self._kept_old_policy:
             agent.load_policy(old)
         mtt.log.info(
@@ -219,11 +218,8 @@ class _Campaign:
         self._run.config["mode"]["throws"] = paths
         return mtt.load_config(["ball_source=hysr"])["ball_source"] | {"path": paths, "holdout": 0.0}
 
-    def _simulated_loop(self, for_training: bool = True) -> mtt.StrokeLoop:
-        balls = self._virtual_balls
-        if for_training and self._old_policy is not None:
-            balls = adapting.stressing_lost_throws(balls)
-        config = self._run.config | {"robot": _with_centred_delay(self._simulator), "ball_source": balls}
+    def _simulated_loop(self) -> mtt.StrokeLoop:
+        config = self._run.config | {"robot": _with_centred_delay(self._simulator), "ball_source": self._virtual_balls}
         return mtt.StrokeLoop(replace(self._run.context, config=config))
 
     def _save(self, now: bool = True) -> None:
