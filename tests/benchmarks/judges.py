@@ -1,10 +1,10 @@
-"""Five models of the paper's arm that share no weights and no structure with the twin, as robots to judge policies on.
+"""Six models of the paper's arm that share no weights and no structure with the twin, as robots to judge policies on.
 
 `gru` is a gated recurrent network that is told the start and then only the commands. `state` steps angles, speeds and
 pressures with a feed-forward network and hidden values of its own. `window` has no hidden values: it sees its last
 motion and 0.18 s of commands. `spring` moves four coupled masses, whose forces, springs and dampers a network sets from
 low-passed commands. `resonator` passes the commands through three banks of damped linear oscillators, with gates
-between them. Nothing has been tuned on the last two; keep it so.
+between them. `experts` blends twelve linear state-space models by a gate. Nothing has been tuned on it; keep it so.
 None has noise beyond its start posture, unless it is given the real strokes' scatter. They are fitted to four fifths
 of the lab's strokes at first use, which takes some minutes each, and kept in the user's cache.
 
@@ -188,7 +188,40 @@ class Resonators(torch.nn.Module):
         return path, commands + PRESSURE_SCALE * shortfall, torch.cat([path[-1], start, *banks], 1)
 
 
-KINDS = {"gru": Gru, "state": StateNetwork, "window": WindowNetwork, "spring": Springs, "resonator": Resonators}
+class Experts(torch.nn.Module):
+    updates, batch = 2500, 64
+    experts, size = 12, 4 + 8 + 12  # the joints' last step, pressures, and hidden values
+
+    def __init__(self):
+        super().__init__()
+        inputs = 4 + self.size + 8
+        self.gate, self.laws = torch.nn.Linear(inputs, self.experts), torch.nn.Linear(inputs, self.experts * self.size)
+        self.laws.weight.data *= 0.3
+
+    def begin(self, angles):
+        return torch.cat([centred(angles), torch.zeros(len(angles), self.size)], 1)
+
+    def forward(self, state, commands):
+        (angles, rest), states = state.split([4, self.size], 1), []
+        for command in (commands - 0.5) / PRESSURE_SCALE:
+            inputs = torch.cat([angles, rest, command], 1)
+            laws, shares = self.laws(inputs).unflatten(1, (self.experts, self.size)), self.gate(inputs).softmax(1)
+            rest = torch.lerp(rest, (shares[..., None] * laws).sum(1), 0.3).clamp(-12, 12)
+            angles = torch.add(angles, rest[:, :4], alpha=STEP_SCALE / ANGLE_SCALE)
+            states.append(torch.cat([angles, rest], 1))
+        states = torch.stack(states)
+        path = ANGLE_SCALE * (states[..., :4] - centred(torch.zeros(4)))
+        return path, 0.5 + PRESSURE_SCALE * states[..., 8:16], states[-1]
+
+
+KINDS = {
+    "gru": Gru,
+    "state": StateNetwork,
+    "window": WindowNetwork,
+    "spring": Springs,
+    "resonator": Resonators,
+    "experts": Experts,
+}
 
 
 def fit(kind):

@@ -1,4 +1,4 @@
-"""The twin's learning results: on itself, and on five judges that it shares nothing with. All are simulated.
+"""The twin's learning results: on itself, and on six judges that it shares nothing with. All are simulated.
 
     python -m tests.benchmarks.twin carry_over smash --seeds 31 32 33 34 35
     python -m tests.benchmarks.twin serve recipe robustness changed_arm new_arm curve
