@@ -131,6 +131,7 @@ class Step:
     outcome: Outcome | None  # of the episodes that ended
     scores: Floats  # (N,) what those were scored; zero for the others, and where time ran out
     targets: Floats  # (N, 2) m
+    truncated: Flags  # (N,) time ran out, so the outcome is neither a hit nor a miss
 
 
 class Rods(TypedDict):

@@ -212,7 +212,7 @@ class StrokeLoop(Stateful):
         uncertainty = self.robot.doubt() if self._costs else None
         if uncertainty is not None:
             uncertainty = self.context.checked("robot", "uncertainties", np.array(uncertainty), reward.shape)
-        step = Step(self.arm, desired_before, uncertainty, outcome, scores, self.targets)
+        step = Step(self.arm, desired_before, uncertainty, outcome, scores, self.targets, truncated)
         for name, cost in self._costs.items():
             if (amounts := cost(step)) is not None:
                 reward -= self._checked("cost", name, amounts, reward.shape)

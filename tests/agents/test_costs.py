@@ -53,7 +53,8 @@ def test_sideways_costs_only_a_returns_distance_across_the_table_from_its_own_ta
 
 def test_the_rim_costs_from_the_centre_of_the_face_to_a_near_miss():
     outcome = SimpleNamespace(arms=np.arange(1, 5), miss_distance=np.array([0.02, 0.055, 0.085, 0.5]))
-    cost = Rim(mtt.Context(mtt.load_config()), 10.0)(SimpleNamespace(outcome=outcome, scores=np.zeros(5)))
+    step = SimpleNamespace(outcome=outcome, scores=np.zeros(5), truncated=np.zeros(5, bool))
+    cost = Rim(mtt.Context(mtt.load_config()), 10.0)(step)
     np.testing.assert_allclose(cost, [0.0, 0.0, 0.35, 0.65, 0.95], atol=1e-12)
 
 

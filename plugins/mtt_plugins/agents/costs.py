@@ -91,7 +91,7 @@ class Rim:
             return None
         cost, distance = np.zeros(len(step.scores)), np.fmin(step.outcome.miss_distance, self._most)
         cost[step.outcome.arms] = self._weight * np.maximum(distance - self._least, 0.0)
-        return cost
+        return cost * ~step.truncated
 
 
 @dataclass(frozen=True)
