@@ -21,7 +21,7 @@ import mtt
 from tests.benchmarks import judges
 
 THROWS = Path(os.environ.get("MTT_LAB_DATA", "MTT_LAB_DATA-is-not-set")) / "throws" / "ball_gun_pos_3"
-VARIANTS = {
+ABLATIONS = {
     "no_rim_cost": ["costs.rim=0"],
     "no_action_cost": ["costs.action_change=0"],
     "no_saturation_cost": ["costs.saturation=0"],
@@ -33,6 +33,8 @@ VARIANTS = {
     "no_delay": ["robot.randomise.delay_s=0"],
     "no_caution": ["task.caution=0"],
     "no_ensemble": ["robot.corrections=null"],
+}
+VARIANTS = ABLATIONS | {
     "history": ["agent.history=4"],
     "critic": ["critic_observation=[true_ball,arm_parameters]"],
     "gru": ["agent.memory=gru"],
@@ -104,7 +106,7 @@ def serve(bench):
 
 
 def recipe(bench):
-    for name in bench.only or VARIANTS:
+    for name in bench.only or ABLATIONS:
         bench.rows(name, *VARIANTS[name], conditions=CONDITIONS)
 
 
@@ -121,7 +123,7 @@ def new_arm(bench):
 def robustness(bench):
     """How well do `mode=robustness` and the plain evaluation on the twin rank policies as the judges do?"""
     table = []
-    for name, seed in itertools.product(bench.only or ["return", *VARIANTS], bench.seeds):
+    for name, seed in itertools.product(bench.only or ["return", *ABLATIONS], bench.seeds):
         folder, summary = bench.train(name, seed, *VARIANTS.get(name, ()))
         if not (folder / "robustness" / "summary.json").exists():
             mtt.run_experiment(["mode=robustness", f"run={folder}", *QUIET, f"hydra.run.dir={folder}/robustness"])
