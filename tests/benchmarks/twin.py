@@ -97,7 +97,7 @@ def carry_over(bench):
 
 
 def smash(bench):
-    print("RESULT", [summary["beyond_data"] for _, summary in bench.rows("smash", "task=smash")])
+    print("RESULT", [summary.get("beyond_data") for _, summary in bench.rows("smash", "task=smash")])
 
 
 def serve(bench):
