@@ -27,6 +27,7 @@ costs:
   action_change: 0.0
   saturation: 0.0
   fault_share: 0.0
+  sweet_spot: 0.0
   rim: 0.0
   excess_speed: 0.0
 mode:

@@ -11,6 +11,5 @@ noise_steps: 2
 learning_rate: 5.0e-3
 log_std_rate_factor: 1.0
 initial_log_std: 0.0
-final_log_std: -1.8
 discount: 0.9999
 gae_lambda: 0.98

@@ -5,7 +5,7 @@ observation: [ball_position, ball_velocity, joint_angles, joint_speeds, pressure
 
 costs:  # it learns on the arm itself, so nothing has to carry over
   sideways: 0.0
-  rim: 0.0
+  sweet_spot: 0.0
   action_change: 0.0
   saturation: 0.0
 

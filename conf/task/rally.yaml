@@ -24,7 +24,7 @@ task:
 
 costs:  # an arm moves all the time here, so a return's weights would outweigh its pay
   sideways: 0.0
-  rim: 0.0
+  sweet_spot: 0.0
   action_change: 0.01
   saturation: 0.0
 

@@ -23,7 +23,7 @@ task:
 
 costs:
   sideways: 0.0  # aiming across the table takes postures that the arm was never logged in
-  rim: 0.0
+  sweet_spot: 0.0
   action_change: 0.04
   saturation: 0.0
 

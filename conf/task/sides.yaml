@@ -18,7 +18,7 @@ task:
 
 costs:
   sideways: 0.0
-  rim: 0.0
+  sweet_spot: 0.0
   action_change: 0.0
   saturation: 0.0
 

@@ -13,7 +13,7 @@ task:
 
 costs:
   fault_share: 0.5
-  rim: 0.0
+  sweet_spot: 0.0
   action_change: 0.3
   saturation: 0.003
   excess_speed: 12.7

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import mtt
-from mtt_plugins.agents.costs import ExcessSpeed, Rim, Saturation, Sideways
+from mtt_plugins.agents.costs import ExcessSpeed, Rim, Saturation, Sideways, SweetSpot
 from mtt_plugins.agents.sac.his import Replayer
 from mtt_plugins.agents.sac.stroke_collector import StrokeCollector
 
@@ -56,6 +56,15 @@ def test_the_rim_costs_from_the_centre_of_the_face_to_a_near_miss():
     step = SimpleNamespace(outcome=outcome, scores=np.zeros(5), truncated=np.zeros(5, bool))
     cost = Rim(mtt.Context(mtt.load_config()), 10.0)(step)
     np.testing.assert_allclose(cost, [0.0, 0.0, 0.35, 0.65, 0.95], atol=1e-12)
+
+
+def test_the_sweet_spot_pays_returns_alone_and_in_proportion_to_their_scores():
+    distances, returned = np.array([0.02, 0.0675, 0.02, 0.02, 0.5]), np.array([True, True, False, True, False])
+    outcome = SimpleNamespace(arms=np.arange(1, 6), miss_distance=distances, returned=returned)
+    scores = np.array([0.0, 0.8, 10.0, 0.8, -0.2, -0.5])
+    step = SimpleNamespace(outcome=outcome, scores=scores, truncated=np.zeros(6, bool))
+    cost = SweetSpot(mtt.Context(mtt.load_config()), 2.0)(step)
+    np.testing.assert_allclose(cost, [0.0, -1.6, -10.0, 0.0, 0.0, 0.0], atol=1e-12)
 
 
 class OwnCosts:

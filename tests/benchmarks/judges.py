@@ -1,10 +1,11 @@
-"""Six models of the paper's arm that share no weights and no structure with the twin, as robots to judge policies on.
+"""Seven models of the paper's arm that share no weights and no structure with the twin, as robots to judge policies on.
 
 `gru` is a gated recurrent network that is told the start and then only the commands. `state` steps angles, speeds and
 pressures with a feed-forward network and hidden values of its own. `window` has no hidden values: it sees its last
 motion and 0.18 s of commands. `spring` moves four coupled masses, whose forces, springs and dampers a network sets from
 low-passed commands. `resonator` passes the commands through three banks of damped linear oscillators, with gates
-between them. `experts` blends twelve linear state-space models by a gate. Nothing has been tuned on it; keep it so.
+between them. `experts` blends twelve linear state-space models by a gate. `convolution` has no feedback: it is a
+stack of dilated convolutions over 0.63 s of commands. Nothing has been tuned on the last two; keep it so.
 None has noise beyond its start posture, unless it is given the real strokes' scatter. They are fitted to four fifths
 of the lab's strokes at first use, which takes some minutes each, and kept in the user's cache.
 
@@ -59,32 +60,39 @@ class Gru(torch.nn.Module):
         return path, commands + PRESSURE_SCALE * shortfall, torch.cat([path[-1], start, commands[-1], units[-1]], 1)
 
 
-class StateNetwork(torch.nn.Module):
-    updates, batch = 2500, 96
+class Recursion(torch.nn.Module):
+    """Beside the angles, its state has `size` values: their last step, pressures, and hidden ones.
 
-    def __init__(self):
-        super().__init__()
-        sizes = [(4 + 4 + 8 + 16 + 8, 64), (64, 64), (64, 4 + 8 + 16)]
-        self.layers = torch.nn.ModuleList(torch.nn.Linear(*size) for size in sizes)
-        self.layers[-1].weight.data *= 0.1
+    In each step, these go a `share` of the way to what `aim` makes of the state and the command.
+    """
 
     def begin(self, angles):
-        return torch.cat([centred(angles), torch.zeros(len(angles), 4 + 8 + 16)], 1)
+        return torch.cat([centred(angles), torch.zeros(len(angles), self.size)], 1)
 
     def forward(self, state, commands):
-        (angles, rest), states = state.split([4, 28], 1), []
-        first, second, last = self.layers
+        (angles, rest), states = state.split([4, self.size], 1), []
         for command in (commands - 0.5) / PRESSURE_SCALE:
-            change = last(second(first(torch.cat([angles, rest, command], 1)).relu()).relu())
-            rest = torch.lerp(rest, change, 0.25).clamp(-12, 12)
+            rest = torch.lerp(rest, self.aim(torch.cat([angles, rest, command], 1)), self.share).clamp(-12, 12)
             angles = torch.add(angles, rest[:, :4], alpha=STEP_SCALE / ANGLE_SCALE)
             states.append(torch.cat([angles, rest], 1))
         states = torch.stack(states)
-        return (
-            ANGLE_SCALE * (states[..., :4] - centred(torch.zeros(4))),
-            0.5 + PRESSURE_SCALE * states[..., 8:16],
-            states[-1],
-        )
+        path = ANGLE_SCALE * (states[..., :4] - centred(torch.zeros(4)))
+        return path, 0.5 + PRESSURE_SCALE * states[..., 8:16], states[-1]
+
+
+class StateNetwork(Recursion):
+    updates, batch = 2500, 96
+    size, share = 4 + 8 + 16, 0.25
+
+    def __init__(self):
+        super().__init__()
+        sizes = [(4 + self.size + 8, 64), (64, 64), (64, self.size)]
+        self.layers = torch.nn.ModuleList(torch.nn.Linear(*size) for size in sizes)
+        self.layers[-1].weight.data *= 0.1
+
+    def aim(self, inputs):
+        first, second, last = self.layers
+        return last(second(first(inputs).relu()).relu())
 
 
 class WindowNetwork(torch.nn.Module):
@@ -188,9 +196,9 @@ class Resonators(torch.nn.Module):
         return path, commands + PRESSURE_SCALE * shortfall, torch.cat([path[-1], start, *banks], 1)
 
 
-class Experts(torch.nn.Module):
+class Experts(Recursion):
     updates, batch = 2500, 64
-    experts, size = 12, 4 + 8 + 12  # the joints' last step, pressures, and hidden values
+    experts, size, share = 12, 4 + 8 + 12, 0.3
 
     def __init__(self):
         super().__init__()
@@ -198,20 +206,37 @@ class Experts(torch.nn.Module):
         self.gate, self.laws = torch.nn.Linear(inputs, self.experts), torch.nn.Linear(inputs, self.experts * self.size)
         self.laws.weight.data *= 0.3
 
+    def aim(self, inputs):
+        laws, shares = self.laws(inputs).unflatten(1, (self.experts, self.size)), self.gate(inputs).softmax(1)
+        return (shares[..., None] * laws).sum(1)
+
+
+class Convolutions(torch.nn.Module):
+    updates, batch = 3000, 48
+    lags, width = (1, 2, 4, 8, 16, 32), 48  # steps that each layer looks back
+
+    def __init__(self):
+        super().__init__()
+        width = self.width
+        self.first, self.last = torch.nn.Linear(8 + 4, width), torch.nn.Linear(width, 4 + 8)
+        self.layers = torch.nn.ModuleList(torch.nn.Linear(2 * width, 2 * width) for _ in self.lags)
+        self.last.weight.data *= 0.1
+
     def begin(self, angles):
-        return torch.cat([centred(angles), torch.zeros(len(angles), self.size)], 1)
+        """Return the state of arms at rest: angles, start angles, and each layer's past inputs."""
+        return torch.cat([angles, angles, torch.zeros(len(angles), sum(self.lags) * self.width)], 1)
 
     def forward(self, state, commands):
-        (angles, rest), states = state.split([4, self.size], 1), []
-        for command in (commands - 0.5) / PRESSURE_SCALE:
-            inputs = torch.cat([angles, rest, command], 1)
-            laws, shares = self.laws(inputs).unflatten(1, (self.experts, self.size)), self.gate(inputs).softmax(1)
-            rest = torch.lerp(rest, (shares[..., None] * laws).sum(1), 0.3).clamp(-12, 12)
-            angles = torch.add(angles, rest[:, :4], alpha=STEP_SCALE / ANGLE_SCALE)
-            states.append(torch.cat([angles, rest], 1))
-        states = torch.stack(states)
-        path = ANGLE_SCALE * (states[..., :4] - centred(torch.zeros(4)))
-        return path, 0.5 + PRESSURE_SCALE * states[..., 8:16], states[-1]
+        angles, start, *pasts = state.split([4, 4, *(lag * self.width for lag in self.lags)], 1)
+        starts = 4 * centred(start).expand(len(commands), -1, -1)
+        units = self.first(torch.cat([(commands - 0.5) / PRESSURE_SCALE, starts], 2))
+        for index, (layer, lag) in enumerate(zip(self.layers, self.lags, strict=True)):
+            seen = torch.cat([pasts[index].unflatten(1, (lag, self.width)), units.transpose(0, 1)], 1)
+            pasts[index] = seen[:, -lag:].flatten(1)
+            units = units + torch.nn.functional.glu(layer(torch.cat([seen[:, :-lag].transpose(0, 1), units], 2)))
+        steps, shortfall = self.last(units).split([4, 8], 2)
+        path = angles + STEP_SCALE * steps.cumsum(0)
+        return path, commands + PRESSURE_SCALE * shortfall, torch.cat([path[-1], start, *pasts], 1)
 
 
 KINDS = {
@@ -221,6 +246,7 @@ KINDS = {
     "spring": Springs,
     "resonator": Resonators,
     "experts": Experts,
+    "convolution": Convolutions,
 }
 
 

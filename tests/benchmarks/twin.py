@@ -1,4 +1,4 @@
-"""The twin's learning results: on itself, and on six judges that it shares nothing with. All are simulated.
+"""The twin's learning results: on itself, and on seven judges that it shares nothing with. All are simulated.
 
     python -m tests.benchmarks.twin carry_over smash --seeds 31 32 33 34 35
     python -m tests.benchmarks.twin serve recipe robustness changed_arm new_arm curve
@@ -22,7 +22,7 @@ from tests.benchmarks import judges
 
 THROWS = Path(os.environ.get("MTT_LAB_DATA", "MTT_LAB_DATA-is-not-set")) / "throws" / "ball_gun_pos_3"
 ABLATIONS = {
-    "no_rim_cost": ["costs.rim=0"],
+    "no_sweet_spot": ["costs.sweet_spot=0"],
     "no_action_cost": ["costs.action_change=0"],
     "no_saturation_cost": ["costs.saturation=0"],
     "no_scatter": ["robot.randomise.scatter_deg=0"],

@@ -35,7 +35,7 @@ def test_an_action_changes_the_desired_pressure_by_its_sigmoid(gain):
 
 
 def test_a_miss_terminates_with_minus_the_least_distance_and_shows_its_own_last_observation():
-    loop = loop_for("costs.rim=0")
+    loop = loop_for()
     transition, strokes = play_until_a_stroke_ends(loop)
     arm = strokes.outcome.arms[0]
     assert transition.terminated[arm] and not transition.truncated.any()

@@ -173,7 +173,7 @@ def test_caution_costs_reward_far_from_the_logs_and_in_training_only(config):
 
 @pytest.mark.parametrize(("robot", "cost"), [("twin", 0.3), ("sim", 0.0)])
 def test_a_fault_costs_the_learner_on_a_fitted_arm_and_leaves_the_score_alone(robot, cost):
-    other_costs = ["task.caution=0", "costs.rim=0"]
+    other_costs = ["task.caution=0", "costs.sweet_spot=0"]
     config = mtt.load_config([f"robot={robot}", "robot.num_arms=16", *other_costs, "scene.racket_radius=0.5"])
     faults = 0
     with mtt.StrokeLoop(mtt.Context(config)) as loop:

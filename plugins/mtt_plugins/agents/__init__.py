@@ -30,6 +30,7 @@ def mtt_costs() -> mtt.Factories:
         "fault_share": costs.FaultShare,
         "sideways": costs.Sideways,
         "rim": costs.Rim,
+        "sweet_spot": costs.SweetSpot,
         "action_change": costs.ActionChange,
         "saturation": costs.Saturation,
         "excess_speed": costs.ExcessSpeed,

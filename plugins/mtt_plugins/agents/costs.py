@@ -75,23 +75,37 @@ class ExcessSpeed(_OfOutcomes):
 
 
 class Rim:
-    """`weight` for each metre that a ball passes from the blade's centre, which leaves a margin to the rim.
+    """`weight` for each metre that a ball passes from the blade's centre, up to a near miss.
 
-    A score is the same all over the face, so without this a policy meets the far throws just inside the rim. An arm
-    that sags a little more then meets them with the rim, which sends a ball anywhere.
+    The rim sends a ball anywhere, so its landing point does not tell which way the stroke was wrong.
     """
 
     def __init__(self, context: mtt.Context, weight: float) -> None:
         scene, self._weight = context.scene, weight
         self._least = scene.ball_radius
-        self._most = scene.racket_radius + 2 * scene.ball_radius  # a near miss; from there on, the reward leads the way
+        self._span = scene.racket_radius + scene.ball_radius  # beyond a near miss, the reward leads the way
 
     def __call__(self, step: mtt.Step) -> Floats | None:
         if step.outcome is None:
             return None
-        cost, distance = np.zeros(len(step.scores)), np.fmin(step.outcome.miss_distance, self._most)
-        cost[step.outcome.arms] = self._weight * np.maximum(distance - self._least, 0.0)
+        cost = np.zeros(len(step.scores))
+        off_centre = np.fmin(np.maximum(step.outcome.miss_distance - self._least, 0.0), self._span)
+        cost[step.outcome.arms] = self._weight * self._of(off_centre, step.outcome, step.scores)
         return cost * ~step.truncated
+
+    def _of(self, off_centre: Floats, outcome: mtt.Outcome, scores: Floats) -> Floats:
+        return off_centre
+
+
+class SweetSpot(Rim):
+    """A bonus: a return earns up to `weight` times its score on top, the nearer it is struck to the blade's centre.
+
+    A score is the same all over the face, so without this a policy meets the far throws just inside the rim, and loses
+    them on an arm that sags a little more. Only returns earn it, or a policy might settle for blocking the ball.
+    """
+
+    def _of(self, off_centre: Floats, outcome: mtt.Outcome, scores: Floats) -> Floats:
+        return outcome.returned * np.maximum(scores[outcome.arms], 0.0) * (off_centre / self._span - 1.0)
 
 
 @dataclass(frozen=True)
