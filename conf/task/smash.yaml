@@ -3,6 +3,7 @@
 defaults:
   - return
   - override /reward: smash
+  - override /agent: ppo_smash
 
 task:
   name: smash
