@@ -20,7 +20,8 @@ weight_decay: 0.15  # with muon, each step shrinks the hidden layers' weights by
 fine_tuning_rate: 2.5e-3  # with init=, the learning rate is at most this, or the first updates would undo the policy; null: no limit
 log_std_rate_factor: 3.0  # the action noise learns this many times faster
 initial_log_std: 0.2
-final_log_std: -1.8  # the noise stays under a ceiling that falls linearly from initial_log_std to this; null: no ceiling
+# The noise stays under a ceiling that falls linearly from initial_log_std to this; null: no ceiling.
+final_log_std: ${oc.select:task.default_final_log_std,-1.8}
 mean_limit: 8.0  # mean actions beyond this are pulled back; null: never
 discount: 0.996
 gae_lambda: 0.96

@@ -3,12 +3,12 @@
 defaults:
   - return
   - override /reward: smash
-  - override /agent: ppo_smash
 
 task:
   name: smash
   reward_scale: 0.3
   default_steps: 8_000_000  # a run first learns to return, and only then to hit hard
+  default_final_log_std: -2.2  # for agent=ppo; with more noise, one seed in four hits long or short on another arm
   caution: 0.2  # scores are ten times those of a return; with twice these costs, a run never learns to hit hard
   fault_cost: 0.0  # the first hard hits are mostly faults, and must still pay
 

@@ -20,7 +20,7 @@ from mtt.scene import JOINTS, MUSCLES, Scene
 Purpose: TypeAlias = Literal["train", "holdout", "eval"]
 MOST_JOINTS, MOST_MUSCLES = 256, 1024
 # The loop and the agents read these, and no factory gets them.
-TASK_KEYS = ("name", "max_steps", "reward_scale", "caution", "fault_cost", "default_steps")
+TASK_KEYS = ("name", "max_steps", "reward_scale", "caution", "fault_cost", "default_steps", "default_final_log_std")
 _FROM_THE_CONFIG: Any = None
 _SHAPE = "mtt/robot_shape"  # a key of the cache
 

@@ -105,7 +105,8 @@ class SweetSpot(Rim):
     """
 
     def _of(self, off_centre: Floats, outcome: mtt.Outcome, scores: Floats) -> Floats:
-        return outcome.returned * np.maximum(scores[outcome.arms], 0.0) * (off_centre / self._span - 1.0)
+        earned = np.where(outcome.returned, np.maximum(scores[outcome.arms], 0.0), 0.0)
+        return earned * (off_centre / self._span - 1.0)
 
 
 @dataclass(frozen=True)

@@ -33,7 +33,7 @@ _USES = {
 _FOR_TRAINING = (
     "steps init device costs critic_observation eval.every task.default_steps task.reward_scale task.caution "
     "task.fault_cost task.training_steps robot.randomise robot.default_steps rebound.randomise "
-    "ball_source.holdout ball_source.augment ball_source.curriculum ball_source.randomise"
+    "ball_source.holdout ball_source.augment ball_source.curriculum ball_source.randomise task.default_final_log_std"
 )
 _OF_THE_POLICY = (
     *("name", "hidden", "critic_hidden", "activation", "action_limit"),
