@@ -5,7 +5,7 @@ pressures with a feed-forward network and hidden values of its own. `window` has
 motion and 0.18 s of commands. `spring` moves four coupled masses, whose forces, springs and dampers a network sets from
 low-passed commands. `resonator` passes the commands through three banks of damped linear oscillators, with gates
 between them. `experts` blends twelve linear state-space models by a gate. `convolution` has no feedback: it is a
-stack of dilated convolutions over 0.63 s of commands. No recipe has been chosen on the last two; keep it so.
+stack of dilated convolutions over 0.63 s of commands. No recipe has been tuned on the last two; keep it so.
 None has noise beyond its start posture, unless it is given the real strokes' scatter. They are fitted to four fifths
 of the lab's strokes at first use, which takes some minutes each, and kept in the user's cache.
 
