@@ -32,7 +32,7 @@ action:
   gain: ${oc.select:robot.default_gain,1.0}
 
 task:  # every task has these keys
-  default_steps: 3_400_000  # for `steps`, unless an agent or an experiment sets that
+  default_steps: 3_000_000  # for `steps`, unless an agent or an experiment sets that
   max_steps: 400  # an episode that lasts longer is cut off; most returns end after about 90
   reward_scale: 3.0  # brings the task's rewards to the size that learners work best with
   caution: 0.02  # training on a fitted arm loses up to this much reward for a step that is unlike its logs
@@ -45,6 +45,7 @@ costs:  # by name, the weight of each plugin that steers the learner; none is pa
   sideways: 0.3  # on a fitted arm, for each metre that a return lands beside its target
   action_change: 0.1  # times the summed squared change of the desired pressures
   saturation: 0.0005  # for each desired pressure at an end of its range; less within a quarter of the range from there
+  full_pressure: 0.005  # on a fitted arm, this much more at the top end
   sweet_spot: 1.7  # a bonus: a return earns up to this many times its score on top, if struck with the blade's centre
   rim: 0.0  # for each metre that the ball passes from the blade's centre, up to a near miss
   excess_speed: 0.0  # m/s; on a fitted arm, a faster ball loses its score in proportion

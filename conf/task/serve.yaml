@@ -26,6 +26,7 @@ costs:
   sweet_spot: 0.0
   action_change: 0.04
   saturation: 0.0
+  full_pressure: 0.0
 
 action:
   gain: 0.5

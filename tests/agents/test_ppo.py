@@ -274,7 +274,7 @@ def test_a_single_arm_always_plays_the_newest_policy():
 
 def test_the_smash_trains_longer_unless_the_agent_has_a_budget_of_its_own():
     budgets = [mtt.load_config(overrides)["steps"] for overrides in ([], ["task=smash"], ["task=smash", "agent=sac"])]
-    assert budgets == [3_400_000, 8_000_000, 100_000]
+    assert budgets == [3_000_000, 8_000_000, 100_000]
 
 
 def test_a_task_can_ask_for_less_noise_at_the_end():

@@ -1,11 +1,12 @@
-"""Seven models of the paper's arm that share no weights and no structure with the twin, as robots to judge policies on.
+"""Eight models of the paper's arm that share no weights and no structure with the twin, as robots to judge policies on.
 
 `gru` is a gated recurrent network that is told the start and then only the commands. `state` steps angles, speeds and
 pressures with a feed-forward network and hidden values of its own. `window` has no hidden values: it sees its last
 motion and 0.18 s of commands. `spring` moves four coupled masses, whose forces, springs and dampers a network sets from
 low-passed commands. `resonator` passes the commands through three banks of damped linear oscillators, with gates
 between them. `experts` blends twelve linear state-space models by a gate. `convolution` has no feedback: it is a
-stack of dilated convolutions over 0.63 s of commands. No recipe has been tuned on the last two; keep it so.
+stack of dilated convolutions over 0.63 s of commands. `quadratic` steps its state by a sum of products of two
+bounded linear terms. No recipe has been tuned on the last one; keep it so.
 None has noise beyond its start posture, unless it is given the real strokes' scatter. They are fitted to four fifths
 of the lab's strokes at first use, which takes some minutes each, and kept in the user's cache.
 
@@ -239,6 +240,23 @@ class Convolutions(torch.nn.Module):
         return path, commands + PRESSURE_SCALE * shortfall, torch.cat([path[-1], start, *pasts], 1)
 
 
+class Quadratic(Recursion):
+    updates, batch = 3000, 64
+    products, size, share = 96, 4 + 8 + 16, 0.25
+
+    def __init__(self):
+        super().__init__()
+        inputs = 4 + self.size + 8
+        self.linear, self.factors = torch.nn.Linear(inputs, self.size), torch.nn.Linear(inputs, 2 * self.products)
+        self.of_products = torch.nn.Linear(self.products, self.size, bias=False)
+        self.linear.weight.data *= 0.3
+        self.of_products.weight.data *= 0.1
+
+    def aim(self, inputs):
+        left, right = self.factors(inputs / 3).tanh().chunk(2, 1)  # bounded, or a square runs away within a stroke
+        return self.linear(inputs) + self.of_products(9 * left * right)
+
+
 KINDS = {
     "gru": Gru,
     "state": StateNetwork,
@@ -247,6 +265,7 @@ KINDS = {
     "resonator": Resonators,
     "experts": Experts,
     "convolution": Convolutions,
+    "quadratic": Quadratic,
 }
 
 

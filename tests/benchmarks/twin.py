@@ -1,4 +1,4 @@
-"""The twin's learning results: on itself, and on seven judges that it shares nothing with. All are simulated.
+"""The twin's learning results: on itself, and on eight judges that it shares nothing with. All are simulated.
 
     python -m tests.benchmarks.twin carry_over smash --seeds 31 32 33 34 35
     python -m tests.benchmarks.twin serve recipe robustness changed_arm new_arm curve
@@ -25,6 +25,7 @@ ABLATIONS = {
     "no_sweet_spot": ["costs.sweet_spot=0"],
     "no_action_cost": ["costs.action_change=0"],
     "no_saturation_cost": ["costs.saturation=0"],
+    "no_full_pressure_cost": ["costs.full_pressure=0"],
     "no_scatter": ["robot.randomise.scatter_deg=0"],
     "no_spread": ["robot.randomise.spread=0"],
     "no_looseness": ["robot.randomise.looseness=0"],

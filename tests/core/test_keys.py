@@ -48,7 +48,7 @@ def test_a_real_arm_trains_for_about_an_hour_in_every_task_and_experiment(robot)
 
 @pytest.mark.parametrize(
     ("overrides", "steps"),
-    [([], 3_400_000), (["task=place"], 10**7), (["task=place", "agent=sac"], 10**5), (["task.default_steps=7"], 7)],
+    [([], 3_000_000), (["task=place"], 10**7), (["task=place", "agent=sac"], 10**5), (["task.default_steps=7"], 7)],
 )
 def test_steps_are_the_agents_or_else_the_tasks(overrides, steps):
     assert mtt.load_config(overrides)["steps"] == steps
