@@ -45,7 +45,6 @@ costs:  # by name, the weight of each plugin that steers the learner; none is pa
   sideways: 0.3  # on a fitted arm, for each metre that a return lands beside its target
   action_change: 0.1  # times the summed squared change of the desired pressures
   saturation: 0.0005  # for each desired pressure at an end of its range; less within a quarter of the range from there
-  full_pressure: 0.005  # on a fitted arm, this much more at the top end
   sweet_spot: 1.7  # a bonus: a return earns up to this many times its score on top, if struck with the blade's centre
   rim: 0.0  # for each metre that the ball passes from the blade's centre, up to a near miss
   excess_speed: 0.0  # m/s; on a fitted arm, a faster ball loses its score in proportion

@@ -26,7 +26,6 @@ costs:
   sideways: 0.0
   action_change: 0.0
   saturation: 0.0
-  full_pressure: 0.0
   fault_share: 0.0
   sweet_spot: 0.0
   rim: 0.0

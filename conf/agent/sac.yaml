@@ -8,7 +8,6 @@ costs:  # it learns on the arm itself, so nothing has to carry over
   sweet_spot: 0.0
   action_change: 0.0
   saturation: 0.0
-  full_pressure: 0.0
 
 agent:
   name: sac

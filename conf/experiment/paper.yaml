@@ -18,7 +18,6 @@ costs:
   sweet_spot: 0.0
   action_change: 0.0
   saturation: 0.0
-  full_pressure: 0.0
   fault_share: 0.0
   excess_speed: 0.0
 

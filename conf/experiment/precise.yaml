@@ -9,7 +9,6 @@ observation: [ball_position, ball_velocity, joint_angles, joint_speeds, pressure
 costs:
   action_change: 0.02
   saturation: 0.0002
-  full_pressure: 0.0
   sweet_spot: 0.0  # this reward has a bonus of its own
   rim: 2.5
 

@@ -14,7 +14,6 @@ task:
 costs:  # this reward is nearly flat far from the target, so with a return's costs a run may never learn to swing
   action_change: 0.02
   saturation: 0.0002
-  full_pressure: 0.0
 
 observation:
   [ball_position, ball_velocity, joint_angles, joint_speeds, pressures, desired_pressures, racket_normal, intercept, target]

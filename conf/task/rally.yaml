@@ -27,7 +27,6 @@ costs:  # an arm moves all the time here, so a return's weights would outweigh i
   sweet_spot: 0.0
   action_change: 0.01
   saturation: 0.0
-  full_pressure: 0.0
 
 observation:
   [ball_position, ball_velocity, joint_angles, joint_speeds, pressures, desired_pressures, racket_normal, arrival]

@@ -26,7 +26,6 @@ costs:
   sweet_spot: 0.0
   action_change: 0.04
   saturation: 0.0
-  full_pressure: 0.0
 
 action:
   gain: 0.5

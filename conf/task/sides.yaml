@@ -21,7 +21,6 @@ costs:
   sweet_spot: 0.0
   action_change: 0.0
   saturation: 0.0
-  full_pressure: 0.0
 
 observation:
   [ball_position, ball_velocity, joint_angles, joint_speeds, pressures, desired_pressures, racket_normal, arrival]

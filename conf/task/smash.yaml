@@ -17,5 +17,4 @@ costs:
   sweet_spot: 0.0
   action_change: 0.3
   saturation: 0.003
-  full_pressure: 0.0  # it would slow the swing
   excess_speed: 12.7

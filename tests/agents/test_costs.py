@@ -4,13 +4,12 @@ import numpy as np
 import pytest
 
 import mtt
-from mtt_plugins.agents.costs import ExcessSpeed, FullPressure, Rim, Saturation, Sideways, SweetSpot
+from mtt_plugins.agents.costs import ExcessSpeed, Rim, Saturation, Sideways, SweetSpot
 from mtt_plugins.agents.sac.his import Replayer
 from mtt_plugins.agents.sac.stroke_collector import StrokeCollector
 
 SMALL = ["robot.num_arms=4", "ball_source.launcher.count=10", "ball_source.augment.amount=0"]
 NO_COSTS = ["task.caution=0", "task.fault_cost=0", "costs.action_change=0", "costs.saturation=0"]
-NO_COSTS += ["costs.full_pressure=0"]
 
 
 def first_step(*overrides, purpose="train", plugins=()):
@@ -32,12 +31,6 @@ def test_action_change_costs_the_squared_change_of_the_desired_pressures_in_trai
 def test_saturation_costs_nothing_in_the_middle_half_of_the_range_and_its_weight_at_either_end():
     arm = SimpleNamespace(desired=np.array([[0.25, 0.5, 0.75], [0.0, 0.5, 1.0], [0.125, 0.5, 0.5]]))
     assert Saturation(2.0)(SimpleNamespace(arm=arm)).tolist() == [0.0, 4.0, 0.5]
-
-
-def test_full_pressure_costs_only_the_top_quarter_of_the_range_and_only_on_a_fitted_arm():
-    arm = SimpleNamespace(desired=np.array([[0.0, 0.5, 0.75], [1.0, 0.0, 1.0], [0.875, 0.125, 0.5]]))
-    assert FullPressure(2.0)(SimpleNamespace(arm=arm, uncertainty=np.zeros(3))).tolist() == [0.0, 4.0, 0.5]
-    assert FullPressure(2.0)(SimpleNamespace(arm=arm, uncertainty=None)) is None
 
 
 def test_a_smash_beyond_the_speed_earns_as_one_at_that_speed_and_only_on_a_fitted_arm():

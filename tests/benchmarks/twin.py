@@ -25,7 +25,6 @@ ABLATIONS = {
     "no_sweet_spot": ["costs.sweet_spot=0"],
     "no_action_cost": ["costs.action_change=0"],
     "no_saturation_cost": ["costs.saturation=0"],
-    "no_full_pressure_cost": ["costs.full_pressure=0"],
     "no_scatter": ["robot.randomise.scatter_deg=0"],
     "no_spread": ["robot.randomise.spread=0"],
     "no_looseness": ["robot.randomise.looseness=0"],

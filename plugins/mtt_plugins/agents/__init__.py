@@ -33,6 +33,5 @@ def mtt_costs() -> mtt.Factories:
         "sweet_spot": costs.SweetSpot,
         "action_change": costs.ActionChange,
         "saturation": costs.Saturation,
-        "full_pressure": costs.FullPressure,
         "excess_speed": costs.ExcessSpeed,
     }

@@ -129,20 +129,3 @@ class Saturation:
     def __call__(self, step: mtt.Step) -> Floats:
         depth = step.arm.desired - np.minimum(np.maximum(step.arm.desired, MARGIN), 1.0 - MARGIN)
         return self.weight / MARGIN**2 * np.vecdot(depth, depth)
-
-
-@dataclass(frozen=True)
-class FullPressure:
-    """As `Saturation`, for the top of the range alone and on a fitted arm only.
-
-    Models of an arm disagree about where a joint comes to rest if one muscle stays full, and no command is left to
-    make up the difference. An empty muscle does less harm, since its antagonist can still pull harder.
-    """
-
-    weight: float
-
-    def __call__(self, step: mtt.Step) -> Floats | None:
-        if step.uncertainty is None:
-            return None
-        depth = np.maximum(step.arm.desired - (1.0 - MARGIN), 0.0)
-        return self.weight / MARGIN**2 * np.vecdot(depth, depth)

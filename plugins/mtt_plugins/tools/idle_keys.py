@@ -146,7 +146,7 @@ def _rules(config: dict[str, Any]) -> Iterator[tuple[str, str]]:
     if balls.get("augment", {}).get("amount") == 0:
         yield " ".join(f"ball_source.augment.{key}" for key in balls["augment"] if key != "amount"), "its amount is 0"
     if robot in ("sim", "sim_residual", "mujoco", "mjcf") and mode == "train":
-        fitted = "task.caution task.fault_cost costs.uncertainty costs.fault costs.sideways costs.full_pressure"
+        fitted = "task.caution task.fault_cost costs.uncertainty costs.fault costs.sideways"
         yield fitted, f"robot={robot} is not fitted to logs"
 
 
