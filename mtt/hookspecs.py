@@ -53,7 +53,8 @@ def mtt_rewards() -> Factories:
 def mtt_tasks() -> Factories:
     """Offer factories of `mtt.Task`, keyed by `task.name`.
 
-    Every task also has the keys `max_steps`, `reward_scale`, `caution` and `fault_cost`, which no factory gets.
+    Every task also has the keys `default_steps`, `max_steps`, `reward_scale`, `caution` and `fault_cost`, and may
+    set `default_final_log_std`. No factory gets those.
     """
 
 

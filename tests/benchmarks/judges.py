@@ -162,9 +162,25 @@ class Springs(torch.nn.Module):
         )
 
 
-class Resonators(torch.nn.Module):
+class OpenLoop(torch.nn.Module):
+    """Told the start and then only the commands. `mix` passes `width` units through its `memory`, a row of values."""
+
+    def begin(self, angles):
+        return torch.cat([angles, angles, torch.zeros(len(angles), self.memory)], 1)
+
+    def forward(self, state, commands):
+        angles, start, memory = state.split([4, 4, self.memory], 1)
+        starts = 4 * centred(start).expand(len(commands), -1, -1)
+        units, memories = self.mix(self.first(torch.cat([(commands - 0.5) / PRESSURE_SCALE, starts], 2)), memory)
+        steps, shortfall = self.last(units).split([4, 8], 2)
+        path = angles + STEP_SCALE * steps.cumsum(0)
+        return path, commands + PRESSURE_SCALE * shortfall, torch.cat([path[-1], start, *memories], 1)
+
+
+class Resonators(OpenLoop):
     updates, batch = 2500, 48
     banks, modes, width = 3, 32, 64
+    memory = banks * modes * 2  # each oscillator's two coordinates
 
     def __init__(self):
         super().__init__()
@@ -176,14 +192,8 @@ class Resonators(torch.nn.Module):
         self.log_turns = torch.nn.Parameter(torch.empty(self.banks, self.modes).uniform_(-4.5, -1.0))
         self.last.weight.data *= 0.1
 
-    def begin(self, angles):
-        """Return the state of arms at rest: angles, start angles, and each oscillator's two coordinates."""
-        return torch.cat([angles, angles, torch.zeros(len(angles), self.banks * self.modes * 2)], 1)
-
-    def forward(self, state, commands):
-        angles, start, *banks = state.split([4, 4, *[2 * self.modes] * self.banks], 1)
-        starts = 4 * centred(start).expand(len(commands), -1, -1)
-        units, decays = self.first(torch.cat([(commands - 0.5) / PRESSURE_SCALE, starts], 2)), self.log_decays.exp()
+    def mix(self, units, memory):
+        banks, decays = list(memory.chunk(self.banks, 1)), self.log_decays.exp()
         for bank, pole in enumerate(torch.complex(-decays, self.log_turns.exp()).exp()):
             swing, swings = torch.complex(*banks[bank].chunk(2, 1)), []
             for drive in decays[bank] * torch.complex(*self.drives[bank](units).chunk(2, 2)):
@@ -192,9 +202,7 @@ class Resonators(torch.nn.Module):
             read = torch.cat([swings.real, swings.imag], 2)
             banks[bank] = read[-1]
             units = units + torch.nn.functional.glu(self.gates[bank](torch.cat([read, units], 2)))
-        steps, shortfall = self.last(units).split([4, 8], 2)
-        path = angles + STEP_SCALE * steps.cumsum(0)
-        return path, commands + PRESSURE_SCALE * shortfall, torch.cat([path[-1], start, *banks], 1)
+        return units, banks
 
 
 class Experts(Recursion):
@@ -212,9 +220,10 @@ class Experts(Recursion):
         return (shares[..., None] * laws).sum(1)
 
 
-class Convolutions(torch.nn.Module):
+class Convolutions(OpenLoop):
     updates, batch = 3000, 48
     lags, width = (1, 2, 4, 8, 16, 32), 48  # steps that each layer looks back
+    memory = sum(lags) * width  # each layer's past inputs
 
     def __init__(self):
         super().__init__()
@@ -223,21 +232,13 @@ class Convolutions(torch.nn.Module):
         self.layers = torch.nn.ModuleList(torch.nn.Linear(2 * width, 2 * width) for _ in self.lags)
         self.last.weight.data *= 0.1
 
-    def begin(self, angles):
-        """Return the state of arms at rest: angles, start angles, and each layer's past inputs."""
-        return torch.cat([angles, angles, torch.zeros(len(angles), sum(self.lags) * self.width)], 1)
-
-    def forward(self, state, commands):
-        angles, start, *pasts = state.split([4, 4, *(lag * self.width for lag in self.lags)], 1)
-        starts = 4 * centred(start).expand(len(commands), -1, -1)
-        units = self.first(torch.cat([(commands - 0.5) / PRESSURE_SCALE, starts], 2))
+    def mix(self, units, memory):
+        pasts = list(memory.split([lag * self.width for lag in self.lags], 1))
         for index, (layer, lag) in enumerate(zip(self.layers, self.lags, strict=True)):
             seen = torch.cat([pasts[index].unflatten(1, (lag, self.width)), units.transpose(0, 1)], 1)
             pasts[index] = seen[:, -lag:].flatten(1)
             units = units + torch.nn.functional.glu(layer(torch.cat([seen[:, :-lag].transpose(0, 1), units], 2)))
-        steps, shortfall = self.last(units).split([4, 8], 2)
-        path = angles + STEP_SCALE * steps.cumsum(0)
-        return path, commands + PRESSURE_SCALE * shortfall, torch.cat([path[-1], start, *pasts], 1)
+        return units, pasts
 
 
 class Quadratic(Recursion):

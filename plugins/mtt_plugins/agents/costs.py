@@ -74,11 +74,8 @@ class ExcessSpeed(_OfOutcomes):
         return earned * (1.0 - self.weight / np.fmax(outcome.ball_speed, self.weight))  # a miss has a speed of NaN
 
 
-class Rim:
-    """`weight` for each metre that a ball passes from the blade's centre, up to a near miss.
-
-    The rim sends a ball anywhere, so its landing point does not tell which way the stroke was wrong.
-    """
+class _OffCentre(ABC):
+    """A cost of how far from the blade's centre the ball passed, in the strokes that end and were not cut off."""
 
     def __init__(self, context: mtt.Context, weight: float) -> None:
         scene, self._weight = context.scene, weight
@@ -88,25 +85,35 @@ class Rim:
     def __call__(self, step: mtt.Step) -> Floats | None:
         if step.outcome is None:
             return None
-        cost = np.zeros(len(step.scores))
+        arms, cost = step.outcome.arms, np.zeros(len(step.scores))
         off_centre = np.fmin(np.maximum(step.outcome.miss_distance - self._least, 0.0), self._span)
-        cost[step.outcome.arms] = self._weight * self._of(off_centre, step.outcome, step.scores)
+        cost[arms] = self._weight * self.of(off_centre, step.outcome, step.scores[arms])
         return cost * ~step.truncated
 
-    def _of(self, off_centre: Floats, outcome: mtt.Outcome, scores: Floats) -> Floats:
+    @abstractmethod
+    def of(self, off_centre: Floats, outcome: mtt.Outcome, scores: Floats) -> Floats:
+        """Return the (M,) costs at a weight of 1, given the strokes' distances in m and their scores."""
+
+
+class Rim(_OffCentre):
+    """`weight` for each metre that a ball passes from the blade's centre, up to a near miss.
+
+    The rim sends a ball anywhere, so its landing point does not tell which way the stroke was wrong.
+    """
+
+    def of(self, off_centre: Floats, outcome: mtt.Outcome, scores: Floats) -> Floats:
         return off_centre
 
 
-class SweetSpot(Rim):
+class SweetSpot(_OffCentre):
     """A bonus: a return earns up to `weight` times its score on top, the nearer it is struck to the blade's centre.
 
     A score is the same all over the face, so without this a policy meets the far throws just inside the rim, and loses
     them on an arm that sags a little more. Only returns earn it, or a policy might settle for blocking the ball.
     """
 
-    def _of(self, off_centre: Floats, outcome: mtt.Outcome, scores: Floats) -> Floats:
-        earned = np.where(outcome.returned, np.maximum(scores[outcome.arms], 0.0), 0.0)
-        return earned * (off_centre / self._span - 1.0)
+    def of(self, off_centre: Floats, outcome: mtt.Outcome, scores: Floats) -> Floats:
+        return np.where(outcome.returned, np.maximum(scores, 0.0), 0.0) * (off_centre / self._span - 1.0)
 
 
 @dataclass(frozen=True)
