@@ -109,7 +109,7 @@ class SweetSpot(_OffCentre):
     """A bonus: a return earns up to `weight` times its score on top, the nearer it is struck to the blade's centre.
 
     A score is the same all over the face, so without this a policy meets the far throws just inside the rim, and loses
-    them on an arm that sags a little more. Only returns earn it, or a policy might settle for blocking the ball.
+    them on an arm that moves a little differently. Only returns earn it, or a policy might settle for blocking.
     """
 
     def of(self, off_centre: Floats, outcome: mtt.Outcome, scores: Floats) -> Floats:
